@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from pricing_core.version import source_digest
+from pricing_core.version import module_digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -57,11 +57,12 @@ def _internal(function: _Function, **options: bool) -> _Function:
 
 
 def _cache_on_disk(dispatcher: Any) -> None:
-    # Numba keeps a caller when a callee in another file changes, so the folder is named after all the source.
+    # Numba keeps a caller when a callee in another file changes, so the folder is named after all that it imports.
     config: Any = numba.config
     configured = config.CACHE_DIR
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    config.CACHE_DIR = os.path.join(configured or os.path.join(user_cache, "cbpricer"), f"kernels-{source_digest()}")
+    folder = f"kernels-{module_digest(dispatcher.__module__)}"
+    config.CACHE_DIR = os.path.join(configured or os.path.join(user_cache, "cbpricer"), folder)
     try:
         dispatcher.enable_caching()
         # Numba's fallback folders are not named after the source, and could hold stale code.

@@ -1,21 +1,45 @@
 """Fingerprints of the code, under which compiled kernels and results are cached."""
 
 import hashlib
+import re
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 
+_ROOT = Path(__file__).parent
+_IMPORT = re.compile(rb"^ *from pricing_core([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
 @cache
-def source_digest() -> str:
-    """Changes whenever any of the library's source does."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
+def module_digest(module: str) -> str:
+    """Changes whenever the module's source does, or that of any part of the library that it imports."""
+    reached, waiting = set(), [_ROOT.joinpath(*module.split(".")[1:]).with_suffix(".py")]
+    while waiting:
+        if (source := waiting.pop()) not in reached:
+            reached.add(source)
+            waiting += _imports_of(source)
+    return _digest(reached)
 
 
 @cache
 def engine_version() -> str:
     """Changes whenever a result might: with the source, or with QuantLib's holidays."""
-    return f"{source_digest()}-{version('QuantLib')}"
+    return f"{_digest(_ROOT.rglob('*.py'))}-{version('QuantLib')}"
+
+
+@cache
+def _imports_of(source: Path) -> list[Path]:
+    found = []
+    for parent, names in _IMPORT.findall(source.read_bytes()):
+        place = _ROOT.joinpath(*parent.decode().split("."))
+        if place.is_dir():
+            found += [place / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
+        else:
+            found.append(place.with_suffix(".py"))
+    return [path for path in found if path.exists()]
+
+
+def _digest(sources: Iterable[Path]) -> str:
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sorted(sources))).hexdigest()[:16]
