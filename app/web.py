@@ -14,6 +14,7 @@ from starlette.requests import ClientDisconnect
 
 from app.documents import MAX_BYTES, read_json, starts_as_json, too_large
 from app.problems import MEDIA_TYPE, Problem, Refusal
+from app.reference import SchemaOf
 from pricing_core.schema import FieldMessage, dotted
 
 _Body = TypeVar("_Body", bound=BaseModel)
@@ -69,13 +70,13 @@ def computing(model: type[BaseModel], result: type[BaseModel], examples: Mapping
 
 def json_body(model: type[BaseModel], examples: Mapping[str, Any]) -> dict[str, Any]:
     """The part of a route's OpenAPI entry that describes a body read by `validated_body`."""
-    content = {"application/json": {"schema": _reference(model), "examples": examples}}
+    content = {"application/json": {"schema": SchemaOf(model), "examples": examples}}
     responses = {str(status): problem_response(text) for status, text in _BODY_PROBLEMS.items()}
     return {"requestBody": {"required": True, "content": content}, "responses": responses}
 
 
 def problem_response(description: str) -> dict[str, Any]:
-    return {"description": description, "content": {MEDIA_TYPE: {"schema": _reference(Problem)}}}
+    return {"description": description, "content": {MEDIA_TYPE: {"schema": SchemaOf(Problem)}}}
 
 
 def answer_errors_as_problems(api: FastAPI) -> None:
@@ -127,10 +128,6 @@ async def _read_within_limit(request: Request) -> bytes:
 def _is_json(content_type: str) -> bool:
     media_type = content_type.partition(";")[0].strip().lower()
     return media_type == "application/json" or media_type.endswith("+json")
-
-
-def _reference(model: type[BaseModel]) -> dict[str, str]:
-    return {"$ref": f"#/components/schemas/{model.__name__}"}
 
 
 def _respond(problem: Problem, headers: Mapping[str, str] | None = None) -> Response:

@@ -47,8 +47,10 @@ def serve(arguments: list[str]) -> None:
 
 def check(arguments: list[str]) -> None:
     install("check")
-    for tool in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["pytest", *arguments]):
+    for tool in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]):
         run(PYTHON, "-m", *tool)
+    # A file's tests stay together, since they share servers that are slow to start.
+    run(PYTHON, "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", *arguments)
 
 
 def benchmark(arguments: list[str]) -> None:

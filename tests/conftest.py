@@ -1,14 +1,15 @@
+import threading
+
 import httpx
 import pytest
 
-from app.warming import warm_up
+from app.warming import warm_up_leanly
 from benchmarks.service import running_service
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compiled_kernels():
-    """Compiled once here, the kernels are on disk for every process that a test starts."""
-    warm_up()
+def pytest_sessionstart():
+    """Compiled here, before any test worker starts, the kernels are on disk for every process."""
+    warm_up_leanly(threading.Event())
 
 
 @pytest.fixture(scope="session")

@@ -1,1 +1,1 @@
-"""Pricing one bond: its route, its cache and its table."""
+"""Pricing one request: the routes, and the command with its table."""
