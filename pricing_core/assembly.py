@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.budget import check_time
 from pricing_core.bumps import Bump, Input, Shifts
 from pricing_core.calibration.joint_fit import Fit, Stock, fit
 from pricing_core.contract.conventions import DayCount
@@ -58,6 +59,7 @@ def _timeline(
 
 def problem_of(setting: Setting, shifts: Shifts) -> tuple[Problem, list[Caution]]:
     """Lane 0 is the market as given, and the lanes after it take `shifts` in order."""
+    check_time()
     bond, state, model, timeline, grid, spots = setting
     market, rule, link = state.market, default_rule(model), hazard_link(state.market)
     dynamics = fitted_dynamics(state, grid, link, rule.stock_drop, shifts)

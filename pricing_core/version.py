@@ -7,7 +7,6 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-
 _ROOT = Path(__file__).parent
 _IMPORT = re.compile(rb"^ *from pricing_core([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.budget import check_time
 from pricing_core.calibration.distribution import Distribution
 from pricing_core.calibration.options import black
 from pricing_core.solvers.lanes import WIDTH, Array
@@ -68,6 +69,7 @@ def fit_expiry(start: Distribution, dynamics: Dynamics, targets: Targets) -> Fit
     (fitted, residuals, cost), moved, damping = attempt(logs), np.inf, 1e-7
     slopes_now = jacobian(logs)
     for iteration in range(40):
+        check_time()
         step = -np.linalg.solve(slopes_now.T @ slopes_now + damping**2 * np.eye(count), slopes_now.T @ residuals)
         step *= min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-300))
         trial_logs = np.clip(logs + step, _LOWEST, _HIGHEST)
