@@ -14,8 +14,13 @@ from app.calibrations import routes as calibrations
 from app.curves import routes as curves
 from app.curves.store import CurveStore
 from app.engine import Engine
+from app.jobs import routes as jobs
+from app.jobs.files import FileWork
+from app.jobs.store import JobStore
+from app.operations import metrics
+from app.operations.gateway import Gateway
 from app.pricing import routes as pricing
-from app.reference import publish_referenced_models
+from app.reference import complete_reference
 from app.settings import Settings
 from app.storage.cache import ResultCache
 from app.web import answer_errors_as_problems
@@ -34,8 +39,8 @@ def create_api() -> FastAPI:
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
         cache, store = ResultCache(settings.cache_url or settings.redis_url), CurveStore(settings.redis_url)
         await cache.connect()
-        engine, checking = Engine(cache, store), asyncio.create_task(store.warn_if_it_may_lose_curves())
-        yield {"engine": engine}
+        engine, checking = Engine(cache, store, settings), asyncio.create_task(store.warn_if_it_may_lose_curves())
+        yield {"engine": engine, "settings": settings, "jobs": JobStore(settings.redis_url), "files": FileWork()}
         checking.cancel()
         engine.close()
         await asyncio.gather(cache.close(), store.close())
@@ -50,9 +55,10 @@ def create_api() -> FastAPI:
         separate_input_output_schemas=False,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
-    routers = [feature.router for feature in (pricing, curves, calibrations, health, workbench)]
+    routers = [feature.router for feature in (pricing, curves, calibrations, jobs, health, metrics, workbench)]
     for router in routers:
         api.include_router(router)
     answer_errors_as_problems(api)
-    publish_referenced_models(api, routers)
+    api.add_middleware(Gateway, keys=settings.api_keys)
+    complete_reference(api, routers)
     return api

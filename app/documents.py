@@ -11,6 +11,8 @@ from app.problems import Refusal
 from pricing_core.schema import Path, dotted
 
 MAX_BYTES = 1_000_000
+_BEFORE_TEXT = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
+_COMMENT = re.compile(r"^\s*#.*|\s#[^\"']*$")
 _MAX_DEPTH = 20
 _MAX_VALUES = 40_000  # above any valid request, and low enough that listing the faults of one is quick
 
@@ -27,27 +29,38 @@ class _Object(dict[Any, Any]):
             self[key] = value
 
 
-def too_large() -> Refusal:
-    return Refusal.of_field(413, "body", f"The request is larger than the limit of {MAX_BYTES:,} bytes.")
+def too_large(most_bytes: int = MAX_BYTES) -> Refusal:
+    return Refusal.of_field(413, "body", f"The request is larger than the limit of {most_bytes:,} bytes.")
 
 
 def starts_as_json(content: bytes) -> bool:
-    return content[:1000].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+    return content[:1000].lstrip(_BEFORE_TEXT).startswith(b"{")
+
+
+def is_json_not_table(content: bytes, is_labelled_json: bool) -> bool:
+    """Clients label files badly, so a label counts only for what cannot be a table: a list, or a single line."""
+    start = content[:100_000].lstrip(_BEFORE_TEXT)
+    is_one_line = len(start.splitlines()) < 2 and not start.startswith(b"PK")
+    return start.startswith(b"{") or (is_labelled_json and (start.startswith(b"[") or is_one_line))
 
 
 def read_json(content: bytes) -> Any:
     try:
-        return _checked(json.loads(_decode(content), object_pairs_hook=_Object, parse_int=_whole_number))
+        return _checked(json.loads(text_of(content), object_pairs_hook=_Object, parse_int=whole_number))
     except json.JSONDecodeError as error:
-        message = f"Not valid JSON at line {error.lineno}, column {error.colno}: {error.msg.removesuffix(' at')}."
-        raise Refusal.of_field(400, "body", message) from None
+        raise not_json(error) from None
     except RecursionError:
-        raise _too_deep() from None
+        raise too_deep() from None
+
+
+def not_json(error: json.JSONDecodeError) -> Refusal:
+    message = f"Not valid JSON at line {error.lineno}, column {error.colno}: {error.msg.removesuffix(' at')}."
+    return Refusal.of_field(400, "body", message)
 
 
 def read_yaml(content: bytes) -> Any:
     try:
-        return _checked(yaml.load(_decode(content), _Loader))
+        return _checked(yaml.load(text_of(content, may_have_comments=True), _Loader))
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         where = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
@@ -55,22 +68,29 @@ def read_yaml(content: bytes) -> Any:
     except (yaml.YAMLError, ValueError, TypeError, KeyError) as error:
         raise Refusal.of_field(400, "body", f"Not valid YAML: {str(error).splitlines()[0]}.") from None
     except RecursionError:
-        raise _too_deep() from None
+        raise too_deep() from None
 
 
-def _decode(content: bytes) -> str:
-    # Every name and value is ASCII, so a stray byte is either in a comment or refused with its field.
-    text = content.decode(json.detect_encoding(content), errors="replace")
-    if not text.strip():
-        raise Refusal.of_field(400, "body", "The request is empty. It needs at least a bond and a market.")
+def text_of(content: bytes, may_have_comments: bool = False) -> str:
+    """A byte that is not UTF-8 is refused, since a name would be changed by it. In a comment it does no harm."""
+    encoding = json.detect_encoding(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode(encoding, errors="replace")
+        for number, line in enumerate(text.split("\n"), 1):
+            if "\N{REPLACEMENT CHARACTER}" in (_COMMENT.sub("", line) if may_have_comments else line):
+                raise Refusal.of_field(400, "body", f"Line {number} is not UTF-8. Save it in that encoding.") from None
+    if not text or text.isspace():
+        raise Refusal.of_field(400, "body", "The request is empty.")
     return text
 
 
-def _whole_number(digits: str) -> int | float:
+def whole_number(digits: str) -> int | float:
     return int(digits) if len(digits) < 100 else float(digits)
 
 
-def _too_deep() -> Refusal:
+def too_deep() -> Refusal:
     return Refusal.of_field(400, "body", f"It is nested more than {_MAX_DEPTH} levels deep, which no request is.")
 
 
@@ -82,7 +102,7 @@ def _checked(document: Any) -> Any:
         if not isinstance(container, dict | list):
             continue
         if len(path) >= _MAX_DEPTH:
-            raise _too_deep()
+            raise too_deep()
         if (values := values + len(container)) > _MAX_VALUES:
             raise Refusal.of_field(
                 422, _name(path), f"Too many entries: a request holds at most {_MAX_VALUES:,} values."
@@ -121,5 +141,5 @@ for _tag, _pattern in (
     ("merge", r"<<"),
 ):
     _Loader.add_implicit_resolver(_TAG + _tag, re.compile(f"^(?:{_pattern})$"), None)
-_Loader.add_constructor(_TAG + "int", lambda _, node: _whole_number(node.value))
+_Loader.add_constructor(_TAG + "int", lambda _, node: whole_number(node.value))
 _Loader.add_constructor(_TAG + "map", _Loader.mapping)

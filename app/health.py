@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from app.engine import engine_of
 from app.problems import Refusal
-from app.web import problem_response
+from app.reference import problem_response
 
 router = APIRouter(tags=["health"])
 

@@ -25,8 +25,11 @@ class Refusal(Exception):
     """A request that is not carried out."""
 
     def __init__(self, status: int, detail: str, errors: Sequence[FieldMessage] = ()) -> None:
-        super().__init__(detail)
+        super().__init__(status, detail, errors)  # all of them, so that it can come back from a child process
         self.problem = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, errors=errors)
+
+    def __str__(self) -> str:
+        return self.problem.detail
 
     @classmethod
     def of_field(cls, status: int, field: str, message: str) -> Self:

@@ -1,4 +1,4 @@
-"""Puts in the OpenAPI document the models that routes read and write themselves, of which FastAPI knows nothing."""
+"""Adds to the OpenAPI document what FastAPI knows nothing of: the models that routes read themselves, and keys."""
 
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -8,6 +8,9 @@ from fastapi import APIRouter, FastAPI
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
+
+from app.operations.keys import is_open
+from app.problems import MEDIA_TYPE, Problem
 
 _TEMPLATE = "#/components/schemas/{model}"
 
@@ -20,7 +23,7 @@ class SchemaOf(dict[str, str]):
         self.model = model
 
 
-def publish_referenced_models(api: FastAPI, routers: Iterable[APIRouter]) -> None:
+def complete_reference(api: FastAPI, routers: Iterable[APIRouter]) -> None:
     generate = api.openapi
     routes = [route for router in routers for route in router.routes if isinstance(route, APIRoute)]
 
@@ -30,9 +33,23 @@ def publish_referenced_models(api: FastAPI, routers: Iterable[APIRouter]) -> Non
         models = dict.fromkeys(_models_in([[route.openapi_extra, route.responses] for route in routes]))
         _, found = models_json_schema([(model, "validation") for model in models], ref_template=_TEMPLATE)
         spec["components"]["schemas"] = dict(sorted((spec["components"]["schemas"] | found["$defs"]).items()))
+        _describe_keys(spec)
         return spec
 
     api.openapi = openapi  # type: ignore[method-assign]
+
+
+def problem_response(description: str) -> dict[str, Any]:
+    return {"description": description, "content": {MEDIA_TYPE: {"schema": SchemaOf(Problem)}}}
+
+
+def _describe_keys(spec: dict[str, Any]) -> None:
+    scheme = {"type": "http", "scheme": "bearer", "description": "Needed only if the service has CBPRICER_API_KEYS."}
+    spec["components"]["securitySchemes"] = {"key": scheme}
+    for path, operations in spec["paths"].items():
+        for operation in () if is_open(path) else operations.values():
+            operation["security"] = [{"key": []}, {}]
+            operation["responses"]["401"] = problem_response("The service has keys, and none of them was sent.")
 
 
 def _models_in(part: object) -> Iterator[type[BaseModel]]:

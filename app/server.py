@@ -1,46 +1,60 @@
-"""Runs the service: one process a core, and an embedded Redis unless one was given."""
+"""Runs the service: one process a core, a worker for jobs, and an embedded Redis unless one was given."""
 
-import copy
 import gc
-import logging.config
-import multiprocessing
+import logging
+import math
 import os
 import signal
 import sys
-import threading
+import tempfile
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import uvicorn
 
+from app.jobs.local_worker import local_worker
+from app.operations.keys import is_loopback
+from app.operations.logs import log_config, start_logging
+from app.processes import when_parent_dies
 from app.settings import PREFIX, Settings
-from app.storage.choice import embedded_url
+from app.storage.choice import cache_url, store_url
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
+_log = logging.getLogger(__name__)
+
 
 def serve(settings: Settings, host: str, port: int) -> None:
-    log_config: dict[str, Any] = copy.deepcopy(uvicorn.config.LOGGING_CONFIG)
-    log_config["loggers"]["app"] = {"handlers": ["default"], "level": "INFO", "propagate": False}
-    logging.config.dictConfig(log_config)
+    start_logging(settings)
+    warn_if_exposed(settings, host)
     # Uvicorn raises the signal again once it has drained. By default that would skip stopping Redis.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
-        if settings.redis_url is None:
-            os.environ[f"{PREFIX}REDIS_URL"] = embedded_url(settings, "store", stack) or ""
-            os.environ[f"{PREFIX}CACHE_URL"] = settings.cache_url or embedded_url(settings, "cache", stack) or ""
+        store, cache = store_url(settings, stack), cache_url(settings, stack)
+        os.environ.update({f"{PREFIX}REDIS_URL": store or "", f"{PREFIX}CACHE_URL": cache or ""})
+        # Where the processes keep their counts. The metrics client reads this as it is imported.
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="cbpricer-metrics-", ignore_cleanup_errors=True)
+        )
+        if store and settings.worker_processes:
+            stack.enter_context(local_worker(store))
         uvicorn.run(
             f"{__name__}:api_for_this_process",
             factory=True,
             host=host,
             port=port,
             workers=settings.processes,
-            log_config=log_config,
+            log_config=log_config(settings),
             access_log=False,
-            timeout_graceful_shutdown=20,
+            timeout_graceful_shutdown=math.ceil(settings.request_seconds) + 5,
             timeout_worker_healthcheck=60,  # a process that is importing on a busy machine is slow, not hung
         )
+
+
+def warn_if_exposed(settings: Settings, host: str) -> None:
+    if not settings.api_keys and not is_loopback(host):
+        _log.warning("Listening on %s with no API keys: whoever can reach it can use it. Set %sAPI_KEYS.", host, PREFIX)
 
 
 def api_for_this_process() -> "FastAPI":
@@ -49,12 +63,5 @@ def api_for_this_process() -> "FastAPI":
 
     gc.freeze()
     gc.enable()
-    if parent := multiprocessing.parent_process():
-        threading.Thread(target=_stop_with, args=[parent], daemon=True).start()
+    when_parent_dies(lambda: signal.raise_signal(signal.SIGTERM))  # or it would keep the port
     return create_api()
-
-
-def _stop_with(parent: multiprocessing.process.BaseProcess) -> None:
-    """A process that outlived a killed supervisor would keep the port."""
-    parent.join()
-    signal.raise_signal(signal.SIGTERM)

@@ -6,12 +6,13 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from http.client import HTTPConnection
 from pathlib import Path
 
-_COMPILE_SECONDS = 240
+_COMMAND = (sys.executable, "-m", "app")
+_COMPILE_SECONDS = 600
 
 
 @dataclass
@@ -51,19 +52,31 @@ def free_port() -> int:
 
 @contextmanager
 def running_service(
-    folder: Path, command: Sequence[str] = (sys.executable, "-m", "app"), wait_for: str = "/readyz", **settings: str
+    folder: Path, command: Sequence[str] = _COMMAND, wait_for: str = "/readyz", **settings: str
 ) -> Iterator[Service]:
     """`settings` are CBPRICER_* variables without the prefix. Data goes in `folder` unless they say otherwise."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("CBPRICER_")}
-    chosen = {f"CBPRICER_{name.upper()}": value for name, value in ({"data_dir": str(folder)} | settings).items()}
     port = free_port()
-    with open(log := folder / f"service-{port}.log", "wb") as output:
-        arguments = [*command, "serve", "--port", str(port)]
-        process = subprocess.Popen(arguments, env=inherited | chosen, cwd=folder, stdout=output, stderr=output)
-    try:
+    with _running([*command, "serve", "--port", str(port)], log := folder / f"service-{port}.log", settings) as process:
         service = Service(process, port, log)
         service.wait_for(wait_for)
         yield service
+
+
+def running_worker(
+    folder: Path, processes: int = 1, command: Sequence[str] = _COMMAND, **settings: str
+) -> AbstractContextManager[subprocess.Popen[bytes]]:
+    """As `running_service`, but it may still be starting."""
+    return _running([*command, "worker", "--processes", str(processes)], folder / "workers.log", settings)
+
+
+@contextmanager
+def _running(arguments: list[str], log: Path, settings: dict[str, str]) -> Iterator[subprocess.Popen[bytes]]:
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("CBPRICER_")}
+    chosen = {f"CBPRICER_{name.upper()}": value for name, value in ({"data_dir": str(log.parent)} | settings).items()}
+    with open(log, "ab") as output:
+        process = subprocess.Popen(arguments, env=inherited | chosen, cwd=log.parent, stdout=output, stderr=output)
+    try:
+        yield process
     finally:
         process.terminate()
         with suppress(subprocess.TimeoutExpired):

@@ -1,10 +1,10 @@
 import threading
 
-import httpx
 import pytest
 
 from app.warming import warm_up_leanly
 from benchmarks.service import running_service
+from tests.app.helpers import client_of
 
 
 def pytest_sessionstart():
@@ -14,11 +14,13 @@ def pytest_sessionstart():
 
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
-    with running_service(tmp_path_factory.mktemp("service"), processes="2") as running:
+    with running_service(
+        tmp_path_factory.mktemp("service"), processes="2", worker_processes="2", row_seconds="30"
+    ) as running:
         yield running
 
 
 @pytest.fixture
 def client(service):
-    with httpx.Client(base_url=service.url, timeout=60, trust_env=False) as connected:
+    with client_of(service) as connected:
         yield connected

@@ -1,5 +1,6 @@
 """Calibrates, stores, lists and fetches curves."""
 
+import io
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
@@ -7,16 +8,18 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel, Field
 
 import pricing_core as core
+from app.bodies import receive_file
 from app.curves.references import unknown_curve, with_stored_curves
 from app.curves.store import Curve, Kind, Listed
 from app.curves.treasury import treasury_curve
-from app.documents import read_json
+from app.documents import MAX_BYTES, read_json
 from app.engine import engine_of
 from app.examples import HAZARD_CURVES, TREASURY_FILE, YIELD_CURVES
 from app.problems import Refusal
+from app.reference import problem_response
 from app.tables.dates import DateOrder
 from app.tables.text import as_csv
-from app.web import STORE_PROBLEM, json_body, problem_response, uploaded_file, validated_body
+from app.web import STORE_PROBLEM, json_body, validated_body
 from pricing_core.market.curve_inputs import Name
 from pricing_core.market.curves import HazardPoint, YieldPoint
 from pricing_core.market.shape import Interpolation
@@ -94,15 +97,16 @@ _YIELD_BODY["requestBody"]["content"]["text/csv"] = {"schema": {"type": "string"
 )
 async def store_yield_curve(request: Request, query: Annotated[_Upload, Query()]) -> Response:
     """From quotes as JSON, or from the US Treasury's daily par yield CSV as it is downloaded."""
-    content, engine = await uploaded_file(request), engine_of(request)
+    file, engine = io.BytesIO(), engine_of(request)
+    is_json, content = await receive_file(request, file, MAX_BYTES), file.getvalue()
 
     def calibrated() -> core.YieldCurve:
-        if content.is_json:
+        if is_json:
             given = [name for name in _FILE_OPTIONS if getattr(query, name)]
             refuse_all(((name,), "This parameter is for a CSV file. JSON gives its own in the body.") for name in given)
-            return core.calibrate_yield_curve(core.YieldQuotes.model_validate(read_json(content.data)))
+            return core.calibrate_yield_curve(core.YieldQuotes.model_validate(read_json(content)))
         options = {"name": query.name, "interpolation": query.interpolation or "log_linear"}
-        return treasury_curve(content.data, query.valuation_date, query.date_order, options)
+        return treasury_curve(content, query.valuation_date, query.date_order, options)
 
     return await _store(request, "yield", await engine.run(calibrated), query)
 

@@ -50,10 +50,8 @@ class CurveStore:
         self._parsed: dict[tuple[Kind, str, str], Curve] = {}
 
     async def put(self, kind: Kind, curve: Curve) -> None:
-        # Warnings count quotes as one poster ordered them, so they are not kept.
-        content = curve.model_dump(mode="json") | {"name": None, "warnings": []}
         async with self._connected() as redis, redis.pipeline(transaction=True) as together:
-            together.hset(_key(kind, "records"), curve.id, json.dumps({"format": RECORD_FORMAT, "curve": content}))
+            together.hset(_key(kind, "records"), curve.id, to_record(curve))
             together.zadd(_key(kind, "listing"), {label_of(curve).model_dump_json(): time.time()})
             if curve.name:
                 together.hset(_key(kind, "names"), curve.name, curve.id)
@@ -75,7 +73,7 @@ class CurveStore:
             record = await redis.hget(_key(kind, "records"), curve_id)
         if len(self._parsed) >= _REMEMBERED:
             del self._parsed[next(iter(self._parsed))]
-        curve = self._parsed[kind, curve_id, name] = _from_record(kind, curve_id, record, name)
+        curve = self._parsed[kind, curve_id, name] = from_record(kind, curve_id, record, name)
         return curve
 
     async def listing(self, kind: Kind, offset: int, count: int) -> list[Listed]:
@@ -89,9 +87,11 @@ class CurveStore:
             async with self._connected() as redis:
                 facts = await redis.info()
             if facts.get("maxmemory") and str(facts.get("maxmemory_policy")).startswith("allkeys"):
-                _log.warning("Redis may evict stored curves. Set its maxmemory-policy to noeviction or volatile-lru.")
+                _log.warning(
+                    "Redis may evict stored curves and jobs. Set its maxmemory-policy to noeviction or volatile-lru."
+                )
             if facts.get("aof_enabled") == 0:
-                _log.warning("Redis may lose stored curves when it restarts. Set appendonly to yes.")
+                _log.warning("Redis may lose stored curves and jobs when it restarts. Set appendonly to yes.")
 
     async def close(self) -> None:
         with suppress(Refusal):
@@ -114,7 +114,13 @@ def _key(kind: Kind, part: str) -> str:
     return f"cbpricer:curves:{kind}:{part}"
 
 
-def _from_record(kind: Kind, curve_id: str, record: bytes | None, name: str) -> Curve:
+def to_record(curve: Curve) -> str:
+    # Warnings count quotes as one poster ordered them, so they are not kept.
+    content = curve.model_dump(mode="json") | {"name": None, "warnings": []}
+    return json.dumps({"format": RECORD_FORMAT, "curve": content})
+
+
+def from_record(kind: Kind, curve_id: str, record: bytes | str | None, name: str) -> Curve:
     try:
         stored = json.loads(record or b"")
         if stored["format"] > RECORD_FORMAT:

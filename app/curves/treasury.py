@@ -8,7 +8,8 @@ from pydantic import ValidationError
 
 from app.problems import Refusal
 from app.tables.dates import DateOrder, read_date
-from app.tables.text import Row, cell_name, cell_refusal, read_small_number, read_table
+from app.tables.numbers import read_small_number
+from app.tables.text import Row, cell_name, cell_refusal, read_table
 from pricing_core import YieldCurve, YieldQuotes, calibrate_yield_curve
 from pricing_core.schema import FieldMessage, as_messages
 

@@ -1,78 +1,99 @@
-"""Prices the request in a file, with no server."""
+"""Prices the request or the portfolio in a file, with no server."""
 
-import asyncio
+import json
+import re
 import sys
-from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 from rich.console import Console
 
-from app.curves.references import has_references, with_stored_curves
-from app.curves.store import CurveStore
+from app.curves.references import names_in, with_curves
 from app.documents import MAX_BYTES, read_json, read_yaml, starts_as_json, too_large
+from app.portfolios.command import price_portfolio
+from app.portfolios.inputs import FileOptions, read_scenarios
+from app.portfolios.layout import looks_like_table
+from app.portfolios.reading import read_portfolio
 from app.pricing.table import result_table
 from app.problems import Refusal
-from app.settings import read_settings
-from app.storage.choice import embedded_url
+from app.settings import Settings
+from app.terminal import report, stored_curves
 from pricing_core import PriceRequest, price_request
 from pricing_core.schema import FieldMessage
 
 _REFUSED = 1
 
 
-def price_file(file: Path, as_json: bool) -> int:
+def price_file(
+    file: Path, output: Path | None, as_json: bool, scenarios: Path | None, options: dict[str, Any], settings: Settings
+) -> int:
     """Prints the result, or why there is none, and gives the exit status."""
+    at_fault = scenarios or file
     try:
-        request = PriceRequest.model_validate(_read(file))
-        result = price_request(_with_stored_curves(request) if has_references(request) else request)
+        moves = _document(scenarios, _content(scenarios, MAX_BYTES)) if scenarios else []
+        moves = read_scenarios(moves["scenarios"] if isinstance(moves, dict) and [*moves] == ["scenarios"] else moves)
+        at_fault, chosen = file, FileOptions.model_validate(options)
+        content = _content(file, settings.upload_bytes)
+        is_table = _is_table(file, content)
+        if not (is_table or _lists_requests(file, content)):
+            if not (output or scenarios or any(options.values())):
+                return _price_one(_document(file, content), as_json, settings)
+            content = _as_portfolio(_document(file, content))
+        portfolio = read_portfolio(content, not is_table, chosen, moves, settings.upload_bytes)
+        if output and output.exists() and str(file) != "-" and output.samefile(file):
+            raise Refusal.of_field(422, "output", "It is the portfolio itself. Choose another name.")
+        return price_portfolio(portfolio, output, as_json, settings)
     except (Refusal, ValidationError) as error:
         problem = (error if isinstance(error, Refusal) else Refusal.of_validation(error)).problem
         if as_json:
             print(problem.model_dump_json(indent=2))
-        _report(f"error: {file}", problem.errors or [FieldMessage(field="body", message=problem.detail)])
+        report(f"error: {at_fault}", problem.errors or [FieldMessage(field="body", message=problem.detail)])
         return _REFUSED
+
+
+def _price_one(document: Any, as_json: bool, settings: Settings) -> int:
+    request = PriceRequest.model_validate(document)
+    result = price_request(with_curves(request, stored_curves(set(names_in(request)), settings).get))
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
         Console().print(result_table(result))
-        _report("warning", result.warnings)
+        report("warning", result.warnings)
     return 0
 
 
-def _with_stored_curves(request: PriceRequest) -> PriceRequest:
-    """From the store that the service would use, which is started for the while if need be."""
-
-    async def fetch(url: str | None) -> PriceRequest:
-        store = CurveStore(url)
-        try:
-            return await with_stored_curves(request, store)
-        finally:
-            await store.close()
-
-    with ExitStack() as stack:
-        settings = read_settings()
-        return asyncio.run(fetch(settings.redis_url or embedded_url(settings, "store", stack)))
-
-
-def _read(file: Path) -> Any:
+def _content(file: Path, most_bytes: int) -> bytes:
     try:
         with open(sys.stdin.fileno() if str(file) == "-" else file, "rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
+            content = stream.read(most_bytes + 1)
     except OSError as error:
         raise Refusal.of_field(400, "body", f"Cannot read it: {error.strerror}.") from None
+    if len(content) > most_bytes:
+        raise too_large(most_bytes)
+    return content
+
+
+def _is_table(file: Path, content: bytes) -> bool:
+    if file.suffix.lower() in (".json", ".yaml", ".yml") or starts_as_json(content):
+        return False
+    return file.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xlsm", ".xls") or looks_like_table(content)
+
+
+def _is_json(file: Path, content: bytes) -> bool:
+    return file.suffix.lower() == ".json" or (file.suffix.lower() not in (".yaml", ".yml") and starts_as_json(content))
+
+
+def _lists_requests(file: Path, content: bytes) -> bool:
+    start = content[:1000].replace(b"\0", b"")  # as UTF-16 has between its letters
+    return _is_json(file, content) and bool(re.match(rb'[^{]*\{\s*"(requests|scenarios)"', start))
+
+
+def _document(file: Path, content: bytes) -> Any:
     if len(content) > MAX_BYTES:
         raise too_large()
-    suffix = file.suffix.lower()
-    if suffix in (".yaml", ".yml"):
-        return read_yaml(content)
-    return read_json(content) if suffix == ".json" or starts_as_json(content) else read_yaml(content)
+    return read_json(content) if _is_json(file, content) else read_yaml(content)
 
 
-def _report(label: str, messages: Iterable[FieldMessage]) -> None:
-    for each in messages:
-        line = ": ".join(part for part in (label, each.field, each.message) if part != "body")
-        # A field's name is the user's own text, and must not steer the terminal.
-        print("".join(char if char.isprintable() else ascii(char)[1:-1] for char in line), file=sys.stderr)
+def _as_portfolio(document: Any) -> bytes:
+    return json.dumps({"requests": [document]}, default=str).encode()

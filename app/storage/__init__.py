@@ -1,1 +1,5 @@
 """Redis: the embedded server, and the result cache."""
+
+from typing import Literal
+
+Role = Literal["store", "cache"]

@@ -1,6 +1,7 @@
 """Dates as spreadsheets write them. Where 03/04/2027 could be either, the caller decides."""
 
 import re
+import unicodedata
 from datetime import date, timedelta
 from typing import Literal
 
@@ -16,7 +17,8 @@ _FIRST_TWO_DIGIT_YEAR = 1960
 
 def read_date(cell: str, order: DateOrder) -> date | None:
     """`order` matters only for two numbers before the year."""
-    text = _TIME.sub("", cell).lower()
+    plain = cell if cell.isascii() else re.sub("[年月日년월일]", " ", unicodedata.normalize("NFKC", cell))
+    text = _TIME.sub("", plain).lower()
     if _SERIAL.fullmatch(text):
         return _SERIAL_ZERO + timedelta(int(text[:5]))
     if re.fullmatch("[0-9]{8}", text):

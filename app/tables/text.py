@@ -2,39 +2,66 @@
 
 import csv
 import io
-import json
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from app.problems import Refusal
+from app.tables.encodings import decode
+
+TITLE_LINES = 30
 
 _SEPARATORS = ",;\t|"
-_TITLE_LINES = 30
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
+_JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"  # part of the spelling in some scripts, and of emoji
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook or zip archive",
-    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or has a password",
     b"\x1f\x8b": "compressed",
+    b"%PDF": "a PDF",
 }
 
 
 class Row(NamedTuple):
-    line: int
+    line: int  # as a spreadsheet numbers it
     cells: list[str]
 
 
+class Table(NamedTuple):
+    """Cells are trimmed, and empty rows left out."""
+
+    above: list[Row]
+    header: Row
+    rows: Iterator[Row]
+    separator: str
+
+
 def read_table(content: bytes, is_header: Callable[[list[str]], bool], header_hint: str) -> tuple[Row, list[Row]]:
-    """The header, and the rows under it that are not empty. Cells are trimmed, and whatever is above it is skipped."""
-    text = _decode(content)
+    """The header and the rows under it, for a table of numbers and dates, in which the code page cannot matter."""
+    refuse_other_formats(content)
+    table = find_table(decode(content)[0], is_header, header_hint)
+    return table.header, list(table.rows)
+
+
+def find_table(text: str, is_header: Callable[[list[str]], bool], header_hint: str) -> Table:
+    text = text.replace("\0", "").replace("\x1a", "")
     for separator in _SEPARATORS:
-        rows = (row for row in _rows(text, separator) if any(row.cells))
-        for _, row in zip(range(_TITLE_LINES), rows, strict=False):
+        rows, above = _rows(text, separator), list[Row]()
+        for row in islice(rows, TITLE_LINES):
             if is_header(row.cells):
-                return row, list(rows)
+                return Table(above, row, rows, separator)
+            above.append(row)
     raise Refusal.of_field(422, "body", f"No header row was found. {header_hint}")
+
+
+def refuse_other_formats(content: bytes) -> None:
+    for start, what in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise Refusal.of_field(415, "body", f"The file is {what}. Save it as CSV.")
 
 
 def cell_refusal(line: int, column: str | None, message: str) -> Refusal:
@@ -45,47 +72,43 @@ def cell_name(line: int, column: str | None) -> str:
     return f"line {line}" + (f", column {column[:40]}" if column else "")
 
 
-def read_small_number(cell: str) -> float | None:
-    """For a figure that is never in the thousands, so that a comma can only be a decimal one. A % sign is dropped."""
-    text = cell.replace(" ", "").removesuffix("%").replace(",", ".").replace("\N{MINUS SIGN}", "-")
-    if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1].removesuffix("%")
-    return float(text) if _NUMBER.fullmatch(text) else None
-
-
 def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     output = io.StringIO()
-    safe = (
-        [f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell for cell in row]
-        for row in rows
-    )
-    csv.writer(output).writerows([header, *safe])
+    csv.writer(output).writerows(map(without_formulas, [header, *rows]))
     return output.getvalue()
 
 
-def _decode(content: bytes) -> str:
-    for start, what in _OTHER_FORMATS.items():
-        if content.startswith(start):
-            raise Refusal.of_field(415, "body", f"The file is {what}. Save it as CSV.")
-    try:
-        text = content.decode(json.detect_encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")  # the code pages agree on all that a number or a date uses
-    return text.replace("\0", "").replace("\x1a", "")
+def without_formulas(row: Iterable[object]) -> list[object]:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    return [f"'{cell}" if isinstance(cell, str) and _starts_like_formula(cell) else cell for cell in row]
 
 
-def _rows(text: str, separator: str) -> Iterable[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+def tidy(cell: str) -> str:
+    if not (cell.isascii() and cell.isprintable()):
+        visible = (char for char in cell if char in _JOINERS or unicodedata.category(char) != "Cf")
+        cell = _COLOUR_CODE.sub("", unicodedata.normalize("NFC", "".join(visible))).strip(_JOINERS)
+    return " ".join(cell.split()).removeprefix("'")
+
+
+def _starts_like_formula(text: str) -> bool:
+    return text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS)
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    lines = (found[0] for found in _LINE.finditer(text))  # a StringIO would copy the text at four bytes a character
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = lines_read = 0
     try:
-        for cells in reader:
-            yield Row(reader.line_num, [_tidy(cell) for cell in cells])
+        for number, cells in enumerate(reader, 1):
+            if reader.line_num > lines_read + 1 and any(_holds_a_row(cell, separator) for cell in cells):
+                raise cell_refusal(number, None, "A quote is not closed, and takes in the rows below it.")
+            lines_read = reader.line_num
+            if any(tidied := [tidy(cell) for cell in cells]):
+                yield Row(number, tidied)
     except csv.Error:
-        raise cell_refusal(
-            reader.line_num, None, "A cell is far too long. Look for a quote that is not closed."
-        ) from None
+        raise cell_refusal(number + 1, None, "A cell is far too long. Look for a quote that is not closed.") from None
 
 
-def _tidy(cell: str) -> str:
-    visible = cell if cell.isascii() else "".join(char for char in cell if unicodedata.category(char) != "Cf")
-    return " ".join(visible.split()).removeprefix("'")
+def _holds_a_row(cell: str, separator: str) -> bool:
+    """Notes have line breaks and commas too, but a space follows theirs."""
+    return ("\n" in cell or "\r" in cell) and len(re.findall(rf"{re.escape(separator)} ?[-0-9]", cell)) >= 5

@@ -9,6 +9,19 @@ def post_price(service, request=SEASONED, **changes):
     return httpx.post(f"{service.url}/v1/price", json=vary(request, **changes), timeout=30, trust_env=False)
 
 
+def client_of(service, **options):
+    return httpx.Client(base_url=service.url, timeout=60, trust_env=False, **options)
+
+
+def problem_of(reply, status):
+    assert reply.status_code == status
+    assert reply.headers["content-type"] == "application/problem+json"
+    problem = reply.json()
+    assert problem["status"] == status
+    assert problem["title"] and problem["detail"]
+    return problem
+
+
 def eventually(holds, seconds=20):
     deadline = time.monotonic() + seconds
     while not holds():

@@ -12,6 +12,13 @@ from tests.bonds import ROOT
 
 SPEC = json.loads((ROOT / "openapi" / "openapi.json").read_text())
 UNIT = re.compile(r"point|decimal|currency|per |multiple|days|number|count|no unit", re.IGNORECASE)
+# A job is accepted with its bad rows, which then fail alone. Their fields are covered under /v1/price.
+FOR_JOBS = """
+[[operations]]
+include-name = "POST /v1/jobs"
+checks.negative_data_rejection.enabled = false
+phases.coverage.enabled = false
+"""
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 
 
@@ -46,6 +53,7 @@ def test_schemathesis_finds_no_fault(service, tmp_path):
     # A schema cannot say that maturity follows issue, so a request that fits it may rightly be refused.
     command += ["--exclude-checks", "positive_data_acceptance", "--seed", "1", "--max-examples", "40"]
     command += ["--request-timeout", "120"]
+    (tmp_path / "schemathesis.toml").write_text(FOR_JOBS)
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-6000:]
 

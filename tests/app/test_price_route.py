@@ -4,20 +4,11 @@ from datetime import date, timedelta
 
 import pytest
 
-from tests.app.helpers import post_price
+from tests.app.helpers import post_price, problem_of
 from tests.bonds import AFV, SEASONED, priced, vary
 
 JSON = {"Content-Type": "application/json"}
 BODY = json.dumps(SEASONED)
-
-
-def problem_of(reply, status):
-    assert reply.status_code == status
-    assert reply.headers["content-type"] == "application/problem+json"
-    problem = reply.json()
-    assert problem["status"] == status
-    assert problem["title"] and problem["detail"]
-    return problem
 
 
 def test_the_reply_is_the_librarys_result(client):
@@ -91,3 +82,4 @@ def test_a_wrong_route_or_verb_is_a_problem_too(client):
     problem_of(client.get("/v1/prize"), 404)
     problem_of(reply := client.get("/v1/price"), 405)
     assert reply.headers["allow"] == "POST"
+    assert client.put("/v1/jobs/1").headers["allow"] == "DELETE, GET"

@@ -1,0 +1,52 @@
+"""A single request as a job. The store names its work, so only the library's public interface can be named."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pydantic import BaseModel, SerializeAsAny
+
+import pricing_core as core
+from app.curves.references import with_curves
+from app.documents import read_json
+from app.portfolios.inputs import Row
+from app.portfolios.outputs import RowResult
+from app.portfolios.pricer import RowPricer
+from app.problems import Refusal
+from pricing_core.schema import Input
+
+
+class Call(BaseModel):
+    """By names in `pricing_core.__all__`."""
+
+    function: str
+    request: str
+
+    @classmethod
+    def of(cls, work: Callable[..., Any], model: type[Input]) -> Self:
+        if _public(work.__name__) is not work or _public(model.__name__) is not model:
+            raise _not_public()
+        return cls(function=work.__name__, request=model.__name__)
+
+
+class _CallResult(RowResult):
+    result: SerializeAsAny[BaseModel]  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class CallPricer(RowPricer):
+    call: Call
+
+    def _priced(self, row: Row) -> RowResult:
+        request = _public(self.call.request).model_validate(read_json(row.request.encode()))
+        return _CallResult(id=row.id, result=_public(self.call.function)(with_curves(request, self.curves)))
+
+
+def _public(name: str) -> Any:
+    if name not in core.__all__:
+        raise _not_public()
+    return getattr(core, name)
+
+
+def _not_public() -> Refusal:
+    return Refusal.of_field(422, "Prefer", "This version cannot run this route as a job.")

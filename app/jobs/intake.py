@@ -1,0 +1,74 @@
+"""Turns an upload, or a single request, into a stored job."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.bodies import json_body_of, receive_file
+from app.curves.references import CurveName, fetch_curves, names_in, with_curves
+from app.curves.store import Curve, CurveStore
+from app.documents import text_of
+from app.jobs.calls import Call
+from app.jobs.records import Packed, pack
+from app.jobs.schema import Job
+from app.jobs.store import JobStore
+from app.portfolios.inputs import FileOptions, Portfolio, PortfolioScenario, Row
+from app.portfolios.reading import read_portfolio
+from app.tables.workbook import unpacked_size
+from app.web import validated
+from pricing_core.schema import Input
+
+_log = logging.getLogger(__name__)
+
+# What can be read in about a second.
+_LIGHT_JSON_BYTES, _LIGHT_TABLE_BYTES = 16_000_000, 3_000_000
+
+
+async def submit_portfolio(
+    request: Request, curves: CurveStore, options: FileOptions, scenarios: tuple[PortfolioScenario, ...]
+) -> Response:
+    files, most_bytes = request.state.files, request.state.settings.upload_bytes
+    with files.scratch_file() as path:
+        with open(path, "w+b") as file:
+            is_json = await receive_file(request, file, most_bytes)
+        light_bytes = _LIGHT_JSON_BYTES if is_json else _LIGHT_TABLE_BYTES
+        is_heavy = path.stat().st_size > light_bytes or await run_in_threadpool(unpacked_size, path) > light_bytes
+        job = await files.run(partial(_read, path, is_json, options, scenarios, most_bytes), is_heavy)
+    return await _accept(request, job, await fetch_curves(job.curves, curves))
+
+
+def _read(path: Path, *how: Any) -> Packed:
+    return pack(read_portfolio(path.read_bytes(), *how))
+
+
+def is_job_preferred(request: Request) -> bool:
+    return any("respond-async" in value.lower() for value in request.headers.getlist("prefer"))
+
+
+async def submit_request(
+    request: Request, curves: CurveStore, model: type[Input], work: Callable[..., Any]
+) -> Response:
+    """What would be refused without solving is refused now."""
+    content = await json_body_of(request)
+    valid = await validated(content, model)
+    found = await fetch_curves(set(names_in(valid)), curves)
+    with_curves(valid, found.get)
+    alone = Portfolio([Row("1", 1, text_of(content), [])], set(), (), None, [])
+    reply = await _accept(request, pack(alone, Call.of(work, model)), found)
+    reply.headers["Preference-Applied"] = "respond-async"
+    return reply
+
+
+async def _accept(request: Request, job: Packed, curves: dict[CurveName, Curve]) -> Response:
+    store: JobStore = request.state.jobs
+    workers = (await run_in_threadpool(store.figures))["workers"]
+    # Nothing after this may fail: a client that is told of a failure must be able to count on there being no job.
+    progress = await run_in_threadpool(store.accept, job, curves, request.state.settings)
+    _log.info("A job was accepted.", extra={"fields": {"job": progress.id, "rows": job.total}})
+    reply = Job(**dict(progress), workers=workers, totals=None, warnings=job.plan.warnings)
+    return Response(reply.model_dump_json(), 202, {"Location": f"/v1/jobs/{reply.id}"}, "application/json")

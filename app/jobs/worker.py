@@ -1,0 +1,160 @@
+"""A Celery worker.
+
+A message names no rows: it only tells a process to take a turn at whatever is waiting in the store. So a message that
+Redis loses or repeats does no harm, a job is accepted by one atomic write, and a small job never waits behind a large
+one's messages. Each worker tops up the queue while there is work.
+"""
+
+import gc
+import logging
+import multiprocessing
+import os
+import secrets
+import signal
+import socket
+import sys
+import threading
+import time
+import warnings
+from contextlib import ExitStack, suppress
+from typing import Any
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
+
+from celery import Celery, bootsteps, signals
+from celery.exceptions import SecurityWarning
+
+from app.jobs import PREFIX
+from app.jobs.store import JobStore, StoreDown
+from app.jobs.turns import LEASE_SECONDS, Turns
+from app.operations.logs import start_logging
+from app.settings import Settings
+from app.storage.choice import store_url
+from app.warming import warm_up_leanly
+
+_log = logging.getLogger(__name__)
+
+_BROKER_PREFIX, _QUEUE, _TASK = f"{PREFIX}celery:", "turns", "cbpricer.take_turn"
+_TICK_SECONDS = 0.1
+_REPORT_SECONDS = 3.0
+
+
+def join(settings: Settings, processes: int | None = None) -> int:
+    """Works until SIGTERM or Ctrl-C, and gives the exit status."""
+    start_logging(settings)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with ExitStack() as stack:
+        if (url := store_url(settings, stack)) is None:
+            return 1
+        warm_up_leanly(threading.Event())  # before forking, so that a process that replaces another starts at once
+        gc.freeze()
+        return _work(url, processes or settings.worker_processes or settings.processes, settings.row_seconds)
+
+
+def _work(url: str, processes: int, row_seconds: float) -> int:
+    store, stopping = JobStore(url), multiprocessing.RawValue("b", False)  # shared with the pool's processes
+    turns, celery = Turns(store, row_seconds, lambda: bool(stopping.value)), _celery(url)
+    name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
+
+    @celery.task(name=_TASK, bind=True, shared=False, lazy=False)
+    def take_turn(task: Any) -> None:
+        turns.take(task.request.id)
+
+    def hand_back(task_id: str, **_: object) -> None:
+        """Celery sees a process die long before its lease would lapse."""
+        with suppress(StoreDown):
+            store.lose(task_id)
+
+    def stop_between_rows(**_: object) -> None:
+        stopping.value = True
+
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # or Celery would replace the handlers
+    signals.task_failure.connect(hand_back, weak=False)
+    signals.worker_shutting_down.connect(stop_between_rows, weak=False)
+    celery.steps["consumer"].add(_dispatcher(celery, store, name, processes))
+    _log.info("A worker is starting.", extra={"fields": {"worker": name, "processes": processes}})
+    warnings.filterwarnings("ignore", category=SecurityWarning)  # of pickled messages run as root, and none is taken
+    worker = celery.Worker(
+        hostname=name,
+        concurrency=processes,
+        pool="prefork" if hasattr(os, "fork") else "threads",
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    with suppress(StoreDown):
+        store.report(name, processes, 0)
+    return int(worker.exitcode or 0)
+
+
+def broker_url(url: str) -> str:
+    """Kombu spells a socket differently, and unless told does not check a server's certificate as the store does."""
+    parts = urlsplit(url)
+    options = dict(parse_qsl(parts.query))
+    if parts.scheme == "unix":
+        database = {"virtual_host": options["db"]} if "db" in options else {}
+        login = f":{quote(options['password'], safe='')}@" if "password" in options else parts.netloc
+        return f"redis+socket://{login}{parts.path}?{urlencode(database)}".rstrip("?")
+    path = f"/{options.pop('db')}" if "db" in options else parts.path
+    if parts.scheme == "rediss":
+        options.setdefault("ssl_cert_reqs", "required")
+    return parts._replace(
+        path=path, query=urlencode({name: options[name] for name in options if name[:4] == "ssl_"})
+    ).geturl()
+
+
+def _celery(url: str) -> Celery:
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]  # they are another application's, and would override these settings
+    celery = Celery("cbpricer", broker=broker_url(url))
+    celery.conf.update(
+        accept_content=["json"],
+        task_serializer="json",
+        task_ignore_result=True,
+        task_default_queue=_QUEUE,
+        broker_transport_options={"global_keyprefix": _BROKER_PREFIX, "socket_timeout": 5, "socket_keepalive": True},
+        broker_connection_max_retries=None,
+        broker_connection_retry_on_startup=True,
+        broker_channel_error_retry=True,
+        worker_enable_remote_control=False,
+        worker_prefetch_multiplier=1,
+        worker_enable_prefetch_count_reduction=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_lost_wait=0.5,
+        worker_proc_alive_timeout=60,
+    )
+    return celery
+
+
+def _dispatcher(celery: Celery, store: JobStore, name: str, processes: int) -> type:
+    class Dispatcher(bootsteps.StartStopStep):
+        """Runs on the consumer's timer, and so starts again whenever it reconnects."""
+
+        requires = ("celery.worker.consumer.tasks:Tasks",)
+        timer: Any = None
+        reported, is_failing = 0.0, False
+
+        def start(self, consumer: Any) -> None:
+            self.timer = consumer.timer.call_repeatedly(_TICK_SECONDS, self.tick)
+
+        def stop(self, consumer: Any) -> None:
+            if self.timer:
+                self.timer.cancel()
+
+        def tick(self) -> None:
+            try:
+                if time.monotonic() > self.reported + _REPORT_SECONDS:
+                    store.report(name, processes, LEASE_SECONDS)
+                    self.reported = time.monotonic()
+                if waiting := store.sweep(processes):
+                    for _ in range(waiting - store.length_of(_BROKER_PREFIX + _QUEUE)):
+                        celery.send_task(_TASK, retry=False)
+                self.is_failing = False
+            except Exception as error:
+                if not self.is_failing:
+                    _log.warning("The store is down or full (%s). Jobs wait for it.", type(error).__name__)
+                self.is_failing = True
+
+    return Dispatcher

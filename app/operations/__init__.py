@@ -1,0 +1,1 @@
+"""What makes the service safe to operate: keys, logs, metrics and limits."""

@@ -1,0 +1,166 @@
+"""Turns a cell into its field's value, by the conventions that the rest of the file shows."""
+
+import datetime
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from app.documents import read_json
+from app.portfolios.columns import Column
+from app.problems import Refusal
+from app.tables.dates import DateOrder, read_date
+from app.tables.numbers import DecimalMark, Spelled, Unit, spelled_number
+from app.tables.workbook import Cell, Percentage, Uncalculated
+from pricing_core.market.curve_inputs import is_id
+
+NUMERIC = ("decimal", "points", "amount", "curve")
+
+_ORDERS: tuple[DateOrder, DateOrder] = ("month_first", "day_first")
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
+_CLEAR_MAJORITY = 0.75
+# The power of ten that takes a figure in a unit to a field's own. A price of 102% of face is 102 points.
+_POWERS: dict[tuple[str, Unit], int] = {
+    ("decimal", "percent"): -2,
+    ("decimal", "basis_points"): -4,
+    ("points", "percent"): 0,
+    ("amount", "money"): 0,
+}
+_MEANING = {"decimal": "a decimal or a percentage", "points": "in points, per 100 of face", "amount": "a plain number"}
+
+
+class Unreadable(ValueError):
+    """Says why, in words for the user."""
+
+
+class Conventions(NamedTuple):
+    """None where the file does not show."""
+
+    mark: DecimalMark | None
+    order: DateOrder | None
+    is_mark_given: bool = False
+
+
+def marks_shown(spellings: Iterable[Spelled | None]) -> Counter[DecimalMark]:
+    return Counter(mark for spelled in spellings if spelled and (mark := spelled.mark))
+
+
+def prevailing_mark(marks: Mapping[DecimalMark, int]) -> DecimalMark | None:
+    """One stray cell does not put all the others in doubt."""
+    return next((mark for mark, count in marks.items() if count >= _CLEAR_MAJORITY * sum(marks.values())), None)
+
+
+def orders_shown(texts: Iterable[str]) -> dict[DateOrder, str]:
+    """Each order that some date needs, with that date."""
+    shown = {}
+    for text in texts:
+        if len(possible := [order for order in _ORDERS if read_date(text, order)]) == 1:
+            shown[possible[0]] = text
+    return shown
+
+
+def is_ambiguous_date(text: str) -> bool:
+    days = {read_date(text, order) for order in _ORDERS}
+    return len(days) == 2 and None not in days
+
+
+def read_cell(cell: Cell, column: Column, conventions: Conventions) -> Any:
+    if isinstance(cell, Uncalculated):
+        raise Unreadable("Its formula has no saved value. Open the workbook in a spreadsheet, and save it again.")
+    if isinstance(cell, str) and column.kind != "text" and cell[0] in "[{":
+        return _json(cell)
+    match column.kind:
+        case "date":
+            return _date(cell, conventions.order).isoformat()
+        case "flag":
+            if (flag := _FLAGS.get(as_text(cell).lower())) is None:
+                raise Unreadable(f"{_shown(cell)} is neither true nor false.")
+            return flag
+        case "text":
+            return _text(as_text(cell), column)
+        case "list":
+            return _list(as_text(cell), column, conventions)
+        case "json":
+            raise Unreadable(f"{_shown(cell)} is not JSON, which this field needs. Or give each part a column.")
+        case "curve" if isinstance(cell, str) and not spelled_number(cell):
+            return {"id" if is_id(cell) else "name": cell}
+    return _number(cell, column, conventions)
+
+
+def as_text(cell: Cell) -> str:
+    if isinstance(cell, Percentage):
+        return f"{100 * cell.fraction:g}%"
+    return repr(cell).removesuffix(".0") if isinstance(cell, float) else "" if cell == Uncalculated() else str(cell)
+
+
+def _shown(cell: Cell) -> str:
+    return f"'{as_text(cell)[:40]}'"
+
+
+def _number(cell: Cell, column: Column, conventions: Conventions) -> float:
+    kind = "decimal" if column.kind == "curve" else column.kind
+    unit: Unit
+    if isinstance(cell, Percentage):
+        literal, unit = str(Decimal(repr(cell.fraction)).scaleb(2)), "percent"
+    elif isinstance(cell, float):
+        literal, unit = repr(cell), column.unit
+    elif isinstance(cell, str) and (spelled := spelled_number(cell)):
+        literal, unit = _literal(cell, spelled, conventions), spelled.unit or column.unit
+    else:
+        raise Unreadable(f"{_shown(cell)} is not a number. If there is no value, leave the cell empty.")
+    if not unit:
+        return float(literal)
+    if (kind, unit) not in _POWERS:
+        raise Unreadable(f"{_shown(cell)} is in the wrong unit: this column is {_MEANING[kind]}.")
+    return float(Decimal(literal).scaleb(_POWERS[kind, unit]))  # so that 2.5% is exactly what 0.025 is
+
+
+def _literal(cell: str, spelled: Spelled, conventions: Conventions) -> str:
+    point, comma, _ = spelled
+    if conventions.is_mark_given and spelled.mark not in (None, conventions.mark):
+        raise Unreadable(f"{_shown(cell)} does not have the decimal {conventions.mark} that the option names.")
+    if point and comma and point != comma:
+        if conventions.mark is None:
+            readings = f"{float(point):.10g} or {float(comma):.10g}"
+            raise Unreadable(f"{_shown(cell)} could be {readings}. Set the option decimal to point or comma.")
+        return point if conventions.mark == "point" else comma
+    return point or comma or ""
+
+
+def _date(cell: Cell, order: DateOrder | None) -> datetime.date:
+    if isinstance(cell, datetime.date):
+        return cell
+    days = [day for each in ([order] if order else _ORDERS) if (day := read_date(as_text(cell), each))]
+    if not days:
+        how = f" with the {order.replace('_', ' ')}" if order and orders_shown([as_text(cell)]) else ""
+        raise Unreadable(f"{_shown(cell)} is not a date{how}. Write it like 2030-03-15.")
+    if days[0] != days[-1]:
+        fix = "Write it year first, or set the option date_order to month_first or day_first."
+        raise Unreadable(f"{_shown(cell)} could be {days[0]} or {days[1]}. {fix}")
+    return days[0]
+
+
+def _text(text: str, column: Column) -> str:
+    if column.path[-1] == "currency":
+        return text.upper() if text.islower() else text  # GBp is pence, not pounds
+    return next((choice for choice in column.choices if _squeezed(choice) == _squeezed(text)), text)
+
+
+def _squeezed(text: str) -> str:
+    return re.sub(r"[ _-]", "", unicodedata.normalize("NFKC", text).lower())
+
+
+def _list(text: str, column: Column, conventions: Conventions) -> list[Any]:
+    if column.path[-1] == "greeks":
+        return [] if text.lower() == "none" else re.findall(r"[^ ,;]+", text.lower())
+    amounts = column._replace(kind="amount")
+    return [_number(part, amounts, conventions) for part in re.split(r"[;,]? +|;", text) if part]
+
+
+def _json(text: str) -> Any:
+    try:
+        return read_json(text.encode(errors="replace"))
+    except Refusal as refusal:
+        raise Unreadable(refusal.problem.detail) from None

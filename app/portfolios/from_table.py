@@ -1,0 +1,168 @@
+"""Reads a portfolio from CSV or a workbook: a row a bond, a column a field."""
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pydantic_core import to_json
+
+from app.curves.references import CurveName, names_in
+from app.portfolios import cells
+from app.portfolios.columns import Column
+from app.portfolios.inputs import MAX_ID_LENGTH, FileOptions, Portfolio, Row
+from app.portfolios.layout import Layout, layout_of, place
+from app.tables.dates import DateOrder, read_date
+from app.tables.numbers import DecimalMark, spelled_number
+from app.tables.workbook import Cell
+from pricing_core.schema import Caution, Path, as_messages, dotted
+
+_REMEMBERED = 2000  # distinct cells of a column: enough for its dates and round figures
+
+
+def portfolio_in_table(content: bytes, options: FileOptions, most_bytes: int) -> Portfolio:
+    layout = layout_of(content, options, most_bytes)
+    marks, order = _marks(layout, options), options.date_order or _order(layout)
+    readers = [
+        _ColumnReader(column, cells.Conventions(marks.get(column), order, bool(options.decimal)))
+        for column in layout.columns
+    ]
+    rows, curves, straight = [], set[CurveName](), []
+    for number, line in layout.lines:
+        request, faults = _request(number, line, readers)
+        if misfit := _misfit(line, layout):
+            faults = [(place(number), misfit)]
+        if len(row_id := request.pop("id", str(number))) > MAX_ID_LENGTH:
+            faults.append((place(number, "id"), f"An id has at most {MAX_ID_LENGTH} characters."))
+        if not faults and "conversion" not in request.get("bond", ()):
+            straight.append(number)
+        curves.update(names_in(request))
+        rows.append(Row(row_id[:MAX_ID_LENGTH], number, to_json(request).decode(), faults))
+    if straight:
+        others = f", as are {len(straight) - 1:,} more rows" if straight[1:] else ""
+        message = f"With no conversion_ratio or conversion_price it is priced as a straight bond{others}."
+        layout.notes.append((place(straight[0]), message))
+    titles = {dotted(column.path): column.title for column in layout.columns}
+    return Portfolio(rows, curves, (), titles, list(as_messages([*layout.notes, *_about_dates(layout, order)])))
+
+
+class _ColumnReader:
+    def __init__(self, column: Column, conventions: cells.Conventions) -> None:
+        self.column, self._conventions = column, conventions
+        self._known: dict[Cell, float | str] = {}
+
+    def read(self, cell: Cell) -> Any:
+        if type(cell) is str and cell in self._known:
+            return self._known[cell]
+        value = cells.read_cell(cell, self.column, self._conventions)
+        if isinstance(value, float | str) and len(self._known) < _REMEMBERED:
+            self._known[cell] = value
+        return value
+
+
+def _request(number: int, line: Sequence[Cell], readers: list[_ColumnReader]) -> tuple[dict[Any, Any], list[Caution]]:
+    request: dict[Any, Any] = {}
+    faults, lists = [], set[Path]()
+    for reader in readers:
+        column = reader.column
+        if column.place < len(line) and (cell := line[column.place]) != "":
+            try:
+                _put(request, column.path, reader.read(cell), lists)
+            except cells.Unreadable as error:
+                faults.append((place(number, column.title), str(error)))
+    for path in sorted(lists, key=len, reverse=True):
+        parent = request
+        for part in path[:-1]:
+            parent = parent[part]
+        entries = parent[path[-1]]
+        if max(entries) >= len(entries) and not faults:
+            title = next(
+                each.column.title for each in readers if each.column.path[: len(path) + 1] == (*path, max(entries))
+            )
+            faults.append(
+                (place(number, title), "The columns of an earlier entry in its list are empty. Use them first.")
+            )
+        parent[path[-1]] = [entries[index] for index in sorted(entries)]
+    return request, faults
+
+
+class _Parts(dict[Any, Any]):
+    """An object or a list that is being filled from several columns."""
+
+
+def _put(request: dict[Any, Any], path: Path, value: Any, lists: set[Path]) -> None:
+    target = request
+    for depth, part in enumerate(path):
+        if type(part) is int:
+            lists.add(path[:depth])
+        is_last = depth == len(path) - 1
+        if part not in target:
+            target[part] = value if is_last else _Parts()
+        elif is_last or type(target[part]) is not _Parts:
+            raise cells.Unreadable(f"Another column also gives {dotted(path[: depth + 1])}. Fill one of them.")
+        target = target[part]
+
+
+def _misfit(line: Sequence[Cell], layout: Layout) -> str | None:
+    """A cell too many or too few puts every later value in the wrong column."""
+    if layout.widths is None:
+        return (
+            "It has a value beyond the last column's title."
+            if any(cell != "" for cell in line[layout.titled :])
+            else None
+        )
+    if len(line) in layout.widths and not any(line[layout.titled :]):
+        return None
+    hint = f" A value with '{layout.separator}' in it needs quotes." if len(line) > layout.titled else ""
+    return f"It has {len(line)} cells, and the header has {layout.titled}.{hint}"
+
+
+def _texts(layout: Layout, column: Column) -> dict[str, int]:
+    """Each text in a column, with the first row that has it."""
+    index = column.place
+    lines = reversed(layout.lines)
+    return {cell: number for number, line in lines if index < len(line) and type(cell := line[index]) is str and cell}
+
+
+def _marks(layout: Layout, options: FileOptions) -> dict[Column, DecimalMark | None]:
+    if options.decimal:
+        return dict.fromkeys(layout.columns, options.decimal)
+    shown = {
+        column: cells.marks_shown(map(spelled_number, _texts(layout, column)))
+        for column in layout.columns
+        if column.kind in cells.NUMERIC
+    }
+    in_file = sum(shown.values(), Counter[DecimalMark]())
+    mark = cells.prevailing_mark(in_file) if in_file else "point" if layout.separator == "," else None
+    # A column that uses the other mark may have been pasted from elsewhere.
+    return {column: None if shown.get(column, {}).keys() - {mark} else mark for column in layout.columns}
+
+
+def _date_texts(layout: Layout) -> Iterator[tuple[str, str]]:
+    """Each distinct date that is not written year first, and its place."""
+    for column in layout.columns:
+        if column.kind == "date":
+            texts = _texts(layout, column).items()
+            yield from ((text, place(number, column.title)) for text, number in texts if not text[:4].isdigit())
+
+
+def _order(layout: Layout) -> DateOrder | None:
+    shown = cells.orders_shown(text for text, _ in _date_texts(layout))
+    return next(iter(shown)) if len(shown) == 1 else None
+
+
+def _about_dates(layout: Layout, order: DateOrder | None) -> Iterator[Caution]:
+    texts = [
+        (text, where, day) for text, where in _date_texts(layout) if (day := read_date(text, order or "day_first"))
+    ]
+    doubtful = [each for each in texts if order and cells.is_ambiguous_date(each[0])]
+    short = [
+        each for each in texts if not re.search("[0-9]{4}", each[0]) and (order or not cells.is_ambiguous_date(each[0]))
+    ]
+    for text, where, day in (doubtful + short)[:1]:
+        yield where, f"'{text}' was read as {day}, and other dates likewise."
+    # A spreadsheet in another locale makes dates of those that it can read, the wrong way round, and leaves the rest.
+    typed = [cell for _, line in layout.lines[:1000] for cell in line if isinstance(cell, datetime.date)]
+    if typed and all(day.day <= 12 for day in typed) and cells.orders_shown(text for text, *_ in texts):
+        yield texts[0][1], "Some dates are text and some are not. Check that the others' day and month are not swapped."

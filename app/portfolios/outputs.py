@@ -1,0 +1,75 @@
+"""What pricing a portfolio gives back."""
+
+from pydantic import Field
+
+from app.portfolios.inputs import RowId
+from app.problems import Problem
+from pricing_core import PriceResult
+from pricing_core.result import Greeks, Price
+from pricing_core.schema import Output
+
+
+class Exposure(Output):
+    """Money. A Greek is null if it was not asked for."""
+
+    notional: float = Field(description="Face held, in the bond's currency.")
+    market_value: float = Field(description="At the model's dirty price, in the bond's currency.")
+    accrued: float = Field(description="The part of that which is accrued interest, in the bond's currency.")
+    delta: float | None = Field(description="What the hedge's shares are worth, in the bond's currency.")
+    gamma: float | None = Field(description="The change in `delta`'s shares for a 1% rise, in the bond's currency.")
+    vega: float | None = Field(description="Currency per volatility point.")
+    theta: float | None = Field(description="Currency per calendar day.")
+    rho: float | None = Field(description="Currency per basis point of zero rates.")
+    credit: float | None = Field(description="Currency per basis point of spread.")
+
+
+class Position(Exposure):
+    """A row's whole holding."""
+
+    quantity: float = Field(description="The number of bonds, as given.")
+    hedge_shares: float | None = Field(description="The number of shares to sell to be delta neutral.")
+
+
+class RowScenario(Output):
+    """A row in one scenario: a price, or why there is none."""
+
+    name: str = Field(description="The scenario's.")
+    price: Price | None = Field(default=None, description="The price and its error.")
+    greeks: Greeks | None = Field(default=None, description="Sensitivities of the price.")
+    value_change: float | None = Field(
+        default=None,
+        description="Of the position's market value, in its currency. Coupons paid meanwhile are not added.",
+    )
+    error: Problem | None = Field(default=None, description="Why this scenario could not be priced.")
+
+
+class RowResult(Output):
+    """One row, with either `result` or `error`. A field that does not apply is left out."""
+
+    id: RowId = Field(description="As given, or else the row's number.")
+    result: PriceResult | None = Field(default=None, description="What the request's own route would answer.")
+    error: Problem | None = Field(default=None, description="Why the row failed. For a file it names row and column.")
+    position: Position | None = Field(default=None, description="If the row has a quantity.")
+    implied_volatility: float | None = Field(
+        default=None, description="If the row has a `clean_price`: a decimal; null, with a warning, if none gives it."
+    )
+    scenarios: tuple[RowScenario, ...] = Field(default=(), description="In the job's order.")
+
+    def line(self) -> bytes:
+        return self.model_dump_json(exclude=type(self).model_fields.keys() - self.model_fields_set).encode()
+
+
+class ScenarioTotal(Output):
+    """One currency in one scenario."""
+
+    name: str = Field(description="The scenario's.")
+    positions: int = Field(description="The number that it could price, and that the sum holds.")
+    value_change: float = Field(description="In this currency.")
+
+
+class CurrencyTotal(Exposure):
+    """The priced positions in one currency. A Greek is null unless every one of them asked for it."""
+
+    currency: str | None = Field(description="Null for the rows that give none.")
+    positions: int = Field(description="The number of rows in the sums.")
+    scenarios: tuple[ScenarioTotal, ...] = Field(description="In the job's order.")

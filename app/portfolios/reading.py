@@ -1,0 +1,42 @@
+"""Reads a portfolio from a file of any kind."""
+
+from collections import Counter
+
+from app.portfolios.from_json import portfolio_in_json
+from app.portfolios.from_table import portfolio_in_table
+from app.portfolios.inputs import FileOptions, Portfolio, PortfolioScenario
+from app.problems import Refusal
+from pricing_core.schema import FieldMessage, refuse_all
+
+MAX_CURVES = 10_000
+MAX_PRICES = 2_000_000  # rows times scenarios
+
+_MOST_WARNINGS = 100
+
+
+def read_portfolio(
+    content: bytes, is_json: bool, options: FileOptions, scenarios: tuple[PortfolioScenario, ...], most_bytes: int
+) -> Portfolio:
+    """Refuses only what is wrong with the whole. A bad row carries its faults."""
+    if not content.strip():
+        raise Refusal.of_field(400, "body", "The file is empty.")
+    if is_json:
+        given = [name for name in FileOptions.model_fields if getattr(options, name)]
+        refuse_all(((name,), "This option is for CSV or a workbook, not for JSON.") for name in given)
+    portfolio = portfolio_in_json(content) if is_json else portfolio_in_table(content, options, most_bytes)
+    if scenarios and portfolio.scenarios:
+        raise Refusal.of_field(422, "scenarios", "They are given both in the body and as an option. Keep one.")
+    portfolio = portfolio._replace(scenarios=scenarios or portfolio.scenarios)
+    if len(portfolio.rows) * len(portfolio.scenarios) > MAX_PRICES:
+        raise Refusal.of_field(413, "scenarios", f"Rows times scenarios may be at most {MAX_PRICES:,}. Split the job.")
+    if len(portfolio.curves) > MAX_CURVES:
+        raise Refusal.of_field(413, "body", f"A portfolio may name at most {MAX_CURVES:,} curves. Split it.")
+
+    warnings = portfolio.warnings[:_MOST_WARNINGS]
+    if unshown := len(portfolio.warnings) - len(warnings):
+        warnings.append(FieldMessage(field="body", message=f"There are {unshown:,} more warnings like these."))
+    if repeated := [row_id for row_id, count in Counter(row.id for row in portfolio.rows).items() if count > 1]:
+        others = f", and so are {len(repeated) - 1:,} other ids" if repeated[1:] else ""
+        message = f"'{repeated[0]}' is on more than one row{others}. Each row is priced, and counts in the totals."
+        warnings.append(FieldMessage(field="id", message=message))
+    return portfolio._replace(warnings=warnings)

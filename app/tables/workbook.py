@@ -1,0 +1,150 @@
+"""Reads the sheets of an .xlsx workbook, within a limit on its unpacked size."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from app.problems import Refusal
+from app.tables.text import tidy
+
+_LAST_ROW = 1_048_576
+_MOST_CELLS = 30_000_000  # empty ones too, since a single far cell brings all those before it
+_MOST_PARTS = 5000
+_LARGEST_SIDE_PART = 10_000_000  # bytes: styles and the like are parsed whole, at some fifty times their size
+_STREAMED_PARTS = re.compile(
+    r"xl/(worksheets/[^/]*|sharedStrings|calcChain|pivotCache/.*Records.*)\.xml|.*\.(?!xml|rels)\w+"
+)
+
+_FORMULA = re.compile(rb"<c ([^<>]*)><f\b(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?:<v ?/>|<v>(0?)</v>)?</c>")
+_MERGE = re.compile(rb'<mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})"')
+
+
+class Percentage(NamedTuple):
+    """A number that is shown with a percent sign: 0.025 for 2.5%."""
+
+    fraction: float
+
+
+class Uncalculated(NamedTuple):
+    """A formula whose value was not saved."""
+
+
+Cell = str | float | bool | datetime.date | Percentage | Uncalculated
+
+
+class Sheet(NamedTuple):
+    name: str
+    rows: Iterator[tuple[int, list[Cell]]]  # those that are not empty, with their numbers
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(b"PK\x03\x04")
+
+
+def unpacked_size(path: Path) -> int:
+    """Zero for a file that is not an archive."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return sum(part.file_size for part in archive.infolist())
+    except Exception:  # whoever reads it says what is wrong
+        return 0
+
+
+@contextmanager
+def open_sheets(content: bytes, most_bytes: int) -> Iterator[list[Sheet]]:
+    from openpyxl import load_workbook
+
+    with _as_refusal(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions that it does not know
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            _check_sizes(archive.infolist(), most_bytes)
+            is_stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+    try:
+        yield [Sheet(sheet.title, _rows(sheet, is_stale)) for sheet in book.worksheets]
+    finally:
+        book.close()
+
+
+def _check_sizes(parts: list[zipfile.ZipInfo], most_bytes: int) -> None:
+    """A part cannot unpack to more than its stated size: zipfile stops there."""
+    if len(parts) > _MOST_PARTS or sum(part.file_size for part in parts) > most_bytes:
+        raise Refusal.of_field(413, "body", f"Unpacked, the workbook is larger than the limit of {most_bytes:,} bytes.")
+    for part in parts:
+        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise zipfile.BadZipFile  # other methods unpack all at once, whatever size is stated
+        if part.file_size > _LARGEST_SIDE_PART and not _STREAMED_PARTS.fullmatch(part.filename):
+            raise Refusal.of_field(413, "body", "The workbook's formatting is too large. Save the sheet as CSV.")
+
+
+@contextmanager
+def _as_refusal() -> Iterator[None]:
+    try:
+        yield
+    except Refusal:
+        raise
+    except Exception:  # a damaged archive makes the parsers raise anything
+        raise Refusal.of_field(415, "body", "The file is not an .xlsx workbook, or is damaged.") from None
+
+
+def _rows(sheet: Any, is_stale: bool) -> Iterator[tuple[int, list[Cell]]]:
+    with _as_refusal():
+        uncalculated, merges = _what_openpyxl_hides(sheet, is_stale)
+        sheet.reset_dimensions()  # some programs state them wrongly, and rows beyond them would be dropped
+        count, carried = 0, dict[int, tuple[int, Cell]]()
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            if number > _LAST_ROW or (count := count + len(row) + len(carried)) > _MOST_CELLS:
+                raise Refusal.of_field(413, "body", "The sheet is too large. Delete what lies outside the table.")
+            cells = [_cell(cell) for cell in row]
+            for column in uncalculated.get(number, ()):
+                cells[column] = Uncalculated()
+            # A cell merged down over several rows belongs to each of them.
+            carried = {column: entry for column, entry in carried.items() if entry[0] >= number}
+            for column, (_, value) in carried.items():
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = value
+            carried |= {column: (last, cells[column]) for column, last in merges.get(number, ()) if column < len(cells)}
+            if any(cell != "" for cell in cells):
+                yield number, cells
+
+
+def _cell(cell: Any) -> Cell:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, int | float):
+        form = cell.number_format
+        is_percent = "%" in form and "%" in re.sub(r'"[^"]*"|[\\_*].', "", form)
+        return Percentage(float(value)) if is_percent else float(value)
+    if isinstance(value, datetime.date):
+        return value.date() if isinstance(value, datetime.datetime) else value
+    return tidy(str(value))
+
+
+def _what_openpyxl_hides(sheet: Any, is_stale: bool) -> tuple[dict[int, list[int]], dict[int, list[tuple[int, int]]]]:
+    """By row: the columns of formulas with no value, and the column and last row of each merge that starts there.
+
+    Read-only openpyxl shows both as empty cells, which would be priced with a default.
+    """
+    from openpyxl.utils import column_index_from_string as column_of
+
+    with sheet._get_source() as source:
+        xml = b"".join(iter(lambda: source.read(1 << 20), b""))
+    uncalculated: dict[int, list[int]] = {}
+    for attributes, zero in _FORMULA.findall(xml) if b"<f" in xml else ():
+        # A program that cannot calculate writes nothing, or a zero and a request to calculate on opening.
+        is_missing = is_stale if zero else b't="str"' not in attributes
+        if is_missing and (place := re.search(rb'\br="([A-Z]+)([0-9]+)"', attributes)):
+            uncalculated.setdefault(int(place[2]), []).append(column_of(place[1].decode()) - 1)
+    merges: dict[int, list[tuple[int, int]]] = {}
+    for column, first, last in _MERGE.findall(xml):
+        merges.setdefault(int(first), []).append((column_of(column.decode()) - 1, int(last)))
+    return uncalculated, merges
