@@ -3,10 +3,20 @@
 from pricing_core.calibration.credit_grades import CreditGradesRequest, CreditGradesResult, calibrate_credit_grades
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
 from pricing_core.calibration.yield_curve import calibrate_yield_curve
+from pricing_core.contract.clauses import (
+    ChangeOfControl,
+    ConversionTrigger,
+    DividendProtection,
+    MakeWhole,
+    Mandatory,
+    RatioStep,
+    Reset,
+    Trigger,
+)
 from pricing_core.contract.terms import Bond, Call, Conversion, Coupon, CouponStep, Put
 from pricing_core.market.curve_inputs import HazardQuotes, YieldQuotes
 from pricing_core.market.curves import HazardCurve, YieldCurve
-from pricing_core.market.data import Credit, Dividend, Market
+from pricing_core.market.data import Credit, Dividend, Fx, Market
 from pricing_core.market.link import Link
 from pricing_core.models.choices import Model
 from pricing_core.pricing import price, price_request
@@ -21,26 +31,35 @@ from pricing_core.studies.scenarios import ScenarioRequest, ScenarioResult, scen
 __all__ = [
     "Bond",
     "Call",
+    "ChangeOfControl",
     "Conversion",
+    "ConversionTrigger",
     "Coupon",
     "CouponStep",
     "Credit",
     "CreditGradesRequest",
     "CreditGradesResult",
     "Dividend",
+    "DividendProtection",
+    "Fx",
     "HazardCurve",
     "HazardQuotes",
     "ImpliedRequest",
     "ImpliedResult",
     "Link",
+    "MakeWhole",
+    "Mandatory",
     "Market",
     "Method",
     "Model",
     "PriceRequest",
     "PriceResult",
     "Put",
+    "RatioStep",
+    "Reset",
     "ScenarioRequest",
     "ScenarioResult",
+    "Trigger",
     "VolatilityRequest",
     "VolatilityResult",
     "YieldCurve",

@@ -8,7 +8,7 @@ import numpy as np
 from pricing_core.market.rate_grid import RateGrid
 from pricing_core.market_state import MarketState
 
-Input = Literal["vega", "rho", "credit", "dividend", "recovery"]
+Input = Literal["vega", "rho", "credit", "dividend", "recovery", "fx", "rate_vega", "correlation"]
 
 
 class Bump(NamedTuple):
@@ -23,7 +23,15 @@ Shifts = Mapping[Bump, float]
 
 # Lanes share one mesh, so a one-sided shift this small is a derivative, with rounding near 1e-7 of it.
 _TINY = 1e-6
-_WIDE: dict[Input, float] = {"vega": 0.005, "rho": 1e-3, "credit": 2e-3, "dividend": 1e-3, "recovery": 0.01}
+_WIDE: dict[Input, float] = {
+    "vega": 0.005,
+    "rho": 1e-3,
+    "credit": 2e-3,
+    "dividend": 1e-3,
+    "recovery": 0.01,
+    "rate_vega": 0.01,
+    "correlation": 0.05,
+}
 
 
 def tiny_shifts(bumps: Sequence[Bump]) -> tuple[Shifts]:
@@ -42,6 +50,10 @@ def _room(bump: Bump, state: MarketState, grid: RateGrid | None) -> float:
     if bump.input == "vega":
         quoted = [volatility for expiry in state.expiries for volatility in expiry.volatilities]
         return market.volatility / 40 if isinstance(market.volatility, float) else min(quoted) / 100
+    if state.short_rate and bump.input == "rate_vega":
+        return (state.short_rate.volatility or 0.0) / 10
+    if state.short_rate and bump.input == "correlation":
+        return 1 - abs(state.short_rate.correlation)
     if bump.input == "credit":
         hazards, response = (
             (grid.rates(state.hazard), grid.response(state.hazard, bump.pillar)) if grid else (state.hazard, 1.0)

@@ -15,8 +15,9 @@ from pricing_core.market.curves import HazardCurve
 from pricing_core.market.data import Market
 from pricing_core.market.rate_grid import RateGrid, bends_of, every, rate_grid
 from pricing_core.market.shape import Shape
+from pricing_core.models.short_rates import ShortRate
 from pricing_core.result import CurvesUsed
-from pricing_core.schema import Caution, dotted, within
+from pricing_core.schema import Caution, dotted, refuse, within
 
 _NO_CURVES = CurvesUsed(yield_curve=None, hazard_curve=None)
 _EARLY_DAYS = (1, 2, 4, 7, 11, 16, 23)  # a forward equation starts from a spike, and needs short pieces at first
@@ -33,6 +34,7 @@ class MarketState(NamedTuple):
     curves: CurvesUsed
     cautions: tuple[Caution, ...]
     is_quoted_as_spreads: bool
+    short_rate: ShortRate | None = None
     # A scenario has moved these, and a link must not see it.
     rate_moved: float = 0.0
     years_moved: float = 0.0
@@ -43,12 +45,16 @@ class MarketState(NamedTuple):
         return link is not None and link.follows_stock and isinstance(self.hazard, Shape)
 
 
-def market_state(market: Market, horizon: date | None) -> MarketState:
+def market_state(market: Market, horizon: date | None, short_rate: ShortRate | None = None) -> MarketState:
     """`horizon` is the last date that matters; by default the last expiry."""
     credit, today, rates = market.credit, market.valuation_date, market.yield_curve
+    if rates is None:
+        if not (short_rate and short_rate.makes_its_curve):
+            refuse(("market", "yield_curve"), "This field is required.")
+        rates = 0.0  # what is added to the short rate's own curve
     if isinstance(rates, float) and credit.curve is None and isinstance(market.volatility, float):
         return MarketState(
-            market, rates, credit.hazard, 1 - credit.recovery, (), _NO_CURVES, (), credit.spread is not None
+            market, rates, credit.hazard, 1 - credit.recovery, (), _NO_CURVES, (), credit.spread is not None, short_rate
         )
 
     cautions: list[Caution] = []
@@ -87,7 +93,15 @@ def market_state(market: Market, horizon: date | None) -> MarketState:
     used = CurvesUsed(yield_curve=rate_label, hazard_curve=hazard_label)
     discounting = rates if isinstance(rates, float) else rate_shape
     return MarketState(
-        market, discounting, hazard, 1 - recovery, tuple(expiries[:needed]), used, tuple(cautions), as_spreads
+        market,
+        discounting,
+        hazard,
+        1 - recovery,
+        tuple(expiries[:needed]),
+        used,
+        tuple(cautions),
+        as_spreads,
+        short_rate,
     )
 
 
@@ -96,6 +110,7 @@ def grid_of(state: MarketState, timeline: Timeline | None) -> RateGrid | None:
     market, link = state.market, state.market.credit.link
     shapes = tuple(curve for curve in (state.rates, state.hazard) if isinstance(curve, Shape))
     is_fitted, moves_in_time = state.refits or bool(state.expiries), bool(link and link.a3)
+    moves_in_time |= bool(state.short_rate and state.short_rate.makes_its_curve)
     if not (shapes or is_fitted or moves_in_time):
         return None
     expiries = tuple(expiry.date for expiry in state.expiries)
@@ -131,6 +146,8 @@ def _hazard_curve(given: CurveReference | HazardQuotes | HazardCurve, market: Ma
         return given
     today, rates = market.valuation_date, market.yield_curve
     if given.yield_curve is None:
+        if rates is None:
+            refuse(("yield_curve",), "The market has none to discount these quotes with, so they need their own.")
         given = given.model_copy(
             update={"yield_curve": rates if isinstance(rates, float) else yield_curve_of(rates, today)}
         )

@@ -2,22 +2,23 @@
 
 from collections.abc import Sequence
 
-from pricing_core import cautions
-from pricing_core.assembly import Setting, setting_of
+import numpy as np
+
+from pricing_core.assembly import Setting, setting_for
+from pricing_core.cautions.request import about_method, about_request, about_terms
 from pricing_core.contract.terms import Bond
 from pricing_core.market.data import Market
-from pricing_core.market_state import market_state
 from pricing_core.measures.analytics import analytics, bond_figures
 from pricing_core.measures.greeks import greeks
-from pricing_core.models.choices import Model, filled_in
+from pricing_core.models.choices import Model
 from pricing_core.request import DEFAULT_GREEKS, Greek, PriceRequest
-from pricing_core.result import Analytics, Greeks, MethodUsed, Price, PriceResult
+from pricing_core.result import Analytics, Greeks, MethodUsed, Price, PriceDistribution, PriceResult
 from pricing_core.schema import Caution, as_messages
-from pricing_core.solvers.method import DEFAULT_TOLERANCE, Method
-from pricing_core.solvers.problem import Solution
+from pricing_core.solvers.method import Method
 from pricing_core.valuation import Valuation, value
 
 _DEFAULT_MODEL, _DEFAULT_METHOD = Model(), Method()
+_PERCENTILES = (0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100)
 
 
 def price(
@@ -48,14 +49,16 @@ def price_request(request: PriceRequest) -> PriceResult:
     setting, notes = set_up(request)
     valuation = value(setting, request.method, request.greeks)
     quote, analytics, greeks = measures_at(0, setting, valuation, request.greeks)
-    used = method_used(request.method, valuation.solutions[0])
-    notes += (*valuation.cautions, *cautions.about_accuracy(request.method, used, valuation.solutions[0].error))
+    used = method_used(request.method, valuation)
+    notes += (*valuation.cautions, *about_method(request.method, used, valuation.solutions[0].error))
     return PriceResult(
         price=quote,
         currency=request.bond.currency,
         settlement_date=setting.timeline.settlement,
         analytics=analytics,
         greeks=greeks,
+        triggers=setting.past.statuses if setting.past else (),
+        distribution=_distribution(valuation, quote.accrued),
         model=setting.model,
         method=used,
         curves=setting.state.curves,
@@ -65,17 +68,12 @@ def price_request(request: PriceRequest) -> PriceResult:
 
 def set_up(request: PriceRequest) -> tuple[Setting, list[Caution]]:
     """The setting, and every warning that is known before solving."""
-    bond, market = request.bond, request.market
-    state = market_state(market, bond.maturity_date)
-    if state.expiries and not (bond.conversion or market.credit.link):
-        flat = market.model_copy(update={"volatility": state.expiries[0].volatilities[0]})
-        state = state._replace(market=flat, expiries=(), cautions=(*state.cautions, cautions.IDLE_VOLATILITY))
-    setting = setting_of(bond, state, filled_in(request.model))
-    timeline = setting.timeline
+    setting = setting_for(request)
     return setting, [
-        *cautions.about_terms(timeline),
-        *state.cautions,
-        *cautions.about_request(request, setting.model, timeline),
+        *about_terms(setting.timeline),
+        *setting.state.cautions,
+        *about_request(request, setting.model, setting.timeline),
+        *(setting.past.cautions if setting.past else ()),
     ]
 
 
@@ -83,21 +81,37 @@ def measures_at(
     index: int, setting: Setting, valuation: Valuation, names: Sequence[Greek]
 ) -> tuple[Price, Analytics, Greeks]:
     """At one of the setting's spots."""
-    problem, solutions, growth, derivatives, _ = valuation
+    problem, solutions, growth, derivatives, _, _ = valuation
     solution, spot, figures = solutions[index], float(setting.spots[index]), bond_figures(setting.timeline)
     dirty, parity = growth * solution.values[0], problem.terms.parity * spot
     quote = Price(clean=dirty - figures.accrued, dirty=dirty, accrued=figures.accrued, error=growth * solution.error)
+    market, floor, slope = setting.state.market, growth * solution.bond_floor, growth * solution.slope * spot
     return (
         quote,
-        analytics(setting.bond, figures, quote, parity, growth * solution.bond_floor, growth * solution.slope * spot),
+        analytics(setting.timeline, market, quote, market.spot * spot, parity, floor, slope),
         greeks(names, setting, problem, spot, solution, derivatives[index], growth),
     )
 
 
-def method_used(method: Method, solution: Solution) -> MethodUsed:
+def method_used(method: Method, valuation: Valuation) -> MethodUsed:
+    engine, solution = valuation.engine, valuation.solutions[0]
+    is_fixed = method.paths is not None if solution.paths else method.size_is_fixed
     return MethodUsed(
-        name="pde" if solution.nodes else "closed_form",
-        tolerance=None if method.size_is_fixed else method.tolerance or DEFAULT_TOLERANCE,
+        name=engine.name,
+        scheme=engine.scheme,
+        tolerance=None if is_fixed else engine.tolerance,
         nodes=solution.nodes or None,
         steps=solution.steps or None,
+        states=solution.states or None,
+        rate_nodes=solution.rate_nodes or None,
+        paths=solution.paths or None,
+        seed=engine.seed,
     )
+
+
+def _distribution(valuation: Valuation, accrued: float) -> PriceDistribution | None:
+    if (outcomes := valuation.solutions[0].outcomes) is None:
+        return None
+    cleans = valuation.growth * outcomes - accrued
+    percentiles = dict(zip(map(str, _PERCENTILES), np.percentile(cleans, _PERCENTILES).tolist(), strict=True))
+    return PriceDistribution(standard_deviation=float(cleans.std()), percentiles=percentiles)

@@ -9,7 +9,6 @@ from pricing_core.market.data import Market, parity_of
 from pricing_core.models.choices import Model
 from pricing_core.schema import Input, refuse
 from pricing_core.solvers.method import Method
-from pricing_core.units import unsupported_choices
 
 Greek = Literal[
     "delta",
@@ -23,14 +22,15 @@ Greek = Literal[
     "jump_to_default",
     "rho_by_pillar",
     "credit_by_pillar",
+    "fx",
+    "rate_vega",
+    "correlation",
 ]
 
 ALL_GREEKS: tuple[Greek, ...] = get_args(Greek)
 DEFAULT_GREEKS = ALL_GREEKS[:6]
 
 _LOWEST_PARITY, _HIGHEST_PARITY = 1e-6, 1e6
-
-_AskedGreek = Annotated[Greek, unsupported_choices({"fx": "a stock in another currency"})]
 
 
 def _in_standard_order(names: tuple[Greek, ...]) -> tuple[Greek, ...]:
@@ -44,9 +44,14 @@ class PriceRequest(Input):
     market: Market = Field(description="The market on the valuation date.")
     model: Model = Field(default=Model(), description="What happens on default.")
     method: Method = Field(default=Method(), description="The solver and its accuracy.")
-    greeks: Annotated[tuple[_AskedGreek, ...], Field(max_length=50), AfterValidator(_in_standard_order)] = Field(
+    greeks: Annotated[tuple[Greek, ...], Field(max_length=50), AfterValidator(_in_standard_order)] = Field(
         default=DEFAULT_GREEKS, description="The Greeks wanted; `[]` for none."
     )
+
+    @property
+    def depends_on_stock(self) -> bool:
+        """Whether the stock can move the bond's value at all."""
+        return bool(self.bond.conversion or self.market.credit.link)
 
     def _check(self) -> None:
         today, maturity = self.market.valuation_date, self.bond.maturity_date
@@ -54,9 +59,35 @@ class PriceRequest(Input):
             refuse(("market", "valuation_date"), f"Must be before the bond's maturity_date, {maturity}.")
         if maturity.year - today.year > MAX_YEARS + 1:
             refuse(("market", "valuation_date"), f"Must be at most {MAX_YEARS} years before maturity_date.")
+        makes_its_curve = self.model.short_rate is not None and self.model.short_rate.makes_its_curve
+        if makes_its_curve and self.market.yield_curve is not None:
+            refuse(("market", "yield_curve"), "Vasicek and CIR make their own curve. Leave it out, or use hull_white.")
+        if not makes_its_curve and self.market.yield_curve is None:
+            refuse(("market", "yield_curve"), "This field is required.")
+        self._check_conversion()
         parity = parity_of(self.bond, self.market)
         if self.bond.conversion and not _LOWEST_PARITY <= parity <= _HIGHEST_PARITY:
             refuse(
                 ("bond", "conversion", "ratio" if self.bond.conversion.ratio else "price"),
                 f"With this spot and face_value, parity is {parity:.3g} points. The ratio is shares per bond.",
+            )
+
+    def _check_conversion(self) -> None:
+        if (conversion := self.bond.conversion) is None:
+            return
+        if conversion.fixed_fx and not self.market.fx:
+            refuse(("market", "fx"), "The bond has a fixed_fx, so its stock is in another currency. Give today's rate.")
+        if (
+            self.market.fx
+            and not conversion.fixed_fx
+            and (conversion.price or conversion.mandatory or conversion.resets)
+        ):
+            refuse(("bond", "conversion", "fixed_fx"), "Under fx it is needed, to turn a conversion price into shares.")
+        if conversion.exchangeable and self.model.stock_drop:
+            refuse(
+                ("model", "stock_drop"), "An exchangeable's shares do not drop when its issuer defaults. Leave it out."
+            )
+        if conversion.mandatory and self.model.name == "goldman_sachs":
+            refuse(
+                ("model", "name"), "goldman_sachs has no default event, so it would see no credit risk in a mandatory."
             )

@@ -1,13 +1,13 @@
 """What a price request gives back."""
 
 import datetime
-from typing import Literal
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from pricing_core.market.curves import CurveLabel
 from pricing_core.models.choices import Model
 from pricing_core.schema import FieldMessage, Output
+from pricing_core.solvers.method import MethodName, Scheme
 
 
 class Price(Output):
@@ -32,6 +32,9 @@ class Analytics(Output):
     yield_to_put: float | None = Field(description="To the next put that opens after settlement: a decimal per year.")
     hedge_shares: float | None = Field(description="Shares to sell per bond to be delta neutral.")
     cash_value: float = Field(description="One bond's dirty value, in its currency.")
+    change_of_control: float | None = Field(
+        default=None, description="Clean points, in a takeover today: the best of shares, the put and the bond floor."
+    )
 
 
 class PillarSensitivity(Output):
@@ -63,6 +66,9 @@ class Greeks(Output):
     credit_by_pillar: tuple[PillarSensitivity, ...] | None = Field(
         default=None, description="By the mean spread to each pillar. They add up to `credit`."
     )
+    fx: float | None = Field(default=None, description="Points per 1% rise of `market.fx.rate`.")
+    rate_vega: float | None = Field(default=None, description="Points per 0.01 of the short rate's volatility.")
+    correlation: float | None = Field(default=None, description="Points per 0.01 of the short rate's correlation.")
 
     # With no return annotation, the JSON schema stays that of the fields.
     @model_serializer(mode="wrap")
@@ -73,10 +79,35 @@ class Greeks(Output):
 class MethodUsed(Output):
     """The solver that gave the price."""
 
-    name: Literal["pde", "closed_form"] = Field(description="The solver.")
+    name: MethodName = Field(description="The solver.")
+    scheme: Scheme | None = Field(default=None, description="Its scheme, where it has several.")
     tolerance: float | None = Field(description="The error refined to, in points; null if the size was fixed.")
     nodes: int | None = Field(description="The number of stock prices in the largest grid of the finest solve.")
     steps: int | None = Field(description="The number of time steps in the finest solve.")
+    states: int | None = Field(default=None, description="The largest number of path states carried at once.")
+    rate_nodes: int | None = Field(default=None, description="The number of short rates in the grid.")
+    paths: int | None = Field(default=None, description="The number of simulated paths that were priced on.")
+    seed: int | None = Field(default=None, description="The whole number that they were drawn from.")
+
+
+class PriceDistribution(Output):
+    """Of the clean price over simulated paths of interest rates, each priced with its future known."""
+
+    standard_deviation: float = Field(description="Points.")
+    percentiles: dict[str, float] = Field(
+        description="Points, by percentile: 0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100."
+    )
+
+
+class TriggerStatus(Output):
+    """Where one trigger stands today."""
+
+    field: str = Field(description="Its path, such as `bond.calls[0].trigger`.")
+    price: float = Field(description="The stock price that it tests, in its currency.")
+    days: int = Field(description="The number of closes needed.")
+    window: int = Field(description="The number of closes looked at.")
+    days_met: int = Field(description="The number of the latest `window` closes that count.")
+    is_met: bool = Field(description="At the latest close. For a quarterly or knock-in one: conversion is open.")
 
 
 class CurvesUsed(Output):
@@ -94,6 +125,8 @@ class PriceResult(Output):
     settlement_date: datetime.date = Field(description="The date that price and accrued are for.")
     analytics: Analytics = Field(description="Parity, premium, bond floor and yields.")
     greeks: Greeks = Field(description="Sensitivities of the price.")
+    triggers: tuple[TriggerStatus, ...] = Field(default=(), description="Each trigger that has not expired.")
+    distribution: PriceDistribution | None = Field(default=None, description="From `implied_tree` with a short rate.")
     model: Model = Field(description="The model used, with its name's choices filled in.")
     method: MethodUsed = Field(description="The solver used, and its size.")
     curves: CurvesUsed = Field(description="The curves used, by id.")

@@ -18,6 +18,8 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 Path = tuple[str | int, ...]
 Caution = tuple[str, str]  # a warning's field and message
 
+NO_EFFECT = "It has no effect"
+
 _REFUSED = "refused"
 _MOST_ERRORS = 50
 _LONGEST_NAME_SHOWN = 80

@@ -41,6 +41,10 @@ def decimal(low: float, high: float) -> Within:
     return Within(low, high, lambda value: f"It is a decimal: for {value:g}% write {value / 100:g}")
 
 
+def multiple_of(low: float, high: float, of: str) -> Within:
+    return Within(low, high, lambda value: f"It is a multiple of {of}: for {value:g}% write {value / 100:g}")
+
+
 def _spread_hint(value: float) -> str:
     return f"It is a decimal: for {value:g} basis points write {value / 1e4:g}, for {value:g}% write {value / 100:g}"
 
@@ -93,6 +97,7 @@ Flag = Annotated[bool, Strict()]
 Number = Annotated[float, Strict()]
 Amount = Annotated[Number, Field(ge=1e-9, le=1e15)]
 Fraction = Annotated[Number, decimal(0, 1)]
+Correlation = Annotated[Number, decimal(-1, 1)]
 Rate = Annotated[Number, decimal(-1, 1)]
 Spread = Annotated[Number, Within(0, 5, _spread_hint)]
 Points = Annotated[Number, Within(0.01, 1000, _points_hint)]

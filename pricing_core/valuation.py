@@ -3,23 +3,21 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from pricing_core.assembly import Setting, growth_until, problem_of
 from pricing_core.bumps import Bump, Shifts, tiny_shifts, wide_shifts
+from pricing_core.engines.choice import engine_for
+from pricing_core.engines.engine import Engine
 from pricing_core.measures.greeks import bumps_for, sensitivities
-from pricing_core.models.default import RESET_SPLITS
 from pricing_core.request import Greek
 from pricing_core.schema import Caution, refuse
-from pricing_core.solvers import closed_form
 from pricing_core.solvers.lanes import WIDTH
-from pricing_core.solvers.method import DEFAULT_TOLERANCE, Method
-from pricing_core.solvers.pde import refine
+from pricing_core.solvers.method import Method
 from pricing_core.solvers.problem import Problem, Solution
 
 # These always ride beside the price, which therefore does not depend on the Greeks asked for.
 _USUAL_BUMPS = (Bump("vega"), Bump("rho"), Bump("credit"))
 (_USUAL_SHIFTS,) = tiny_shifts(_USUAL_BUMPS)
+_FX_MOVE = 0.01
 
 
 class Valuation(NamedTuple):
@@ -30,13 +28,13 @@ class Valuation(NamedTuple):
     growth: float  # carries the solutions' figures from today to settlement
     derivatives: list[dict[Bump, float]]  # of the price at settlement
     cautions: list[Caution]
+    engine: Engine
 
 
 def value(setting: Setting, method: Method, greeks: Sequence[Greek]) -> Valuation:
     problem, cautions = problem_of(setting, _USUAL_SHIFTS)
-    is_exact = _has_closed_form(problem, method)
-    # A bond part that is reset on a window's boundary has a kink there, which a tiny bump does not see move.
-    is_wide = not is_exact and problem.default.split in RESET_SPLITS and _has_window(problem)
+    engine = engine_for(setting, problem, method)
+    is_wide = engine.bumps_widely
 
     def sides_of(bumps: Sequence[Bump]) -> Sequence[Shifts]:
         return wide_shifts(bumps, setting.state, setting.grid) if is_wide else tiny_shifts(bumps)
@@ -47,11 +45,11 @@ def value(setting: Setting, method: Method, greeks: Sequence[Greek]) -> Valuatio
 
     def values_under(shifts: Shifts) -> list[list[float]]:
         shifted, _ = problem_of(setting, shifts)
-        return at_settlement(shifted, _solve(shifted, method, is_exact))
+        return at_settlement(shifted, _solve(engine, shifted))
 
     if is_wide:
         problem, _ = problem_of(setting, sides_of(_USUAL_BUMPS)[0])
-    solutions = _solve(problem, method, is_exact)
+    solutions = _solve(engine, problem)
     derivatives: list[dict[Bump, float]] = [{} for _ in solutions]
     if wanted := bumps_for(greeks, setting.state, setting.timeline.schedule.maturity):
         others = [bump for bump in wanted if bump not in _USUAL_BUMPS]
@@ -63,32 +61,26 @@ def value(setting: Setting, method: Method, greeks: Sequence[Greek]) -> Valuatio
             up = at_settlement(problem, solutions) if batch is _USUAL_BUMPS else values_under(sides[0])
             for found, *values in zip(derivatives, up, *map(values_under, sides[1:]), strict=True):
                 found |= sensitivities(sides, values)
-    return Valuation(
-        problem, solutions, growth_until(problem, setting.timeline.settlement_time)[0], derivatives, cautions
+    growth = growth_until(problem, setting.timeline.settlement_time)[0]
+    if setting.state.market.fx and problem.terms.parity:
+        for found, slope in zip(derivatives, _by_fx(engine, problem) if "fx" in greeks else (), strict=False):
+            found[Bump("fx")] = growth * slope
+    return Valuation(problem, solutions, growth, derivatives, [*cautions, *engine.cautions], engine)
+
+
+def _by_fx(engine: Engine, problem: Problem) -> list[float]:
+    """Parity moves with the exchange rate, and nothing else does."""
+    up, down = (
+        _solve(engine, problem._replace(terms=problem.terms._replace(parity=problem.terms.parity * (1 + move))))
+        for move in (_FX_MOVE, -_FX_MOVE)
     )
+    return [(high.values[0] - low.values[0]) / (2 * _FX_MOVE) for high, low in zip(up, down, strict=True)]
 
 
-def _has_window(problem: Problem) -> bool:
-    rights = problem.before
-    return bool(rights["convertible"].any() or np.isfinite(rights["call"]).any() or np.isfinite(rights["put"]).any())
-
-
-def _has_closed_form(problem: Problem, method: Method) -> bool:
-    if method.name == "pde" or method.size_is_fixed:
-        return False
-    obstacle = closed_form.obstacle(problem)
-    if obstacle and method.name == "closed_form":
-        refuse(("method", "name"), f"There is no closed form with {obstacle}. Use auto or pde.")
-    return obstacle is None
-
-
-def _solve(problem: Problem, method: Method, is_exact: bool) -> list[Solution]:
-    if is_exact:
-        solutions = closed_form.solve(problem)
-    else:
-        solutions = refine.solve(problem, method.tolerance or DEFAULT_TOLERANCE, method.nodes, method.steps)
+def _solve(engine: Engine, problem: Problem) -> list[Solution]:
+    solutions = engine.solve(problem)
     for each in solutions:
-        if not abs(sum(each.values) + sum(each[1:])) < 1e100:  # false for NaN too
+        if not abs(sum(each.values) + sum(each[1:7])) < 1e100:  # false for NaN too
             refuse(
                 ("market",), "These rates over this life take the value beyond the range of numbers. Check their units."
             )

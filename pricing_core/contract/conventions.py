@@ -3,10 +3,11 @@
 The only module that uses QuantLib. Its evaluation date is shared by all threads, so it is never set or read here.
 """
 
+from bisect import bisect_left, bisect_right
 from calendar import isleap
 from collections.abc import Callable
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal
 
 import QuantLib as ql
@@ -105,6 +106,25 @@ def add_trading_days(day: date, count: int, calendar: Calendar) -> date:
     if count == 0:
         return day
     return _from_ql(_calendar(calendar).advance(_to_ql(day), count, ql.Days))
+
+
+def trading_days(first: date, last: date, calendar: Calendar) -> list[date]:
+    """From `first` to `last`, both included."""
+    days = [day for year in range(first.year, last.year + 1) for day in _trading_days_of(year, calendar)]
+    return days[bisect_left(days, first) : bisect_right(days, last)]
+
+
+def quarter_of(day: date) -> date:
+    """The first day of its calendar quarter."""
+    return date(day.year, day.month - (day.month - 1) % 3, 1)
+
+
+@lru_cache(maxsize=512)
+def _trading_days_of(year: int, calendar: Calendar) -> tuple[date, ...]:
+    if year < ql.Date.minDate().year():
+        return ()
+    first, last = _to_ql(date(year, 1, 1)), _to_ql(date(year, 12, 31))
+    return tuple(map(_from_ql, _calendar(calendar).businessDayList(first, last)))
 
 
 @cache

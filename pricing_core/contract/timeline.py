@@ -5,7 +5,7 @@ and the stock goes ex-dividend, then that date's own rights can be used (the `on
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -13,19 +13,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.conventions import DayCount, add_trading_days, years_from
+from pricing_core.contract.conventions import DayCount, add_trading_days, roll, years_from
 from pricing_core.contract.coupons import CouponSchedule
-from pricing_core.contract.terms import Bond, Right
+from pricing_core.contract.terms import Bond, Right, ratio_on
 from pricing_core.schema import refuse
 
 # Prices are clean points, infinite where there is no such right. `convertible` is 0 or 1.
-RIGHTS = np.dtype([("convertible", float), ("call", float), ("put", float), ("accrued", float)])
-# The `before` rights hold all the way from the previous event, their accrued growing linearly from that one's `on`.
+# `ratio` is a multiple of today's. Only plain calls and puts are here; `path_terms` has the rest.
+RIGHTS = np.dtype(
+    [(name, float) for name in ("convertible", "call", "put", "accrued", "ratio", "call_rise", "put_rise")]
+)
+# The `before` rights hold all the way from the previous event. On the way accrued grows linearly from that one's `on`,
+# and each price by its `rise`.
 # On an ex-date the stock S becomes max(S * stock_kept - cash_dividend, 0).
 EVENT = np.dtype([(name, float) for name in ("time", "coupon", "stock_kept", "cash_dividend")])
 
 # 30/360 gives the 30th and the 31st one time; they must still happen in order.
 _INSTANT = 1e-9
+_ACCRETION_DAYS = 30  # a price that accretes at 5% is within 0.0003 of linear over this many
 
 
 class StockDrop(NamedTuple):
@@ -38,6 +43,10 @@ class Window(NamedTuple):
     first: date
     last: date
     price: float
+    daily_growth: float = 1.0
+
+    def price_on(self, day: date) -> float:
+        return self.price * self.daily_growth ** (day - self.first).days
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +67,9 @@ class Timeline:
     settlement_time: float
     tomorrow: int  # the event at which theta is read
     life: NDArray[np.float64]  # the times of today and of maturity
+    clock: DayCount
+    ratio: float  # today's shares per bond
+    has_dividends: bool
 
 
 def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop], marks: Iterable[date]) -> Timeline:
@@ -73,8 +85,8 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         [window for window in windows if window.last >= settlement]
         for windows in (
             _conversion_windows(bond, maturity),
-            exercise_windows(bond.calls, bond, maturity),
-            exercise_windows(bond.puts, bond, maturity),
+            exercise_windows((call for call in bond.calls if call.is_plain), bond, maturity),
+            exercise_windows((put for put in bond.puts if put.is_plain), bond, maturity),
         )
     )
     drops = [drop for drop in drops if today < drop.ex_date <= maturity]
@@ -82,7 +94,8 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
     tomorrow = min(_next_day(today, clock), maturity)
     edges = (day for window in (*conversion, *calls, *puts) for day in (window.first, window.last))
     marked = {today, tomorrow, maturity, bond.issue_date, *payments, *edges, *(drop.ex_date for drop in drops)}
-    dates = sorted(day for day in marked.union(marks) if today <= day <= maturity)
+    marked.update(marks, _clause_dates(bond, maturity, [*payments, *(drop.ex_date for drop in drops), maturity]))
+    dates = sorted(day for day in marked if today <= day <= maturity)
 
     events = np.zeros(len(dates), EVENT)
     *times, settlement_time = years_from(today, [*dates, settlement], clock)
@@ -99,10 +112,20 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         ("put", puts, -np.inf, np.maximum),
     ):
         before[name], on[name] = _prices(dates, windows, absent, best)
+        if any(window.daily_growth != 1 for window in windows):
+            before[f"{name}_rise"] = _rises(dates, windows, absent, best, before[name])
+    ratio = ratio_on(bond, today)
+    before["ratio"] = on["ratio"] = 1.0
+    if bond.conversion and bond.conversion.steps:
+        on["ratio"] = [ratio_on(bond, day) / ratio for day in dates]
+        before["ratio"][1:] = on["ratio"][:-1]
     if bond.coupon:
         before["accrued"], on["accrued"] = _accrued(schedule, dates, times, settlement, clock)
 
     last_coupon = 0.0 if bond.redemption_includes_coupon else schedule.amounts[-1]
+    is_mandatory = bond.conversion and bond.conversion.mandatory
+    if is_mandatory:
+        on["convertible"][-1] = 0.0
     return Timeline(
         bond,
         schedule,
@@ -111,17 +134,44 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         events,
         before,
         on,
-        bond.redemption_price + last_coupon,
+        (0.0 if is_mandatory else bond.redemption_price) + last_coupon,
         settlement_time,
         dates.index(tomorrow),
         np.array([0.0, times[-1]]),
+        clock,
+        ratio,
+        bool(drops),
     )
 
 
 def exercise_windows(rights: Iterable[Right], bond: Bond, maturity: date) -> list[Window]:
     """Each right as a window, which for a single date is empty inside. `maturity` is the day that the bond is paid."""
-    spans = ((right.date or right.start, right.date or right.end, right.price) for right in rights)
-    return [Window(_paid(first, bond, maturity), _paid(last, bond, maturity), price) for first, last, price in spans]
+    windows = []
+    for right in rights:
+        first, last = _paid(right.date or right.start, bond, maturity), _paid(right.date or right.end, bond, maturity)
+        if right.trigger and first == last:  # it needs a close
+            first = last = roll(first, bond.calendar, "following" if first < maturity else "preceding")
+            first = last = min(first, maturity)
+        growth = (right.end_price / right.price) ** (1 / max((last - first).days, 1)) if right.end_price else 1.0
+        windows.append(Window(first, last, right.price, growth))
+    return windows
+
+
+def _clause_dates(bond: Bond, maturity: date, payments: list[date]) -> Iterator[date]:
+    """The dates on which a clause changes what a right pays, or whether it is open."""
+    for right in (*bond.calls, *bond.puts):
+        if right.is_plain and not right.end_price:
+            continue
+        ((first, last, _, _),) = exercise_windows([right], bond, maturity)
+        days = [first + timedelta(days) for days in range(0, (last - first).days, _ACCRETION_DAYS)]
+        yield from (first, last, *(days if right.end_price else ()))
+        if notice := getattr(right, "notice_days", 0):
+            yield from (day for paid in payments if first < (day := paid - timedelta(notice)) < last)
+    if conversion := bond.conversion:
+        yield from (step.start for step in conversion.steps)
+        yield from (reset.date for reset in conversion.resets if reset.date)
+        if conversion.trigger and conversion.trigger.until:
+            yield conversion.trigger.until
 
 
 def _conversion_windows(bond: Bond, maturity: date) -> list[Window]:
@@ -157,9 +207,22 @@ def _prices(
     before, on = np.full(len(dates), absent), np.full(len(dates), absent)
     for window in windows:
         first, stop = bisect_left(dates, window.first), bisect_right(dates, window.last)
-        best(on[first:stop], window.price, out=on[first:stop])
-        best(before[first + 1 : stop], window.price, out=before[first + 1 : stop])
+        prices = [window.price_on(day) for day in dates[first:stop]] if window.daily_growth != 1 else None
+        best(on[first:stop], prices or window.price, out=on[first:stop])
+        best(before[first + 1 : stop], prices[1:] if prices else window.price, out=before[first + 1 : stop])
     return before, on
+
+
+def _rises(
+    dates: list[date], windows: Iterable[Window], absent: float, best: np.ufunc, before: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    opening = np.full(len(dates), absent)
+    for window in windows:
+        first, stop = bisect_left(dates, window.first), bisect_right(dates, window.last)
+        prices = [window.price_on(day) for day in dates[first : stop - 1]]
+        best(opening[first + 1 : stop], prices, out=opening[first + 1 : stop])
+    rises: NDArray[np.float64] = np.subtract(before, opening, out=np.zeros(len(dates)), where=np.isfinite(before))
+    return rises
 
 
 def _accrued(

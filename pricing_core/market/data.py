@@ -1,16 +1,16 @@
 """Market data on the valuation date."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 from pydantic import Field
 
 from pricing_core.contract.conventions import DayCount
-from pricing_core.contract.terms import Bond
+from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY, HazardInput, YieldInput
 from pricing_core.market.link import Link
 from pricing_core.market.volatility import VolatilityInput
 from pricing_core.schema import Input, refuse
-from pricing_core.units import MAX_HAZARD, Amount, Date, Fraction, Hazard, Number, Rate, Spread, decimal
+from pricing_core.units import MAX_HAZARD, Amount, Correlation, Date, Fraction, Hazard, Number, Rate, Spread, decimal
 
 MAX_DIVIDENDS = 1200
 
@@ -59,17 +59,29 @@ class Dividend(Input):
             refuse((), "Give exactly one of amount and fraction.")
 
 
+class Fx(Input):
+    """The exchange rate, where the stock is in another currency than the bond."""
+
+    rate: Amount = Field(description="Bond currency per unit of the stock's currency.")
+    volatility: Annotated[Number, decimal(0, 5)] = Field(description="That rate's, a decimal per year.")
+    correlation: Correlation = Field(description="Of that rate with the stock, a decimal.")
+    rate_differential: Rate = Field(
+        default=0.0, description="The bond currency's interest rate less the stock's, a decimal per year."
+    )
+
+
 class Market(Input):
     """The stock, interest rates and credit on one date."""
-
-    _unsupported: ClassVar = {"fx": "a stock in another currency"}
 
     valuation_date: Date = Field(description="Today. A coupon or dividend dated today is already gone.")
     spot: Amount = Field(description="The stock price, in its currency.")
     volatility: VolatilityInput = Field(
         description="The stock's volatility before default, a decimal per year (0.35 is 35%); or options' implied ones."
     )
-    yield_curve: YieldInput = Field(description="A curve, or a flat rate: continuously compounded, a decimal per year.")
+    yield_curve: YieldInput | None = Field(
+        default=None,
+        description="A curve, or a flat continuous rate, a decimal per year. Required, except under Vasicek or CIR.",
+    )
     credit: Credit = Field(description="The issuer's default risk.")
     dividend_yield: Rate = Field(default=0.0, description="Continuous, a decimal per year.")
     borrow_rate: Annotated[Number, decimal(-1, 100)] = Field(
@@ -85,9 +97,15 @@ class Market(Input):
     past_closes: tuple[Amount, ...] = Field(
         default=(),
         max_length=2000,
-        description="Stock closes, oldest first, in its currency. Only a trigger reads them.",
+        description="Stock closes in its currency, oldest first, up to today's. By default all are `spot`.",
     )
+    fx: Fx | None = Field(default=None, description="Left out, the stock is in the bond's currency.")
+
+    def _check(self) -> None:
+        if self.fx and not isinstance(self.volatility, float):
+            refuse(("volatility",), "With fx it must be one number: option quotes are not fitted in another currency.")
 
 
 def parity_of(bond: Bond, market: Market) -> float:
-    return 100 * bond.conversion_ratio * market.spot / bond.face_value
+    in_bond_currency = market.spot * market.fx.rate if market.fx else market.spot
+    return 100 * ratio_on(bond, market.valuation_date) * in_bond_currency / bond.face_value

@@ -5,8 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from pricing_core.contract.terms import Bond
 from pricing_core.contract.timeline import Timeline, exercise_windows
+from pricing_core.market.data import Market
+from pricing_core.measures.change_of_control import change_of_control_value
 from pricing_core.measures.yields import cash_flows, yield_from_flows
 from pricing_core.result import Analytics, Price
 from pricing_core.solvers.lanes import Array
@@ -19,36 +20,48 @@ class BondFigures:
     accrued: float
     annual_coupon: float
     periods_a_year: int
-    flows_to_maturity: Array
+    flows_to_maturity: Array | None
     flows_to_put: Array | None
+    has_takeover_terms: bool
 
 
 @lru_cache(maxsize=128)
 def bond_figures(timeline: Timeline) -> BondFigures:
     bond, schedule, settlement = timeline.bond, timeline.schedule, timeline.settlement
     to_put = None
-    if puts := [put for put in exercise_windows(bond.puts, bond, schedule.maturity) if put.first > settlement]:
-        day, _, price = min(puts, key=lambda put: (put.first, -put.price))
+    windows = exercise_windows((put for put in bond.puts if put.is_plain), bond, schedule.maturity)
+    if puts := [put for put in windows if put.first > settlement]:
+        day, _, price, _ = min(puts, key=lambda put: (put.first, -put.price))
         to_put = np.array(cash_flows(schedule, settlement, day, price + schedule.accrued(day)))
+    to_maturity = np.array(cash_flows(schedule, settlement, schedule.maturity, timeline.final_payment))
     return BondFigures(
         schedule.accrued(settlement),
         100 * schedule.rate_on(settlement),
         schedule.periods_a_year,
-        np.array(cash_flows(schedule, settlement, schedule.maturity, timeline.final_payment)),
+        None if bond.conversion and bond.conversion.mandatory else to_maturity,
         to_put,
+        bool(bond.change_of_control or any(call.make_whole for call in bond.calls)),
     )
 
 
-def analytics(bond: Bond, figures: BondFigures, price: Price, parity: float, floor: float, slope: float) -> Analytics:
-    """`floor` is dirty, and `slope` is in points per multiple of today's stock price."""
-    ratio, clean_floor = bond.conversion_ratio, floor - price.accrued
+def analytics(
+    timeline: Timeline, market: Market, price: Price, spot: float, parity: float, floor: float, slope: float
+) -> Analytics:
+    """`floor` is dirty, and `slope` is in points per multiple of `spot`, which is in the stock's currency."""
+    bond, figures, ratio, clean_floor = timeline.bond, bond_figures(timeline), timeline.ratio, floor - price.accrued
+    fx = (bond.conversion.fixed_fx or market.fx.rate) if market.fx and bond.conversion else 1.0
+    taken_over = (
+        change_of_control_value(timeline, spot, parity, clean_floor, price.accrued)
+        if figures.has_takeover_terms
+        else None
+    )
 
     def yield_of(flows: Array | None) -> float | None:
         return None if flows is None else yield_from_flows(flows, price.dirty, figures.periods_a_year)
 
     return Analytics(
         parity=parity if ratio else None,
-        conversion_price=bond.face_value / ratio if ratio else None,
+        conversion_price=bond.face_value / ratio / fx if ratio else None,
         premium=price.clean / parity - 1 if ratio else None,
         bond_floor=clean_floor,
         option_value=price.clean - clean_floor,
@@ -57,4 +70,5 @@ def analytics(bond: Bond, figures: BondFigures, price: Price, parity: float, flo
         yield_to_put=yield_of(figures.flows_to_put),
         hedge_shares=slope / parity * ratio if ratio else None,
         cash_value=price.dirty * bond.face_value / 100,
+        change_of_control=taken_over,
     )

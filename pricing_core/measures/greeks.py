@@ -6,6 +6,7 @@ from typing import Any
 
 from pricing_core.assembly import Setting, growth_until
 from pricing_core.bumps import Bump, Input, Shifts
+from pricing_core.contract.path_terms import delivered
 from pricing_core.market.shape import DAYS_A_YEAR, Shape
 from pricing_core.market_state import MarketState
 from pricing_core.models.default import CONVERSION_CHANCE, value_on_default
@@ -22,6 +23,7 @@ _PARALLEL: dict[Greek, Bump] = {
     "dividend": Bump("dividend"),
     "recovery": Bump("recovery"),
 }
+_OF_SHORT_RATE: dict[Greek, Bump] = {"rate_vega": Bump("rate_vega"), "correlation": Bump("correlation")}
 _BY_PILLAR: dict[Greek, Input] = {"rho_by_pillar": "rho", "credit_by_pillar": "credit"}
 
 
@@ -29,6 +31,8 @@ def bumps_for(names: Sequence[Greek], state: MarketState, maturity: date) -> lis
     """A pillar moves the curve from the one before it on, so those wholly after the bond need no solve."""
     bumps = [_PARALLEL[name] for name in names if name in _PARALLEL]
     for name in names:
+        if name in _OF_SHORT_RATE and state.short_rate:
+            bumps.append(_OF_SHORT_RATE[name])
         if name in _BY_PILLAR:
             horizon = max([maturity, *(expiry.date for expiry in state.expiries)])
             if name == "rho_by_pillar" and isinstance(state.rates, Shape) and state.rates.interpolation == "log_cubic":
@@ -73,6 +77,8 @@ def greeks(
                 found[name] = growth * (solution.value_tomorrow + coupons - solution.values[0])
             case "vega" | "recovery":
                 found[name] = derivatives[_PARALLEL[name]] * _POINT
+            case "fx" | "rate_vega" | "correlation":
+                found[name] = derivatives[Bump(name)] * _POINT if Bump(name) in derivatives else None
             case "rho" | "dividend":
                 found[name] = derivatives[_PARALLEL[name]] * _BASIS_POINT
             case "credit":
@@ -82,7 +88,7 @@ def greeks(
             case "credit_by_pillar":
                 found[name] = per_spread and _by_pillar("credit", state, maturity, derivatives, per_spread)
             case "jump_to_default":
-                found[name] = _jump_to_default(problem, state.market.credit.recovery, spot, solution, growth)
+                found[name] = _jump_to_default(setting, problem, spot, solution, growth)
     return Greeks(**found)
 
 
@@ -107,9 +113,18 @@ def _by_pillar(
     ]
 
 
-def _jump_to_default(problem: Problem, recovery: float, spot: float, solution: Solution, growth: float) -> float | None:
+def _jump_to_default(
+    setting: Setting, problem: Problem, spot: float, solution: Solution, growth: float
+) -> float | None:
     if problem.default.split == CONVERSION_CHANCE:
         return None
     value, discount = solution.values[0], 1 / growth_until(problem, problem.events["time"][-1])[0]
+    recovery, market = setting.state.market.credit.recovery, setting.state.market
+    if setting.path and (delivery := setting.path.arrays.delivery).lower_price:
+        conversion = setting.bond.conversion
+        in_bond_currency = (
+            market.fx.rate / conversion.fixed_fx if market.fx and conversion and conversion.fixed_fx else 1.0
+        )
+        return in_bond_currency * delivered(delivery, problem.default.shares_kept * spot * market.spot) - growth * value
     left = value_on_default(problem.default, recovery, value, solution.bond_part, problem.terms.parity * spot, discount)
     return left - growth * value

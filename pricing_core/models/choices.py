@@ -5,8 +5,9 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
+from pricing_core.models.short_rates import ShortRate
 from pricing_core.schema import Input, refuse, refuse_all
-from pricing_core.units import Flag, Fraction, Number, Within, unsupported_choices
+from pricing_core.units import Flag, Fraction, Number, multiple_of, unsupported_choices
 
 ModelName = Literal["afv", "davis_lischka", "takahashi", "tsiveriotis_fernandes", "dual_recovery", "goldman_sachs"]
 RecoveryOf = Literal["par", "discounted_par", "market_value", "bond_part", "equity_part", "bond_and_equity"]
@@ -32,15 +33,10 @@ _NAMED: dict[ModelName, _Choices] = {
 }
 
 
-def _delay_hint(value: float) -> str:
-    return f"It is a multiple of the call price: for {value:g}% write {value / 100:g}"
-
-
 class Model(Input):
     """What default does to the stock and the bond. `name` picks a set of choices, and the other fields override it."""
 
     _unsupported: ClassVar = {
-        "short_rate": "a stochastic short rate",
         "reorganisation_years": "the firm-value model",
         "volatility_after_default": "the firm-value model",
     }
@@ -56,9 +52,10 @@ class Model(Input):
     convert_on_default: Flag | None = Field(
         default=None, description="The holder may take the fallen shares on default, whether or not conversion is open."
     )
-    call_delay: Annotated[Number, Within(1, 5, _delay_hint)] = Field(
+    call_delay: Annotated[Number, multiple_of(1, 5, "the call price")] = Field(
         default=1.0, description="The issuer calls only once the bond is worth this multiple of the call price."
     )
+    short_rate: ShortRate | None = Field(default=None, description="Left out, interest rates follow their curve.")
 
     def _check(self) -> None:
         if self.name == "goldman_sachs":
@@ -75,7 +72,9 @@ class Model(Input):
 
 
 @lru_cache(maxsize=128)
-def filled_in(model: Model) -> Model:
+def filled_in(model: Model, is_exchangeable: bool = False) -> Model:
     """The model with its name's choices wherever it made none."""
     named = _NAMED[model.name]._asdict()
+    if is_exchangeable and named["stock_drop"]:
+        named["stock_drop"] = 0.0
     return model.model_copy(update={name: value for name, value in named.items() if getattr(model, name) is None})

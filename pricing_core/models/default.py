@@ -32,11 +32,13 @@ class DefaultRule(NamedTuple):
 
 
 @lru_cache(maxsize=128)
-def default_rule(model: Model) -> DefaultRule:
-    """The rule of a model whose choices are filled in."""
+def default_rule(model: Model, is_mandatory: bool = False) -> DefaultRule:
+    """The rule of a model whose choices are filled in. A mandatory recovers only its shares."""
     if model.stock_drop is None:
         return DefaultRule(0.0, CONVERSION_CHANCE, value=1.0)
     recovered, kept = model.recovery_of, 1 - model.stock_drop
+    if is_mandatory:
+        return DefaultRule(model.stock_drop, NO_SPLIT, shares_kept=kept)
     return DefaultRule(
         stock_drop=model.stock_drop,
         split=_SPLITS[model.split] if recovered in NEED_A_SPLIT else NO_SPLIT,

@@ -40,7 +40,10 @@ def obstacle(problem: Problem) -> str | None:
 
 def solve(problem: Problem) -> list[Solution]:
     error = _ERROR if len(problem.rates) == 1 else _ERROR_WITH_CURVES
-    return [Solution._make([row[:WIDTH], *row[WIDTH:-1], error, row[-1], 0, 0]) for row in _solve(problem).tolist()]
+    return [
+        Solution._make([row[:WIDTH], *row[WIDTH:-1], error, row[-1], 0, 0, 0, 0, 0, None])
+        for row in _solve(problem).tolist()
+    ]
 
 
 @entry(release_gil=False)
@@ -94,17 +97,18 @@ def _value_before(problem: Problem, first: int, lane: int, stock: float) -> tupl
     if terms.parity == 0 or not (last["convertible"] or rule.split == PREMIUM):
         value = cash + payment * bond_discount
         return value, 0.0, 0.0, value
+    parity = terms.parity * last["ratio"]
     with_shares = terms.accrued_on_conversion * last["accrued"] if last["convertible"] else 0.0
     deviation = max(math.sqrt(variance), 1e-12)
-    d1 = (math.log(terms.parity / max(payment - with_shares, 1e-300)) + log_growth) / deviation + deviation / 2
+    d1 = (math.log(parity / max(payment - with_shares, 1e-300)) + log_growth) / deviation + deviation / 2
     d2 = d1 - deviation
     # Each claim is its value, slope and curvature. Growth is netted with decay first: either alone can overflow.
     certain = np.array((1.0, 0.0, 0.0))
     unconverted = np.array((_below(d2), -_density(d2) / deviation, _density(d2) * d1 / deviation**2))
     shares_below = np.array((_below(d1), _below(d1) - _density(d1) / deviation, _density(d1) * d2 / deviation**2))
     shares_above = np.array((_below(-d1), _below(-d1) + _density(d1) / deviation, -shares_below[2]))
-    rest_shares = terms.parity * math.exp(min(log_growth - rest_decay, 700.0))
-    bond_shares = terms.parity * math.exp(min(log_growth - bond_decay, 700.0))
+    rest_shares = parity * math.exp(min(log_growth - rest_decay, 700.0))
+    bond_shares = parity * math.exp(min(log_growth - bond_decay, 700.0))
     claim, bond_part = np.zeros(3), 0.0
     for order in range(3):
         kept = unconverted[order] if rule.split in (CASH_ONLY, PREMIUM) else certain[order]

@@ -8,7 +8,7 @@ import numpy as np
 from pricing_core.jit import inlined
 from pricing_core.models.default import AFV, CONVERSION_CHANCE, PREMIUM, RESET_SPLITS
 from pricing_core.solvers.lanes import Lanes, Operand, absolute, if_positive, larger, same, smaller
-from pricing_core.solvers.problem import Terms
+from pricing_core.solvers.problem import Problem, Terms
 
 # A right is used only if it gains more than this share of the value: a tie is not an exercise.
 TIE = 1e-11
@@ -34,13 +34,28 @@ class Sample(NamedTuple):
 
 
 @inlined
-def rights_of(terms: Terms, open_rights: np.void, accrued: float) -> Rights:
+def rights_on(problem: Problem, event: int) -> Rights:
+    """What is open on an event's date, once its coupon and dividend are gone."""
+    return _rights(problem.terms, problem.on[event], problem.on[event]["accrued"], 0.0)
+
+
+@inlined
+def rights_during(problem: Problem, event: int, time: float) -> Rights:
+    """The windows that are open between an event and the one before it."""
+    start, end = problem.events[event - 1]["time"], problem.events[event]["time"]
+    first, last = problem.on[event - 1]["accrued"], problem.before[event]["accrued"]
+    share = (time - start) / (end - start)
+    return _rights(problem.terms, problem.before[event], first + (last - first) * share, 1 - share)
+
+
+@inlined
+def _rights(terms: Terms, open_rights: np.void, accrued: float, share_left: float) -> Rights:
     return Rights(
         open_rights["convertible"] > 0,
-        terms.parity,
+        terms.parity * open_rights["ratio"],
         terms.accrued_on_conversion * accrued,
-        open_rights["call"] * terms.call_delay + accrued,
-        open_rights["put"] + accrued,
+        (open_rights["call"] - share_left * open_rights["call_rise"]) * terms.call_delay + accrued,
+        open_rights["put"] - share_left * open_rights["put_rise"] + accrued,
     )
 
 

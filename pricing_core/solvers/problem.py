@@ -13,6 +13,8 @@ from pricing_core.solvers.lanes import WIDTH, Array, Lanes, load, store
 # Each piece of `Problem.rates` is an array of lanes with these rows.
 RATE, HAZARD, VARIANCE, CARRY, RECOVERY = range(5)
 RATE_ROWS = 5
+# With a short rate there are two more, the same in every piece, and RATE is the forward rate of today's curve.
+RATE_VOLATILITY, CORRELATION = 5, 6
 
 
 class Smiles(NamedTuple):
@@ -54,6 +56,16 @@ class Problem(NamedTuple):
     link: HazardLink
 
 
+class History(NamedTuple):
+    """What past closes leave a path to start from. The first two have an entry a trigger."""
+
+    counted: tuple[tuple[bool, ...], ...]  # whether each close of its window counts, oldest first
+    met_today: tuple[bool, ...]  # so that its right can be used at once
+    is_convertible: bool  # a quarterly or knock-in trigger has opened conversion
+    averaged: float  # the sum of the past closes in a mandatory's average
+    closes: tuple[float, ...]  # oldest first, enough for any reset's average
+
+
 class Solution(NamedTuple):
     """At one spot. All but `values` are of lane 0. Derivatives are by the stock."""
 
@@ -64,8 +76,12 @@ class Solution(NamedTuple):
     bond_part: float
     error: float
     bond_floor: float
-    nodes: int
-    steps: int
+    nodes: int = 0  # each size is zero where the method has no such thing
+    steps: int = 0
+    states: int = 0
+    rate_nodes: int = 0
+    paths: int = 0
+    outcomes: Array | None = None  # the price on each simulated path of rates
 
 
 @allocating

@@ -7,20 +7,18 @@ a few Newton steps finish. Otherwise the range is surveyed again on a finer mesh
 from itertools import pairwise
 from typing import Annotated, Literal, NoReturn
 
-from pydantic import Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
-from pricing_core.assembly import growth_until, problem_of, setting_of
-from pricing_core.bumps import Bump, tiny_shifts
+from pricing_core.assembly import growth_until, problem_of, setting_for
+from pricing_core.bumps import Bump, tiny_shifts, wide_shifts
+from pricing_core.engines.choice import engine_for
 from pricing_core.market.data import Market
-from pricing_core.market_state import market_state
 from pricing_core.measures.analytics import bond_figures
-from pricing_core.models.choices import filled_in
 from pricing_core.pricing import price_request
 from pricing_core.request import Greek, PriceRequest
 from pricing_core.result import Greeks, PriceResult
 from pricing_core.schema import Caution, as_messages, field_errors, refuse
 from pricing_core.solvers.method import DEFAULT_TOLERANCE
-from pricing_core.solvers.pde.refine import solve_once
 from pricing_core.studies.roots import Trial, between, crossing_guess, newton, places_of_roots, survey
 from pricing_core.units import MAX_HAZARD, Number
 
@@ -31,9 +29,8 @@ _SCANNED: dict[Unknown, tuple[float, ...]] = {
     "spread": (0.0, 0.01, 0.03, 0.07, 0.15, 0.4, 1.2, 5.0),
 }
 _LOWEST: dict[Unknown, float] = {"volatility": 0.001, "spread": 0.0}
-# Nodes and steps, and the points within which a price on them could be on either side of the target.
-_ROUGH_MESH, _ROUGH_ERROR = (40, 16), 0.5
-_SURVEY_MESH, _SURVEY_ERROR = (500, 400), 0.1
+# The points within which an engine's sketch of a price could be on either side of the target.
+_ROUGH_ERROR, _SURVEY_ERROR = 0.5, 0.1
 
 
 class ImpliedRequest(PriceRequest):
@@ -46,7 +43,7 @@ class ImpliedRequest(PriceRequest):
 
     def _check(self) -> None:
         super()._check()
-        if self.solve_for == "volatility" and not (self.bond.conversion or self.market.credit.link):
+        if self.solve_for == "volatility" and not self.depends_on_stock:
             refuse(("solve_for",), "A straight bond's price does not depend on the volatility.")
         if self.solve_for == "spread" and self.market.credit.recovery > 0.999:
             refuse(("market", "credit", "recovery"), "It must be at most 0.999: the hazard is spread / (1 - recovery).")
@@ -141,16 +138,21 @@ class _Search:
         credit = market.credit.model_copy(update={"spread": value, "hazard_rate": None, "curve": None})
         return market.model_copy(update={"credit": credit})
 
-    def _rough(self, value: float, mesh: tuple[int, int] = _ROUGH_MESH) -> Trial | None:
-        bond, market = self._request.bond, self._market_at(value)
+    def _rough(self, value: float, is_fine: bool = False) -> Trial | None:
         (shifts,) = tiny_shifts([Bump("vega" if self._unknown == "volatility" else "credit")])
         try:
-            setting = setting_of(bond, market_state(market, bond.maturity_date), filled_in(self._request.model))
+            # The moved market has been validated, and nothing else has changed.
+            setting = setting_for(BaseModel.model_copy(self._request, update={"market": self._market_at(value)}))
             problem, _ = problem_of(setting, shifts)
+            engine = engine_for(setting, problem, self._request.method)
+            if engine.name == "monte_carlo":
+                shifts = wide_shifts(list(shifts), setting.state, setting.grid)[0]
+                problem, _ = problem_of(setting, shifts)
+            dirty, bumped, *_ = engine.sketch(problem, is_fine)
         except ValidationError as refusal:
             self._refusal = self._refusal or refusal  # at some spreads the option quotes cannot be met
             return None
-        dirty, bumped, *_ = solve_once(problem, *mesh)
+        self._tolerance = engine.tolerance / (2 if self._request.method.tolerance or engine.tolerance < 0.01 else 10)
         clean = (
             dirty * growth_until(problem, setting.timeline.settlement_time)[0] - bond_figures(setting.timeline).accrued
         )
@@ -161,7 +163,7 @@ class _Search:
         """To tell which side of the target it is on."""
         if self._request.method.size_is_fixed:
             return self._accurate(value)  # the price to match is that mesh's, however far off
-        trial = self._rough(value, _SURVEY_MESH)
+        trial = self._rough(value, is_fine=True)
         return self._accurate(value) if trial and abs(trial.miss) < _SURVEY_ERROR else trial
 
     def _accurate(self, value: float) -> Trial | None:

@@ -2,15 +2,16 @@
 
 import datetime
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from pricing_core import cautions
 from pricing_core.assembly import Setting, setting_of
+from pricing_core.cautions.request import about_method
 from pricing_core.contract.conventions import years_between
 from pricing_core.market.shape import Shape
 from pricing_core.market_state import MarketState
@@ -120,14 +121,19 @@ def scenarios(request: ScenarioRequest) -> ScenarioResult:
                 )
             )
             worst = max(worst, price.error)
-    notes += cautions.about_accuracy(request.method, method_used(request.method, valuation.solutions[0]), worst)
+    notes += about_method(request.method, method_used(request.method, valuation), worst)
     return ScenarioResult(
         scenarios=tuple(found),
         boundaries=exercise_boundaries(base) if request.boundaries else None,
         model=base.model,
         curves=base.state.curves,
-        warnings=as_messages(dict([*notes, *_about_idle_moves(request)]).items()),
+        warnings=as_messages(_distinct([*notes, *_about_idle_moves(request)])),
     )
+
+
+def _distinct(notes: list[Caution]) -> Iterable[Caution]:
+    """Each scenario may repeat a warning, with figures of its own."""
+    return {(field, re.sub(r"[-\d.,]+", "", message)): (field, message) for field, message in notes}.values()
 
 
 def _moved(base: Setting, volatility: float = 0, spread: float = 0, rate: float = 0, days: int = 0) -> Setting:
@@ -173,7 +179,7 @@ def _raised(curve: float | Shape, rate: float) -> float | Shape:
 
 
 def _about_idle_moves(request: ScenarioRequest) -> Iterator[Caution]:
-    if not (request.bond.conversion or request.market.credit.link):
+    if not request.depends_on_stock:
         for name in ("spot", "volatility"):
             if any(getattr(request.moves, name)):
                 yield f"moves.{name}", "It has no effect: the bond does not depend on the stock."

@@ -15,7 +15,7 @@ from pricing_core.jit import entry, inlined, kernel
 from pricing_core.models.links import HazardLink, follows_stock, hazard_factor, zero_is_default
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, absolute, any_positive, larger, load, logarithm, same, store
 from pricing_core.solvers.pde.equation import neighbour_weights
-from pricing_core.solvers.pde.stepper import STAGE
+from pricing_core.solvers.pde.stepper import REACH, STAGE
 from pricing_core.solvers.pde.tridiagonal import Rows, factor, new_rows, substitute
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, across_strikes
 
@@ -158,7 +158,7 @@ def _set_column(rows: Rows, nodes: int, node: int, weights: tuple[Lanes, Lanes],
 
 @kernel
 def _start_stage(stage: int, masses: Array, start: Array, right: Array) -> None:
-    reach = (1 - STAGE) / STAGE - 1 if stage else 0.0
+    reach = REACH if stage else 0.0
     for node in range(len(masses)):
         mass = load(masses, node)
         store(right, node, mass + reach * (mass - load(start, node)))

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 from pricing_core.jit import allocating, inlined, kernel
 from pricing_core.models.default import CONVERSION_CHANCE, PREMIUM
 from pricing_core.models.links import zero_is_default
-from pricing_core.solvers.exercise import Rights, rights_of
+from pricing_core.solvers.exercise import Rights, rights_during, rights_on
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, load, same, store
 from pricing_core.solvers.pde.layer import Buffers, Grid, lay_out, new_buffers, value_and_derivatives
-from pricing_core.solvers.pde.mesh import rights_during
 from pricing_core.solvers.pde.stepper import new_workspace, step_through
 from pricing_core.solvers.pde.transfer import Crossing, sample_before, transfer
 from pricing_core.solvers.problem import HAZARD, RECOVERY, Problem, mean_rates
@@ -74,7 +73,7 @@ def _redeem(problem: Problem, grid: Grid, anchor: float, layer: Buffers) -> None
     for node in range(grid.nodes):
         bond_part = 0.0 if split == CONVERSION_CHANCE else payment
         if split == PREMIUM:
-            bond_part -= problem.terms.parity * anchor * layer.points[node]
+            bond_part -= problem.terms.parity * problem.on[-1]["ratio"] * anchor * layer.points[node]
             # Conversion, if open, clips this at zero itself, and does so between nodes.
             bond_part = bond_part if problem.on[-1]["convertible"] else max(bond_part, 0.0)
         store(layer.value, node, payment)
@@ -90,7 +89,7 @@ def _crossing(
     nothing = Rights(False, terms.parity, 0.0, math.inf, -math.inf)
     if span["end"] < event["time"]:
         return Crossing(nothing, 0.0, 1.0, 0.0, nothing, rule.split, later_grid, later_anchor, False, same(0.0))
-    on = rights_of(terms, problem.on[index], problem.on[index]["accrued"])
+    on = rights_on(problem, index)
     dividend = event["cash_dividend"] / terms.spot
     if index + 1 < len(problem.events) and not dividend and on == rights_during(problem, index + 1, span["end"]):
         on = nothing  # the later span has already used them

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pricing_core.jit import allocating, inlined, kernel
 from pricing_core.models.default import NO_SPLIT, RESET_SPLITS
 from pricing_core.models.links import follows_stock, hazard_factor, steepness, zero_is_default
-from pricing_core.solvers.exercise import Rights, forced_conversion_level, rights_of
+from pricing_core.solvers.exercise import forced_conversion_level, rights_during
 from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.problem import (
     CARRY,
@@ -68,14 +68,6 @@ def plan_spans(problem: Problem, tolerance: float) -> NDArray[np.void]:
 def ignores_stock(span: np.void) -> bool:
     """Whether the value is the same at every node, as a straight bond's is without a hazard link."""
     return bool(span["spacing"] == 0)
-
-
-@inlined
-def rights_during(problem: Problem, event: int, time: float) -> Rights:
-    """The windows that are open between an event and the one before it."""
-    start, end = problem.events[event - 1]["time"], problem.events[event]["time"]
-    first, last = problem.on[event - 1]["accrued"], problem.before[event]["accrued"]
-    return rights_of(problem.terms, problem.before[event], first + (last - first) * ((time - start) / (end - start)))
 
 
 @allocating

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pricing_core.jit import allocating, entry, kernel
 from pricing_core.models.default import RESET_SPLITS
-from pricing_core.solvers.exercise import Sample, exercise, rights_of, shares_value
+from pricing_core.solvers.exercise import Sample, exercise, rights_on, shares_value
 from pricing_core.solvers.lanes import WIDTH, Array, base, load, same, store
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, MAX_NODES_TIMES_STEPS
 from pricing_core.solvers.pde.march import BOND_PART, CURVATURE, SLOPE, march
@@ -36,6 +36,7 @@ _WITH_RESETS = _Caution(2.0, 0.125, 0.1, 8)
 _UNSEEN = 0.1  # of the tolerance, for what no refinement shows, such as the edges of the grid
 
 
+_FLOOR_ONLY = -1
 _NO_TRACE = np.empty((0, 2, 0))
 
 
@@ -44,9 +45,15 @@ def solve(problem: Problem, tolerance: float, nodes: int | None = None, steps: i
     reading, checks, nodes, steps = _solve(problem, tolerance, nodes or 0, steps or 0, _NO_TRACE)
     rows = reading.tolist()
     return [
-        Solution._make([rows[2 * spot], *rows[2 * spot + 1], *pair, nodes, steps])
+        Solution._make([rows[2 * spot], *rows[2 * spot + 1], *pair, nodes, steps, 0, 0, 0, None])
         for spot, pair in enumerate(checks.tolist())
     ]
+
+
+def bond_floors(problem: Problem) -> list[float]:
+    """At each spot, for a solver that does not work them out itself."""
+    floors: list[float] = _solve(problem, DEFAULT_TOLERANCE, _FLOOR_ONLY, 0, _NO_TRACE)[1][:, 1].tolist()
+    return floors
 
 
 def solve_once(problem: Problem, nodes: int, steps: int, trace: Array = _NO_TRACE) -> list[float]:
@@ -64,9 +71,13 @@ def _solve(problem: Problem, tolerance: float, nodes: int, steps: int, trace: Ar
         floor = bond_floor_of(problem)
         floor_tolerance = max(tolerance, DEFAULT_TOLERANCE)
         floors, _ = _refine(floor, plan_spans(floor, floor_tolerance), sizes, floor_tolerance, trace)
+        for spot in range(spots):
+            checks[spot, 1] = floors[2 * spot, 0]
+        if nodes == _FLOOR_ONLY:
+            return reading, checks, 0, 0
         reading, errors = _refine(problem, spans, sizes, tolerance, trace)
         for spot in range(spots):
-            checks[spot, 0], checks[spot, 1] = errors[spot], floors[2 * spot, 0]
+            checks[spot, 0] = errors[spot]
     if nodes or steps:
         refined, (refined_nodes, refined_steps, _) = reading, totals(sizes)
         nodes = nodes or max(min(steps * refined_nodes // refined_steps, MAX_NODES_TIMES_STEPS // steps), 10)
@@ -113,7 +124,7 @@ def _refine(
 @kernel
 def _use_todays_rights(problem: Problem, reading: Array) -> None:
     """After extrapolation, so that a bond that is exercised today is worth exactly what that pays."""
-    rights = rights_of(problem.terms, problem.on[0], problem.on[0]["accrued"])
+    rights = rights_on(problem, 0)
     for spot in range(len(problem.spots)):
         stock, figures = problem.spots[spot], reading[2 * spot + 1]
         held = Sample(load(reading, 2 * spot), same(0.0), same(figures[BOND_PART]), same(0.0))

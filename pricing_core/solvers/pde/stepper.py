@@ -11,14 +11,16 @@ import numpy as np
 from pricing_core.jit import allocating, inlined, kernel
 from pricing_core.models.default import AFV, BOND_FLOOR, CONVERSION_CHANCE, NO_SPLIT, RESET_SPLITS, DefaultRule
 from pricing_core.solvers import exercise
+from pricing_core.solvers.exercise import rights_during
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, absolute, exponential, if_positive, load, same, store
 from pricing_core.solvers.pde import bond_part, equation
 from pricing_core.solvers.pde.layer import Buffers, Grid
-from pricing_core.solvers.pde.mesh import ignores_stock, rights_during
+from pricing_core.solvers.pde.mesh import ignores_stock
 from pricing_core.solvers.pde.tridiagonal import Bounds, Rows, new_rows, solve, solve_between
 from pricing_core.solvers.problem import CARRY, RATE, RATE_ROWS, RECOVERY, Problem, mean_rates
 
 STAGE = 1 - math.sqrt(0.5)
+REACH = (1 - STAGE) / STAGE - 1  # the second stage starts this many first-stage changes beyond the first
 
 
 class Workspace(NamedTuple):
@@ -50,6 +52,7 @@ def step_through(
     """Takes `layer` from the span's end to its start, and with it `discount`, which par is recovered at."""
     rates, rule, split = work.rates, problem.default, problem.default.split
     time, log_anchor, anchor = span["end"], span["anchor_end"], math.exp(span["anchor_end"])
+    parity = problem.terms.parity * problem.before[span["event"]]["ratio"]
     nodes, bounds = grid.nodes, work.contact.bounds
     if split != NO_SPLIT:
         _set_bounds(rights_during(problem, span["event"], time), anchor, nodes, layer.points, bounds)
@@ -69,7 +72,7 @@ def step_through(
         equation.discretise(
             rates, problem.link, problem.smiles, motion, length, grid, layer.points, work.value_rows, work.coefficients
         )
-        payoff = equation.default_payoff(rule, rates, 100.0 * discount, problem.terms.parity * anchor)
+        payoff = equation.default_payoff(rule, rates, 100.0 * discount, parity * anchor)
         if payoff.shares > 0:
             equation.choose_on_default(payoff, grid, layer, work.coefficients)
         for stage in range(2):
@@ -79,7 +82,7 @@ def step_through(
             if rule.par_is_discounted:
                 discount = discount * exponential(interest * (1 - 1 / STAGE if stage else -1.0))
             rights = rights_during(problem, span["event"], now)
-            payoff = equation.default_payoff(rule, rates, 100.0 * discount, problem.terms.parity * anchor)
+            payoff = equation.default_payoff(rule, rates, 100.0 * discount, parity * anchor)
             # V needs W, and W needs V's exercise decisions: W is solved under the last stage's, then under the new.
             if split != NO_SPLIT:
                 _solve_bond_part(rule, rates, rights, anchor, interest, nodes, layer, work)
@@ -106,7 +109,7 @@ def _log_anchor(problem: Problem, span: np.void, time: float) -> float:
 @inlined
 def _start_stage(stage: int, split: int, nodes: int, layer: Buffers, work: Workspace) -> None:
     """The first stage starts from the last step, and the second from the first's change, extrapolated."""
-    reach = (1 - STAGE) / STAGE - 1 if stage else 0.0
+    reach = REACH if stage else 0.0
     for j in range(nodes):
         value = load(layer.value, j)
         store(work.value_start, j, value + reach * (value - load(work.value_start, j)))

@@ -1,12 +1,11 @@
-"""Warnings about valid inputs that look mistaken, or that can have no effect on the result.
-
-They depend on values alone, never on whether a default was spelled out, so equal requests get equal results.
-"""
+"""Warnings about the plain terms, the market, the model and the method."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
+from pricing_core.cautions.clauses import about_clauses, about_clauses_in_market
 from pricing_core.contract.coupons import regular_dates
+from pricing_core.contract.path_terms import path_terms_of
 from pricing_core.contract.terms import Bond, Right
 from pricing_core.contract.timeline import Timeline, Window, exercise_windows
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY
@@ -15,19 +14,16 @@ from pricing_core.market.link import Link
 from pricing_core.models.choices import NEED_A_SPLIT, Model
 from pricing_core.request import PriceRequest
 from pricing_core.result import MethodUsed
-from pricing_core.schema import Caution
+from pricing_core.schema import NO_EFFECT, Caution
 from pricing_core.solvers.method import Method
 
 _HIGH_COUPON, _HIGH_SPREAD, _HIGH_RATE = 0.2, 0.5, 0.5
 _LOW_PARITY, _HIGH_PARITY, _LOW_PRICE = 5, 500, 10
-_NO_EFFECT = "It has no effect"
-
-IDLE_VOLATILITY = "market.volatility", f"{_NO_EFFECT}: the bond does not depend on the stock."
 
 
 @lru_cache(maxsize=128)
 def about_terms(timeline: Timeline) -> tuple[Caution, ...]:
-    return tuple(_about_terms(timeline.bond, timeline))
+    return (*_about_terms(timeline.bond, timeline), *about_clauses(timeline))
 
 
 def _about_terms(bond: Bond, timeline: Timeline) -> Iterator[Caution]:
@@ -35,8 +31,10 @@ def _about_terms(bond: Bond, timeline: Timeline) -> Iterator[Caution]:
     if bond.redemption_price < _LOW_PRICE:
         yield "bond.redemption_price", _low_price(bond.redemption_price)
     rolls = bond.coupon and bond.coupon.business_day != "unadjusted"
-    if bond.calendar != "weekdays" and not (bond.settlement_days or rolls):
-        yield "bond.calendar", f"{_NO_EFFECT} without settlement_days or coupon.business_day."
+    path = path_terms_of(timeline)
+    counts_closes = path and path.arrays.moments["is_close"].any()
+    if bond.calendar != "weekdays" and not (bond.settlement_days or rolls or counts_closes):
+        yield "bond.calendar", f"{NO_EFFECT} without a trigger, an average, settlement_days or coupon.business_day."
     yield from _about_rights("calls", bond.calls, -1, bond, timeline)
     yield from _about_rights("puts", bond.puts, 1, bond, timeline)
     if (timeline.on["put"] > timeline.on["call"]).any():
@@ -45,7 +43,7 @@ def _about_terms(bond: Bond, timeline: Timeline) -> Iterator[Caution]:
 
 def about_request(request: PriceRequest, used: Model, timeline: Timeline) -> Iterator[Caution]:
     """`used` is the request's model with its choices filled in."""
-    bond, market, method = request.bond, request.market, request.method
+    bond, market = request.bond, request.market
     if market.valuation_date < bond.issue_date:
         yield "market.valuation_date", f"It is before issue_date, {bond.issue_date}: the bond is priced as when issued."
     parity = parity_of(bond, market)
@@ -54,18 +52,21 @@ def about_request(request: PriceRequest, used: Model, timeline: Timeline) -> Ite
             f"bond.conversion.{'ratio' if bond.conversion.ratio else 'price'}",
             f"Parity is {parity:.4g} points. Check the spot, and that the ratio is shares per bond of face_value.",
         )
-    stock_matters = bool(bond.conversion or market.credit.link)
+    stock_matters = request.depends_on_stock
+    if market.fx or (bond.conversion and bond.conversion.dividend_protection):
+        yield from about_clauses_in_market(bond, market, timeline)
     yield from _about_market(market, timeline, stock_matters)
     yield from _about_model(request.model, used, bond, market, stock_matters)
-    for name in ("paths", "seed"):
-        if getattr(method, name) is not None:
-            yield f"method.{name}", f"{_NO_EFFECT}: only simulation reads it."
-    if method.tolerance and method.size_is_fixed:
-        yield "method.tolerance", f"{_NO_EFFECT} on the price: nodes or steps fixes the size instead."
 
 
-def about_accuracy(asked: Method, used: MethodUsed, error: float) -> Iterator[Caution]:
-    if used.tolerance and error > used.tolerance:
+def about_method(asked: Method, used: MethodUsed, error: float) -> Iterator[Caution]:
+    for name in ("paths", "seed") if used.paths is None else ():
+        if getattr(asked, name) is not None:
+            yield f"method.{name}", f"{NO_EFFECT}: only simulation reads it."
+    if asked.tolerance and used.tolerance is None:
+        yield "method.tolerance", f"{NO_EFFECT} on the price: nodes, steps or paths fixes the size instead."
+    # A simulation's tolerance is a standard error, and it says itself when that is not reached.
+    if used.tolerance and error > used.tolerance and used.paths is None:
         yield "method.tolerance", f"Not reached within the limit on work: the error is about {error:.2g} points."
     if asked.steps and used.steps != asked.steps:
         yield "method.steps", f"Raised to {used.steps}: every date in the bond's life needs a step of its own."
@@ -74,9 +75,9 @@ def about_accuracy(asked: Method, used: MethodUsed, error: float) -> Iterator[Ca
 def _about_coupon(bond: Bond) -> Iterator[Caution]:
     if (coupon := bond.coupon) is None:
         if bond.redemption_includes_coupon:
-            yield "bond.redemption_includes_coupon", f"{_NO_EFFECT}: the bond has no coupon."
+            yield "bond.redemption_includes_coupon", f"{NO_EFFECT}: the bond has no coupon."
         if bond.conversion and bond.conversion.pays_accrued:
-            yield "bond.conversion.pays_accrued", f"{_NO_EFFECT}: the bond has no coupon."
+            yield "bond.conversion.pays_accrued", f"{NO_EFFECT}: the bond has no coupon."
         return
     rates = {"rate": coupon.rate} | {f"steps[{index}].rate": step.rate for index, step in enumerate(coupon.steps)}
     for name, rate in rates.items():
@@ -84,9 +85,9 @@ def _about_coupon(bond: Bond) -> Iterator[Caution]:
             yield f"bond.coupon.{name}", f"A coupon of {rate:.1%} is unusual. For {rate:g}% write {rate / 100:g}."
     for index, step in enumerate(coupon.steps):
         if step.start == bond.maturity_date:
-            yield f"bond.coupon.steps[{index}].start", f"{_NO_EFFECT}: nothing accrues from maturity on."
+            yield f"bond.coupon.steps[{index}].start", f"{NO_EFFECT}: nothing accrues from maturity on."
         elif step.start <= bond.issue_date and step.rate != coupon.rate:
-            yield "bond.coupon.rate", f"{_NO_EFFECT}: the step of {step.start} holds from issue."
+            yield "bond.coupon.rate", f"{NO_EFFECT}: the step of {step.start} holds from issue."
     if coupon.first_date and coupon.first_date not in regular_dates(bond, coupon):
         yield (
             "bond.coupon.first_date",
@@ -99,18 +100,20 @@ def _about_rights(name: str, rights: Sequence[Right], better: int, bond: Bond, t
     windows = exercise_windows(rights, bond, timeline.schedule.maturity)
     stronger: list[Window] = []
     for index in sorted(range(len(windows)), key=lambda index: -better * windows[index].price):
-        first, last, price = window = windows[index]
+        first, last, price, growth = window = windows[index]
         if price < _LOW_PRICE:
             yield f"bond.{name}[{index}].price", _low_price(price)
         first = max(first, timeline.settlement)
         if first > last:
             continue
+        if growth != 1:
+            continue
         if any(other.first <= first and last <= other.last for other in stronger):
             yield (
                 f"bond.{name}[{index}]",
-                f"{_NO_EFFECT}: another, at least as good, is open throughout. Check its end.",
+                f"{NO_EFFECT}: another, at least as good, is open throughout. Check its end.",
             )
-        else:
+        elif rights[index].is_plain:
             stronger.append(window)
 
 
@@ -128,23 +131,23 @@ def _about_market(market: Market, timeline: Timeline, stock_matters: bool) -> It
     for name in ("yield_curve", "dividend_yield"):
         if isinstance(rate := getattr(market, name), float) and abs(rate) > _HIGH_RATE:
             yield f"market.{name}", f"{rate:.0%} is unusual. For {rate:g}% write {rate / 100:g}."
-    if market.past_closes:
-        yield "market.past_closes", f"{_NO_EFFECT}: the bond has no trigger."
+    if market.past_closes and not path_terms_of(timeline):
+        yield "market.past_closes", f"{NO_EFFECT}: the bond has no trigger."
     if _is_riskless(credit) and credit.recovery not in (0, DEFAULT_RECOVERY):
-        yield "market.credit.recovery", f"{_NO_EFFECT} on the price: the issuer cannot default."
+        yield "market.credit.recovery", f"{NO_EFFECT} on the price: the issuer cannot default."
     if credit.link:
         yield from _about_link(credit.link, credit)
     if not stock_matters:
         for name in ("dividend_yield", "borrow_rate", "dividends"):
             if getattr(market, name):
-                yield f"market.{name}", f"{_NO_EFFECT}: the bond does not depend on the stock."
+                yield f"market.{name}", f"{NO_EFFECT}: the bond does not depend on the stock."
         return
     for index, dividend in enumerate(market.dividends):
         if dividend.ex_date > maturity and not isinstance(market.volatility, float):
             continue  # it may still move the forward of the last option
         if not market.valuation_date < dividend.ex_date <= maturity:
             when = "after maturity" if dividend.ex_date > maturity else "already gone"
-            yield f"market.dividends[{index}].ex_date", f"{_NO_EFFECT}: the dividend is {when}."
+            yield f"market.dividends[{index}].ex_date", f"{NO_EFFECT}: the dividend is {when}."
         elif dividend.amount and dividend.amount > market.spot / 2:
             yield f"market.dividends[{index}].amount", "It is more than half the spot. It is cash per share."
     if market.dividend_yield and market.dividends:
@@ -158,25 +161,28 @@ def _is_riskless(credit: Credit) -> bool:
 def _about_link(link: Link, credit: Credit) -> Iterator[Caution]:
     levels = ["rate", "a0", "a1", "a3"]
     if _is_riskless(credit) or not (link.follows_stock or any(getattr(link, name) for name in levels)):
-        yield "market.credit.link", f"{_NO_EFFECT} on the price: the hazard, or the link's strength, is zero."
+        yield "market.credit.link", f"{NO_EFFECT} on the price: the hazard, or the link's strength, is zero."
     elif credit.curve is not None:
         for name in levels if link.type == "credit_grades" else [*levels, "reference_spot"]:
             if getattr(link, name):
-                yield f"market.credit.link.{name}", f"{_NO_EFFECT}: the hazard's level is refitted to the curve."
+                yield f"market.credit.link.{name}", f"{NO_EFFECT}: the hazard's level is refitted to the curve."
 
 
 def _about_model(asked: Model, used: Model, bond: Bond, market: Market, stock_matters: bool) -> Iterator[Caution]:
+    for name in ("recovery_of", "split", "convert_on_default") if bond.conversion and bond.conversion.mandatory else ():
+        if getattr(asked, name) is not None:
+            yield f"model.{name}", f"{NO_EFFECT}: on default a mandatory recovers only its shares."
     if asked.call_delay != 1 and not bond.calls:
-        yield "model.call_delay", f"{_NO_EFFECT}: the bond has no calls."
+        yield "model.call_delay", f"{NO_EFFECT}: the bond has no calls."
     if asked.split and used.recovery_of not in NEED_A_SPLIT:
-        yield "model.split", f"{_NO_EFFECT}: recovery of {used.recovery_of} does not divide the bond."
+        yield "model.split", f"{NO_EFFECT}: recovery of {used.recovery_of} does not divide the bond."
     if asked.convert_on_default is not None and (used.stock_drop == 1 or not bond.conversion):
-        yield "model.convert_on_default", f"{_NO_EFFECT}: on default there are no shares of any value to take."
+        yield "model.convert_on_default", f"{NO_EFFECT}: on default there are no shares of any value to take."
     if asked.stock_drop is not None and not stock_matters:
-        yield "model.stock_drop", f"{_NO_EFFECT}: the bond does not depend on the stock."
+        yield "model.stock_drop", f"{NO_EFFECT}: the bond does not depend on the stock."
     if _is_riskless(market.credit):
         for name in ("stock_drop", "recovery_of"):
             if getattr(asked, name) is not None:
-                yield f"model.{name}", f"{_NO_EFFECT} on the price: the issuer cannot default."
+                yield f"model.{name}", f"{NO_EFFECT} on the price: the issuer cannot default."
     elif used.recovery_of == "equity_part" and market.credit.hazard_rate and market.credit.recovery != DEFAULT_RECOVERY:
-        yield "market.credit.recovery", f"{_NO_EFFECT} on the price: equity_part recovers nothing of the bond."
+        yield "market.credit.recovery", f"{NO_EFFECT} on the price: equity_part recovers nothing of the bond."

@@ -1,0 +1,86 @@
+"""Warnings about triggers, make-wholes, resets and the other clauses."""
+
+from collections.abc import Iterator
+
+from pricing_core.contract.clauses import MakeWhole, Trigger
+from pricing_core.contract.terms import Bond, Conversion
+from pricing_core.contract.timeline import Timeline
+from pricing_core.market.data import Market
+from pricing_core.schema import NO_EFFECT, Caution
+
+_HIGH_LEVEL = 5
+
+
+def about_clauses(timeline: Timeline) -> Iterator[Caution]:
+    bond = timeline.bond
+    for name, rights in (("calls", bond.calls), ("puts", bond.puts)):
+        for index, right in enumerate(rights):
+            if right.trigger:
+                yield from _about_trigger(f"bond.{name}[{index}].trigger", right.trigger)
+    for index, call in enumerate(bond.calls):
+        field, first, last = f"bond.calls[{index}].make_whole", call.date or call.start, call.date or call.end
+        if call.make_whole and first:
+            yield from _about_make_whole(field, call.make_whole, bond)
+            dates = call.make_whole.dates or (bond.issue_date, call.make_whole.until or bond.maturity_date)
+            if dates[-1] < first or dates[0] > (last or bond.maturity_date):
+                yield field, f"{NO_EFFECT} on the price: it covers no date on which this call is open."
+    if bond.change_of_control and bond.change_of_control.make_whole:
+        yield from _about_make_whole("bond.change_of_control.make_whole", bond.change_of_control.make_whole, bond)
+    if bond.conversion:
+        yield from _about_conversion(bond.conversion, timeline)
+
+
+def about_clauses_in_market(bond: Bond, market: Market, timeline: Timeline) -> Iterator[Caution]:
+    conversion, today, maturity = bond.conversion, market.valuation_date, timeline.dates[-1]
+    if conversion and (protection := conversion.dividend_protection):
+        field, coming = (
+            "bond.conversion.dividend_protection",
+            [each for each in market.dividends if today < each.ex_date <= maturity],
+        )
+        if market.dividend_yield > 0:
+            yield (
+                "market.dividend_yield",
+                "Dividend protection needs dated dividends, so it is taken as paid each quarter.",
+            )
+        elif not any(each.fraction or (each.amount or 0.0) > protection.threshold for each in coming):
+            yield field, f"{NO_EFFECT}: no dividend in the bond's life is above the threshold."
+    if market.fx and not conversion:
+        yield "market.fx", f"{NO_EFFECT}: the bond has no conversion."
+
+
+def _about_trigger(field: str, trigger: Trigger) -> Iterator[Caution]:
+    if (level := trigger.level or 0.0) > _HIGH_LEVEL:
+        yield f"{field}.level", f"{level:.0%} of the conversion price is unusual. For {level:g}% write {level / 100:g}."
+    if trigger.includes_last_day and trigger.window in (None, trigger.days):
+        yield f"{field}.includes_last_day", f"{NO_EFFECT}: every close in the window must count."
+
+
+def _about_make_whole(field: str, make_whole: MakeWhole, bond: Bond) -> Iterator[Caution]:
+    if make_whole.type == "coupons" and bond.coupon is None:
+        yield field, f"{NO_EFFECT}: the bond has no coupon."
+    if (most := max(map(max, make_whole.shares or [(0.0,)]))) > 2 * bond.conversion_ratio:
+        yield f"{field}.shares", f"{most:g} is over twice the conversion ratio. They are extra shares per bond."
+
+
+def _about_conversion(conversion: Conversion, timeline: Timeline) -> Iterator[Caution]:
+    bond = timeline.bond
+    price = bond.face_value / timeline.ratio / (conversion.fixed_fx or 1.0)
+    if trigger := conversion.trigger:
+        yield from _about_trigger("bond.conversion.trigger", trigger)
+        if trigger.until and trigger.until <= (conversion.start or bond.issue_date):
+            yield "bond.conversion.trigger.until", "The condition ends before conversion starts, and so has no effect."
+    for index, reset in enumerate(conversion.resets):
+        field = f"bond.conversion.resets[{index}]"
+        if reset.trigger:
+            yield from _about_trigger(f"{field}.trigger", reset.trigger)
+        if reset.floor >= price:
+            yield f"{field}.floor", f"The reset has no effect: the conversion price is already {price:.6g}."
+        elif reset.floor < price / 10:
+            yield f"{field}.floor", f"It is under a tenth of the conversion price, {price:.6g}. It is a stock price."
+        if reset.probability == 0:
+            yield f"{field}.probability", "At zero the reset has no effect."
+    if mandatory := conversion.mandatory:
+        if bond.redemption_price != 100:
+            yield "bond.redemption_price", f"{NO_EFFECT}: a mandatory is paid in shares."
+        if not 0.98 < price / mandatory.upper_price < 1.5:
+            yield "bond.conversion.mandatory.upper_price", f"It is usually the conversion price, which is {price:.6g}."

@@ -1,0 +1,165 @@
+"""The clauses that qualify a call, a put or conversion."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from pricing_core.schema import Input, Path, check_variant, refuse, refuse_all
+from pricing_core.units import Amount, Date, Flag, Fraction, Number, Points, Rate, multiple_of, whole
+
+MAX_WINDOW = 120
+_MAX_QUARTERLY_WINDOW = 55  # the fewest trading days that a quarter has
+_MAX_TABLE = 60
+
+_Days = Annotated[int, *whole(1, MAX_WINDOW)]
+_Level = Annotated[Number, multiple_of(0.01, 1000, "the conversion price")]
+_NotNegative = Annotated[Number, Field(ge=0, le=1e15)]
+
+
+class Trigger(Input):
+    """Met at a close when `days` of the last `window` closes were at or above it; below it, for puts and resets."""
+
+    level: _Level | None = Field(default=None, description="A multiple of the conversion price: 1.3 is 130%.")
+    price: Amount | None = Field(default=None, description="A stock price, in its currency, instead of `level`.")
+    days: _Days = Field(default=1, description="The number of closes needed.")
+    window: _Days | None = Field(default=None, description="The number of closes looked at; by default `days`.")
+    includes_last_day: Flag = Field(default=False, description="The latest close must be one of the `days`.")
+
+    def _check(self) -> None:
+        if (self.level is None) == (self.price is None):
+            refuse(("level",), "Give exactly one of level and price.")
+        if self.window and self.days > self.window:
+            refuse(("days",), f"Must be at most window, {self.window}: it counts closes within the window.")
+
+
+class ConversionTrigger(Trigger):
+    """Makes conversion contingent."""
+
+    mode: Literal["quarterly", "daily", "knock_in"] = Field(
+        default="quarterly",
+        description="Met at a quarter's last close, it opens the next quarter; or that close alone; or for good.",
+    )
+    until: Date | None = Field(default=None, description="From this date conversion is free of the condition.")
+    already_met: Flag | None = Field(
+        default=None, description="Whether this quarter is open, or it has knocked in. By default, as past closes show."
+    )
+
+    def _check(self) -> None:
+        super()._check()
+        if self.mode == "daily" and self.already_met is not None:
+            refuse(("already_met",), "A daily trigger has no memory beyond its window. Give market.past_closes.")
+        if self.mode == "quarterly" and (self.window or self.days) > _MAX_QUARTERLY_WINDOW:
+            name = "window" if self.window else "days"
+            refuse((name,), f"Must be at most {_MAX_QUARTERLY_WINDOW}, so that it fits in a quarter.")
+
+
+class MakeWhole(Input):
+    """Extra `shares` for a holder who converts, from a table; or the remaining `coupons`, in cash."""
+
+    type: Literal["shares", "coupons"] = Field(default="shares", description="What is paid.")
+    dates: tuple[Date, ...] | None = Field(
+        default=None, max_length=_MAX_TABLE, description="For `shares`: the table's rows, rising."
+    )
+    stock_prices: tuple[Amount, ...] | None = Field(
+        default=None, max_length=_MAX_TABLE, description="For `shares`: its columns, rising, in the stock's currency."
+    )
+    shares: tuple[Annotated[tuple[_NotNegative, ...], Field(max_length=_MAX_TABLE)], ...] | None = Field(
+        default=None,
+        max_length=_MAX_TABLE,
+        description="For `shares`: extra shares per bond, a row a date. Linear in both directions; none outside.",
+    )
+    until: Date | None = Field(default=None, description="For `coupons`: the last date covered; by default maturity.")
+    discount_rate: Rate | None = Field(
+        default=None, description="For `coupons`: a decimal per year, compounded like the coupon; by default zero."
+    )
+    on_conversion: Flag | None = Field(
+        default=None, description="For `coupons`: a holder who converts gets them too; by default true."
+    )
+
+    def _check(self) -> None:
+        if self.type == "coupons":
+            check_variant(self, "coupons make-whole", (), ("until", "discount_rate", "on_conversion"))
+            return
+        check_variant(self, "shares make-whole", ("dates", "stock_prices", "shares"), ())
+        dates, prices, rows = self.dates or (), self.stock_prices or (), self.shares or ()
+        problems = [*_not_rising("dates", dates), *_not_rising("stock_prices", prices)]
+        if len(rows) != len(dates):
+            problems.append((("shares",), f"There are {len(rows)} rows, for {len(dates)} dates."))
+        problems += [
+            (("shares", index), f"This row has {len(row)} entries, for {len(prices)} stock_prices.")
+            for index, row in enumerate(rows)
+            if len(row) != len(prices)
+        ]
+        refuse_all(problems)
+
+
+def _not_rising(name: str, values: Sequence[Any]) -> Iterator[tuple[Path, str]]:
+    if len(values) < 2:
+        yield (name,), "A table needs at least two, to interpolate between."
+    for index in range(1, len(values)):
+        if values[index] <= values[index - 1]:
+            yield (name, index), f"They must rise, and {values[index]} follows {values[index - 1]}."
+
+
+class ChangeOfControl(Input):
+    """The holder's rights in a takeover. They give `analytics.change_of_control`; the price assumes no takeover."""
+
+    put_price: Points | None = Field(default=None, description="Clean, in points (per 100 of face).")
+    make_whole: MakeWhole | None = Field(default=None, description="By default, the first table among the calls.")
+
+
+class DividendProtection(Input):
+    """Makes up for the part of each dividend above a threshold."""
+
+    type: Literal["ratio", "cash"] = Field(
+        description="The ratio is multiplied by (S - threshold) / (S - dividend); or the excess is paid on its shares."
+    )
+    threshold: _NotNegative = Field(default=0.0, description="Per share and dividend, in the stock's currency.")
+
+
+class RatioStep(Input):
+    """A scheduled change of the conversion ratio."""
+
+    start: Date = Field(description="The date from which it holds.")
+    ratio: Amount = Field(description="Shares per bond of `face_value`.")
+
+
+class Reset(Input):
+    """Lowers the conversion price towards the stock's: on a `date`, or whenever a `trigger` is met."""
+
+    date: Date | None = Field(default=None, description="The one date on which it is reset.")
+    trigger: Trigger | None = Field(default=None, description="Each time that it is met, its count starts again.")
+    start: Date | None = Field(default=None, description="The first date for a `trigger`; by default issue.")
+    end: Date | None = Field(default=None, description="The last date for a `trigger`; by default maturity.")
+    floor: Amount = Field(description="The lowest conversion price, in the stock's currency.")
+    multiple: Annotated[Number, multiple_of(0.1, 5, "the stock price")] = Field(
+        default=1.0, description="The new conversion price, as a multiple of the stock's average."
+    )
+    averaging_days: _Days = Field(default=1, description="The number of closes in that average.")
+    probability: Fraction = Field(
+        default=1.0, description="The chance, a decimal, that the issuer resets on each occasion."
+    )
+
+    def _check(self) -> None:
+        if self.date and (self.start or self.end):
+            refuse(("date",), "Give either date, or a trigger with start and end, not both.")
+        if not (self.date or self.trigger):
+            refuse(("date",), "Give date, or a trigger.")
+        if self.start and self.end and self.end < self.start:
+            refuse(("end",), f"Must not be before start, {self.start}.")
+
+
+class Mandatory(Input):
+    """Maturity delivers face / stock price shares, that price held between two, and the last coupon."""
+
+    lower_price: Amount = Field(description="In the stock's currency. Below it the holder bears the stock's fall.")
+    upper_price: Amount = Field(description="In the stock's currency. Above it the holder shares in its rise.")
+    averaging_days: _Days = Field(default=1, description="The number of closes that the price is averaged over.")
+    averaging_lag: Annotated[int, *whole(0, 30)] = Field(
+        default=0, description="Trading days from the last of those closes to maturity."
+    )
+
+    def _check(self) -> None:
+        if self.upper_price < self.lower_price:
+            refuse(("upper_price",), f"Must not be below lower_price, {self.lower_price:g}.")

@@ -1,0 +1,1 @@
+"""Each method made ready for one request: what it cannot honour, and its solver with the request's options."""

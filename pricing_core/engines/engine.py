@@ -1,0 +1,31 @@
+"""What the rest of the library needs of a method."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from pricing_core.schema import Caution, Path, refuse_all
+from pricing_core.solvers.method import MethodName, Scheme
+from pricing_core.solvers.problem import Problem, Solution
+
+# An input that a method cannot honour, and what to call it: "a notice period".
+Obstacle = tuple[Path, str]
+
+
+class Engine(NamedTuple):
+    """`solve` gives a solution a spot. Its problems differ in their lanes, and for the fx Greek in their parity."""
+
+    name: MethodName
+    tolerance: float  # the request's, or this method's default
+    solve: Callable[[Problem], list[Solution]]
+    # The lanes' values at the first spot, quickly, for a search: within about 0.5 points, or 0.1 if the flag is set.
+    sketch: Callable[[Problem, bool], list[float]]
+    scheme: Scheme | None = None
+    bumps_widely: bool = False  # the price is not smooth enough in its inputs for a tiny bump to be a derivative
+    seed: int | None = None
+    cautions: tuple[Caution, ...] = ()
+
+
+def refuse_obstacles(method: str, obstacles: Iterable[Obstacle], advice: str = "Use auto.") -> None:
+    refuse_all(
+        (path, f"{method} cannot price {what}, and does not price without it. {advice}") for path, what in obstacles
+    )

@@ -1,0 +1,11 @@
+"""The `implied_tree` method."""
+
+from pricing_core.assembly import Setting
+from pricing_core.engines.engine import Engine
+from pricing_core.schema import not_supported, refuse
+from pricing_core.solvers.method import Method
+from pricing_core.solvers.problem import Problem
+
+
+def implied_tree_engine(setting: Setting, problem: Problem, method: Method) -> Engine:
+    refuse(("method", "name"), not_supported("an implied tree"))

@@ -1,0 +1,39 @@
+"""The closed form and the PDE, for a bond whose rights are all plain."""
+
+import numpy as np
+
+from pricing_core.engines.engine import Engine
+from pricing_core.models.default import RESET_SPLITS
+from pricing_core.solvers import closed_form
+from pricing_core.solvers.method import DEFAULT_TOLERANCE, Method
+from pricing_core.solvers.pde import refine
+from pricing_core.solvers.problem import Problem
+
+_ROUGH_MESH, _SURVEY_MESH = (40, 16), (500, 400)
+
+
+def exact_engine(method: Method) -> Engine:
+    return Engine("closed_form", method.tolerance or DEFAULT_TOLERANCE, closed_form.solve, _sketch)
+
+
+def pde_engine(problem: Problem, method: Method) -> Engine:
+    tolerance = method.tolerance or DEFAULT_TOLERANCE
+    return Engine(
+        "pde",
+        tolerance,
+        lambda each: refine.solve(each, tolerance, method.nodes, method.steps),
+        _sketch,
+        bumps_widely=resets_on_a_boundary(problem),
+    )
+
+
+def resets_on_a_boundary(problem: Problem) -> bool:
+    """A bond part that is reset on a window's boundary has a kink there, which a tiny bump does not see move."""
+    rights = problem.before
+    return problem.default.split in RESET_SPLITS and bool(
+        rights["convertible"].any() or np.isfinite(rights["call"]).any() or np.isfinite(rights["put"]).any()
+    )
+
+
+def _sketch(problem: Problem, is_fine: bool) -> list[float]:
+    return refine.solve_once(problem, *(_SURVEY_MESH if is_fine else _ROUGH_MESH))

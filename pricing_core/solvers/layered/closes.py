@@ -1,0 +1,111 @@
+"""Carries the layers back through a close, at which one factor changes state."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing_core.jit import allocating, inlined, kernel
+from pricing_core.solvers.cubic import cell_of
+from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, exponential, load, logarithm, store
+from pricing_core.solvers.layered.leaving import bin_of
+from pricing_core.solvers.layered.sheet import START, Sheet, copy_rows
+from pricing_core.solvers.layered.states import COUNT, Plan
+
+_CLOSES_A_YEAR = 255
+
+
+class Odds(NamedTuple):
+    """By factor. They are worked out again only when its barrier or its variance has moved."""
+
+    counting: Array  # lanes by node: the weight of the close's counting
+    leaving: Array  # lanes by node and count: the chance that the close which leaves had counted
+    made_for: Array  # the barrier and the variance
+    rows: NDArray[np.int64]  # scratch: where each move reads
+
+
+@allocating
+def new_odds(plan: Plan, nodes: int) -> Odds:
+    factors, counts, _ = plan.chances.shape
+    rows = np.empty((len(plan.moves), COUNT), np.int64)
+    return Odds(
+        np.zeros((factors, nodes, WIDTH)), np.zeros((factors, nodes * counts, WIDTH)), np.zeros((factors, 2)), rows
+    )
+
+
+@kernel
+def weigh_trigger(
+    trigger: np.void, barrier: float, variance: Lanes, stocks: Array, plan: Plan, odds: Odds, factor: int
+) -> None:
+    """A node's weight is the part of its cubic's basis function that lies past the barrier.
+
+    Each outcome's value is smooth, so this integrates the jump between them to fourth order, wherever it falls.
+    """
+    made_for, counts = odds.made_for[factor], plan.chances.shape[1]
+    if made_for[0] == barrier and abs(base(variance) / made_for[1] - 1) < 0.02:
+        return
+    made_for[0], made_for[1] = barrier, base(variance)
+    cell = min(max(cell_of(stocks, len(stocks), barrier), 0), len(stocks) - 2)
+    place = cell + math.log(barrier / stocks[cell]) / math.log(stocks[cell + 1] / stocks[cell])
+    side, scale = -1.0 if trigger["is_below"] else 1.0, odds.counting[factor]
+    store(scale, 0, exponential(-0.5 * logarithm(variance * (1 / _CLOSES_A_YEAR))))
+    for node in range(len(stocks) if trigger["days"] < trigger["window"] else 0):
+        for lane in range(WIDTH):
+            position = bin_of(side * math.log(stocks[node] / barrier) * scale[0, lane], trigger["window"])
+            low, share = int(position), position - int(position)
+            for count in range(trigger["window"] + 1):
+                chances = plan.chances[factor, count]
+                odds.leaving[factor, node * counts + count, lane] = chances[low] + share * (
+                    chances[low + 1] - chances[low]
+                )
+    for node in range(len(stocks)):
+        store(odds.counting[factor], node, _basis_below(side * (node - place)))
+
+
+@inlined
+def _basis_below(distance: float) -> float:
+    d, e = abs(distance), max(2 - abs(distance), 0.0)
+    beyond_centre = d - d * d / 4 - d**3 / 3 + d**4 / 8 if d < 1 else 0.5 + e * e / 12 - e**4 / 24
+    return 0.5 + math.copysign(beyond_centre, distance)
+
+
+@kernel
+def mix_states(
+    plan: Plan, phase: np.void, odds: Odds, factor: int, outer: int, inner: int, sheet: Sheet, block: int
+) -> None:
+    """The factor's states lie `inner` layers apart, and `outer` times over."""
+    before, after, counts = phase["before"], phase["after"], plan.chances.shape[1]
+    moves, rows, is_uncertain = plan.moves[phase["row"] :], odds.rows, phase["is_uncertain"]
+    for state in range(before):
+        for outcome in range(COUNT):
+            target = moves[state, outcome]
+            rows[state, outcome] = target * inner if target < after else (target - after) * inner + sheet.half
+    counting, leaving = odds.counting[factor], odds.leaving[factor]
+    for part in range(len(sheet.values)):
+        values, mixed = sheet.values[part, block], sheet.work[START, part]
+        for node in range(len(sheet.stocks)):
+            weight = load(counting, node)
+            is_split, certain = base(weight) != 0 and base(weight) != 1, 2 * (base(weight) != 0)
+            for group in range(node * outer, (node + 1) * outer):
+                source, target = group * after * inner, group * before * inner
+                if inner == 1 and is_uncertain and not is_split:  # where nearly all the time goes
+                    for state in range(before):
+                        chance = load(leaving, node * counts + moves[state, COUNT])
+                        store(mixed, target + state, _outcome(values, rows, state, certain, source, chance))
+                    continue
+                for state in range(before):
+                    chance = load(leaving, node * counts + (moves[state, COUNT] if is_uncertain else 0))
+                    for offset in range(inner):
+                        value = _outcome(values, rows, state, certain, source + offset, chance)
+                        if is_split:
+                            missed = _outcome(values, rows, state, 0, source + offset, chance)
+                            value = missed + weight * (value - missed)
+                        store(mixed, target + state * inner + offset, value)
+        copy_rows(mixed, 0, values, len(sheet.stocks) * outer * before * inner)
+
+
+@inlined
+def _outcome(values: Array, rows: NDArray[np.int64], state: int, counts: int, source: int, leaves: Lanes) -> Lanes:
+    kept = load(values, source + rows[state, counts])
+    return kept + leaves * (load(values, source + rows[state, counts + 1]) - kept)

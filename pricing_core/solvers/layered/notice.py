@@ -1,0 +1,68 @@
+"""The value of a bond once notice of a call is given: a short convertible of its own, solved by the same steps."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing_core.contract.offers import NONE
+from pricing_core.contract.path_terms import PathArrays
+from pricing_core.jit import entry
+from pricing_core.solvers.called import NO_CLAIMS, Claims, between, cash_of, runs_to_maturity
+from pricing_core.solvers.exercise import Rights, rights_during
+from pricing_core.solvers.lanes import WIDTH, Array
+from pricing_core.solvers.layered.jumps import redeem, undo_payments
+from pricing_core.solvers.layered.limits import new_caps, use_rights_smoothly
+from pricing_core.solvers.layered.roll import Stretch, roll
+from pricing_core.solvers.layered.sheet import VALUE, copy_rows, new_sheet
+from pricing_core.solvers.problem import Problem
+
+_SHORT = 4 / 365  # a slot no longer than this needs only its two ends
+
+
+def anchors_of(path: PathArrays, refinement: int) -> NDArray[np.int64]:
+    """The number of times in each offer's slot at which its claim is solved for."""
+    offers = path.offers.records
+    lengths = offers["time"][:, 1] - offers["time"][:, 0]
+    return np.where(offers["has_notice"], np.where(lengths > _SHORT, refinement + 1, 1 + (lengths > 0)), 0)
+
+
+def notice_claims(problem: Problem, path: PathArrays, stocks: Array, refinement: int) -> Claims:
+    """At these stock prices, to second order in their spacing and in 1 / `refinement`."""
+    anchors = anchors_of(path, refinement)
+    if not anchors.any():
+        return NO_CLAIMS
+    before = problem.before.copy()
+    before["convertible"], before["call"], before["put"] = problem.terms.parity > 0, np.inf, -np.inf
+    claims = Claims(np.cumsum([0, *anchors]), stocks, np.empty((anchors.sum(), len(stocks), WIDTH)))
+    _solve(problem._replace(before=before), path, claims, 2 * refinement)
+    return claims
+
+
+@entry(release_gil=True)
+def _solve(problem: Problem, path: PathArrays, claims: Claims, steps: int) -> None:
+    nodes, split, events = len(claims.stocks), problem.default.split, problem.events
+    sheet, caps = new_sheet(problem, claims.stocks, np.ones(1), 1), (new_caps(nodes), new_caps(nodes))
+    for slot in range(len(path.offers.starts) - 1):
+        for index in range(path.offers.starts[slot], path.offers.starts[slot + 1]):
+            offer, first, count = path.offers.records[index], claims.starts[index], claims.starts[index + 1]
+            for anchor in range(first, count):
+                share = (anchor - first) / max(count - first - 1, 1)
+                share = 1 - (1 - share) ** 2 if runs_to_maturity(offer) else share
+                given, time = between(offer["time"], share), between(offer["redeemed"], share)
+                parity, length = problem.terms.parity * problem.on[offer["last_inside"]]["ratio"], time - given
+                redeem(cash_of(offer, share, problem.terms.call_delay), parity, True, split, sheet, 1)
+                choice = Rights(parity > 0, parity, between(offer["with_shares"], share), math.inf, -math.inf)
+                use_rights_smoothly(choice, split, sheet, 1)
+                for event in range(offer["last_inside"], slot // 2 - 1, -1):
+                    start = events[event]["time"] if event > slot // 2 else given
+                    if time > start + 1e-12:
+                        some = math.ceil(steps * (time - start) / length)
+                        stretch = Stretch(start, time, min(event + 1, len(events) - 1), NONE, some, False)
+                        roll(problem, path, claims, stretch, sheet, caps, 1)
+                    time = start
+                    if event > slot // 2:
+                        undo_payments(problem, path, event, sheet, 1)
+                        if events[event]["stock_kept"] < 1 or events[event]["cash_dividend"] > 0:
+                            use_rights_smoothly(rights_during(problem, event, time), split, sheet, 1)
+                copy_rows(sheet.values[VALUE, 0], 0, claims.values[anchor], nodes)
