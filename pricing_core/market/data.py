@@ -80,7 +80,7 @@ class Market(Input):
     )
     yield_curve: YieldInput | None = Field(
         default=None,
-        description="A curve, or a flat continuous rate, a decimal per year. Required, except under Vasicek or CIR.",
+        description="A curve, or a flat continuous rate, a decimal per year. Required but for Vasicek or CIR.",
     )
     credit: Credit = Field(description="The issuer's default risk.")
     dividend_yield: Rate = Field(default=0.0, description="Continuous, a decimal per year.")

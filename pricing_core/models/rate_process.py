@@ -1,4 +1,4 @@
-"""Hull-White, Vasicek and CIR as one thing: a process x with constant parameters, plus a shift that is known in advance.
+"""Hull-White, Vasicek and CIR as one thing: a process x with constant parameters, plus a known shift.
 
     r = x + shift(t),    dx = reversion (mean - x) dt + volatility dW    (times the root of x under CIR)
 
