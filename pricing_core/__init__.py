@@ -19,6 +19,7 @@ from pricing_core.market.curves import HazardCurve, YieldCurve
 from pricing_core.market.data import Credit, Dividend, Fx, Market
 from pricing_core.market.link import Link
 from pricing_core.models.choices import Model
+from pricing_core.models.short_rates import ShortRate
 from pricing_core.pricing import price, price_request
 from pricing_core.request import PriceRequest
 from pricing_core.result import PriceResult
@@ -59,6 +60,7 @@ __all__ = [
     "Reset",
     "ScenarioRequest",
     "ScenarioResult",
+    "ShortRate",
     "Trigger",
     "VolatilityRequest",
     "VolatilityResult",
