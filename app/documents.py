@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections import Counter
 from typing import Any
 
 import yaml
@@ -13,20 +13,23 @@ from pricing_core.schema import Path, dotted
 MAX_BYTES = 1_000_000
 _BEFORE_TEXT = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 _COMMENT = re.compile(r"^\s*#.*|\s#[^\"']*$")
+_CONTAINERS = (dict, list)
 _MAX_DEPTH = 20
 _MAX_VALUES = 40_000  # above any valid request, and low enough that listing the faults of one is quick
 
 
-class _Object(dict[Any, Any]):
-    """A mapping that remembers a key it was given twice."""
+class _Repeating(dict[Any, Any]):
+    """A mapping that was given a key twice."""
 
-    repeated: Any = None
+    repeated: Any
 
-    def __init__(self, pairs: Iterable[tuple[Any, Any]]) -> None:
-        for key, value in pairs:
-            if key in self:
-                self.repeated = key
-            self[key] = value
+
+def _mapping(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    if len(mapping := dict(pairs)) == len(pairs):
+        return mapping
+    repeating = _Repeating(mapping)
+    repeating.repeated = next(key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
+    return repeating
 
 
 def too_large(most_bytes: int = MAX_BYTES) -> Refusal:
@@ -46,7 +49,7 @@ def is_json_not_table(content: bytes, is_labelled_json: bool) -> bool:
 
 def read_json(content: bytes) -> Any:
     try:
-        return _checked(json.loads(text_of(content), object_pairs_hook=_Object, parse_int=whole_number))
+        return _checked(_DECODER.decode(text_of(content)))
     except json.JSONDecodeError as error:
         raise not_json(error) from None
     except RecursionError:
@@ -90,27 +93,29 @@ def whole_number(digits: str) -> int | float:
     return int(digits) if len(digits) < 100 else float(digits)
 
 
+_DECODER = json.JSONDecoder(object_pairs_hook=_mapping, parse_int=whole_number)
+
+
 def too_deep() -> Refusal:
     return Refusal.of_field(400, "body", f"It is nested more than {_MAX_DEPTH} levels deep, which no request is.")
 
 
 def _checked(document: Any) -> Any:
-    pending: list[tuple[Path, Any]] = [((), document)]
+    pending: list[tuple[Path, Any]] = [((), document)] if isinstance(document, _CONTAINERS) else []
     values = 0
     while pending:
         path, container = pending.pop()
-        if not isinstance(container, dict | list):
-            continue
         if len(path) >= _MAX_DEPTH:
             raise too_deep()
         if (values := values + len(container)) > _MAX_VALUES:
             raise Refusal.of_field(
                 422, _name(path), f"Too many entries: a request holds at most {_MAX_VALUES:,} values."
             )
-        if isinstance(container, _Object) and container.repeated is not None:
+        if type(container) is _Repeating:
             raise Refusal.of_field(422, _name((*path, str(container.repeated))), "It is given twice. Keep one.")
-        entries = container.items() if isinstance(container, dict) else enumerate(container)
-        pending += [((*path, key), value) for key, value in entries if isinstance(value, dict | list)]
+        for key, value in container.items() if isinstance(container, dict) else enumerate(container):
+            if isinstance(value, _CONTAINERS):
+                pending.append(((*path, key), value))
     return document
 
 
@@ -123,11 +128,11 @@ class _Loader(yaml.SafeLoader):
 
     yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
 
-    def mapping(self, node: yaml.MappingNode) -> _Object:
+    def mapping(self, node: yaml.MappingNode) -> dict[Any, Any]:
         own = sum(key.tag != _TAG + "merge" for key, _ in node.value)
         self.flatten_mapping(node)
         pairs = [(str(key.value), self.construct_object(value, deep=True)) for key, value in node.value]
-        mapping = _Object(pairs[len(pairs) - own :])
+        mapping = _mapping(pairs[len(pairs) - own :])
         mapping.update(dict(pairs[: len(pairs) - own]) | mapping)
         return mapping
 

@@ -1,6 +1,7 @@
 """Does the library's work for the routes: with stored curves and the cache, within limits, off the event loop."""
 
 import asyncio
+import gc
 import hashlib
 import threading
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 from fastapi import Request, Response
 from pydantic import BaseModel
 
+from app.bodies import json_body_of
 from app.curves.references import with_stored_curves
 from app.curves.store import CurveStore
 from app.jobs.intake import is_job_preferred, submit_request
@@ -18,7 +20,7 @@ from app.operations.capacity import THREADS, ComputeLimit, Places
 from app.settings import Settings
 from app.storage.cache import ResultCache
 from app.warming import warm_up_leanly
-from app.web import validated_body
+from app.web import validated
 from pricing_core.schema import Input
 from pricing_core.version import engine_version
 
@@ -42,19 +44,43 @@ class Engine:
         self._places, self._limit = Places(settings.max_requests, "requests"), ComputeLimit(settings.request_seconds)
         self._stopping = threading.Event()
         self.warming = self._threads.submit(warm_up_leanly, self._stopping)
+        # Or each full collection would walk all that the compiler loaded, and hold up some request.
+        self.warming.add_done_callback(lambda _: gc.freeze())
 
-    async def run(self, work: Callable[[], _Result], client: Request | None = None) -> _Result:
-        """Work for a `client`, whose body must have been read, stops if it hangs up."""
+    async def run(self, work: Callable[[], _Result]) -> _Result:
+        with self._places.one():
+            return await self._compute(work, None)
+
+    async def cached(
+        self, client: Request, model: type[_Input], work: Callable[[_Input], BaseModel]
+    ) -> tuple[bytes, bool]:
+        """The result as JSON, and whether it came from the cache."""
+        content = await json_body_of(client)
+        with self._places.one():  # before validating, so that a refusal costs little
+            request = await with_stored_curves(await validated(content, model), self.store)
+            key = cache_key(request)
+            if cached := await self._cache.get(key):
+                metrics.CACHE_HITS.inc()
+                return cached, True
+            metrics.CACHE_MISSES.inc()
+            result = await self._compute(lambda: work(request).model_dump_json().encode(), client)
+        if len(result) <= _LARGEST_CACHED:
+            await self._cache.put(key, result)
+        return result, False
+
+    async def _compute(self, work: Callable[[], _Result], client: Request | None) -> _Result:
+        """It stops if the `client`, whose body has been read, hangs up."""
         loop = asyncio.get_running_loop()
-        watches: list[asyncio.Future[Any]] = []
+        hang_up: asyncio.Future[Any] | None = None
 
         def watch() -> None:
-            watches.extend([asyncio.ensure_future(client.receive())] if client else [])
+            nonlocal hang_up
+            hang_up = asyncio.ensure_future(client.receive()) if client else None
 
         def is_unwanted() -> bool:
-            return self._stopping.is_set() or any(each.done() for each in watches)
+            return self._stopping.is_set() or (hang_up is not None and hang_up.done())
 
-        with self._places.one(), metrics.COMPUTING.track_inprogress():
+        with metrics.COMPUTING.track_inprogress():
             if not self.warming.done():
                 await asyncio.shield(asyncio.wrap_future(self.warming))
             timer = loop.call_later(_WATCH_AFTER_SECONDS, watch)
@@ -62,21 +88,8 @@ class Engine:
                 return await loop.run_in_executor(self._threads, self._limit.run, work, is_unwanted)
             finally:
                 timer.cancel()
-                for each in watches:
-                    each.cancel()
-
-    async def cached(self, request: _Input, work: Callable[[_Input], BaseModel], client: Request) -> tuple[bytes, bool]:
-        """The result as JSON, and whether it came from the cache."""
-        request = await with_stored_curves(request, self.store)
-        key = cache_key(request)
-        if cached := await self._cache.get(key):
-            metrics.CACHE_HITS.inc()
-            return cached, True
-        metrics.CACHE_MISSES.inc()
-        result = await self.run(lambda: work(request).model_dump_json().encode(), client)
-        if len(result) <= _LARGEST_CACHED:
-            await self._cache.put(key, result)
-        return result, False
+                if hang_up:
+                    hang_up.cancel()
 
     def close(self) -> None:
         self._stopping.set()
@@ -92,5 +105,5 @@ async def answer(request: Request, model: type[_Input], work: Callable[[_Input],
     """The whole of a route that takes a `model` and stores nothing."""
     if is_job_preferred(request):
         return await submit_request(request, engine_of(request).store, model, work)
-    result, hit = await engine_of(request).cached(await validated_body(request, model), work, request)
+    result, hit = await engine_of(request).cached(request, model, work)
     return Response(result, headers={"X-Cache": "hit" if hit else "miss"}, media_type="application/json")

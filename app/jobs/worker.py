@@ -41,11 +41,15 @@ _REPORT_SECONDS = 3.0
 def join(settings: Settings, processes: int | None = None) -> int:
     """Works until SIGTERM or Ctrl-C, and gives the exit status."""
     start_logging(settings)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    told_to_stop = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: told_to_stop.set())
     with ExitStack() as stack:
         if (url := store_url(settings, stack)) is None:
             return 1
-        warm_up_leanly(threading.Event())  # before forking, so that a process that replaces another starts at once
+        warm_up_leanly(told_to_stop)  # before forking, so that a process that replaces another starts at once
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until Celery takes it over
+        if told_to_stop.is_set():
+            return 0
         gc.freeze()
         return _work(url, processes or settings.worker_processes or settings.processes, settings.row_seconds)
 
@@ -70,6 +74,9 @@ def _work(url: str, processes: int, row_seconds: float) -> int:
     signals.setup_logging.connect(lambda **_: None, weak=False)  # or Celery would replace the handlers
     signals.task_failure.connect(hand_back, weak=False)
     signals.worker_shutting_down.connect(stop_between_rows, weak=False)
+    if hasattr(signal, "SIGHUP"):  # on which Celery would run the command line again, and that may be `serve`
+        inherited = signal.getsignal(signal.SIGHUP)
+        signals.worker_ready.connect(lambda **_: signal.signal(signal.SIGHUP, inherited), weak=False)
     celery.steps["consumer"].add(_dispatcher(celery, store, name, processes))
     _log.info("A worker is starting.", extra={"fields": {"worker": name, "processes": processes}})
     warnings.filterwarnings("ignore", category=SecurityWarning)  # of pickled messages run as root, and none is taken

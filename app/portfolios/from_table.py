@@ -62,46 +62,33 @@ class _ColumnReader:
 
 
 def _request(number: int, line: Sequence[Cell], readers: list[_ColumnReader]) -> tuple[dict[Any, Any], list[Caution]]:
-    request: dict[Any, Any] = {}
-    faults, lists = [], set[Path]()
+    parts: dict[Path, dict[Any, Any]] = {(): {}}  # each object and list that columns are filling, parents first
+    faults = []
     for reader in readers:
         column = reader.column
         if column.place < len(line) and (cell := line[column.place]) != "":
             try:
-                _put(request, column.path, reader.read(cell), lists)
+                _put(parts, column.path, reader.read(cell))
             except cells.Unreadable as error:
                 faults.append((place(number, column.title), str(error)))
-    for path in sorted(lists, key=len, reverse=True):
-        parent = request
-        for part in path[:-1]:
-            parent = parent[part]
-        entries = parent[path[-1]]
-        if max(entries) >= len(entries) and not faults:
-            title = next(
-                each.column.title for each in readers if each.column.path[: len(path) + 1] == (*path, max(entries))
-            )
-            faults.append(
-                (place(number, title), "The columns of an earlier entry in its list are empty. Use them first.")
-            )
-        parent[path[-1]] = [entries[index] for index in sorted(entries)]
-    return request, faults
+    for path, entries in parts.items():
+        if type(next(iter(entries), None)) is int:
+            if (last := max(entries)) >= len(entries) and not faults:
+                title = next(
+                    each.column.title for each in readers if each.column.path[: len(path) + 1] == (*path, last)
+                )
+                faults.append((place(number, title), "The columns of an earlier entry in its list are empty."))
+            parts[path[:-1]][path[-1]] = [entries[index] for index in sorted(entries)]
+    return parts[()], faults
 
 
-class _Parts(dict[Any, Any]):
-    """An object or a list that is being filled from several columns."""
-
-
-def _put(request: dict[Any, Any], path: Path, value: Any, lists: set[Path]) -> None:
-    target = request
-    for depth, part in enumerate(path):
-        if type(part) is int:
-            lists.add(path[:depth])
-        is_last = depth == len(path) - 1
-        if part not in target:
-            target[part] = value if is_last else _Parts()
-        elif is_last or type(target[part]) is not _Parts:
-            raise cells.Unreadable(f"Another column also gives {dotted(path[: depth + 1])}. Fill one of them.")
-        target = target[part]
+def _put(parts: dict[Path, dict[Any, Any]], path: Path, value: Any) -> None:
+    if (parent := parts.get(above := path[:-1])) is None:
+        _put(parts, above, parent := {})
+        parts[above] = parent
+    if path[-1] in parent:
+        raise cells.Unreadable(f"Another column also gives {dotted(path)}. Fill one of them.")
+    parent[path[-1]] = value
 
 
 def _misfit(line: Sequence[Cell], layout: Layout) -> str | None:

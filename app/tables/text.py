@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -98,12 +99,13 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     lines = (found[0] for found in _LINE.finditer(text))  # a StringIO would copy the text at four bytes a character
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = lines_read = 0
+    tidy_once = lru_cache(1024)(tidy)
     try:
         for number, cells in enumerate(reader, 1):
             if reader.line_num > lines_read + 1 and any(_holds_a_row(cell, separator) for cell in cells):
                 raise cell_refusal(number, None, "A quote is not closed, and takes in the rows below it.")
             lines_read = reader.line_num
-            if any(tidied := [tidy(cell) for cell in cells]):
+            if any(tidied := list(map(tidy_once, cells))):
                 yield Row(number, tidied)
     except csv.Error:
         raise cell_refusal(number + 1, None, "A cell is far too long. Look for a quote that is not closed.") from None

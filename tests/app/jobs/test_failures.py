@@ -9,7 +9,7 @@ import psutil
 import pytest
 from redis import Redis
 
-from benchmarks.service import running_service, running_worker
+from benchmarks.service import family_of, running_service, running_worker
 from tests.app.helpers import client_of, eventually, post_price, problem_of
 from tests.app.jobs.helpers import assert_each_row_once, finished, slow_book, submit, under_way
 from tests.bonds import SEASONED, priced, vary
@@ -28,8 +28,7 @@ cli()
 
 
 def kill_all(process):
-    family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
-    for each in family:
+    for each in family_of(process):
         with suppress(psutil.NoSuchProcess):
             each.kill()
     process.wait()
@@ -108,6 +107,6 @@ def test_the_whole_service_is_killed_and_its_next_start_finishes_the_job(tmp_pat
     with running_service(tmp_path, processes="1", worker_processes="1") as service, client_of(service) as client:
         assert_each_row_once(client, job, ROWS)
         assert post_price(service).is_success
-        family = psutil.Process(service.process.pid).children(recursive=True)
+        family = family_of(service.process)
     assert service.process.returncode == 0
     eventually(lambda: not any(each.is_running() and each.status() != "zombie" for each in family))
