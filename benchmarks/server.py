@@ -11,13 +11,11 @@ from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from app.settings import Settings
 from app.warming import warm_up
 from benchmarks.afv import AFV
 from benchmarks.library import quantlib_seconds
-from benchmarks.service import Service, running_service
+from benchmarks.service import Service, family_of, running_service
 from benchmarks.timing import Finding, race
 
 _SERIAL = itertools.count()
@@ -28,12 +26,11 @@ def findings() -> Iterator[Finding]:
     with tempfile.TemporaryDirectory() as folder:
         seconds = statistics.median(_seconds_until_ready(Path(folder)) for _ in range(3))
         yield Finding("From launch to ready, kernels compiled", f"{seconds:.1f} s", "at most 3 s", seconds <= 3)
-        with running_service(Path(folder)) as service:
+        with running_service(Path(folder), worker_processes="0") as service:  # its start would disturb the race
             yield race(
                 "Uncached HTTP request with six Greeks, against QuantLib", poster(service), quantlib_seconds, 100
             )
-            processes = psutil.Process(service.process.pid).children(recursive=True)
-            processes.append(psutil.Process(service.process.pid))
+            processes = family_of(service.process)
             yield _under_load(service, processes)
             megabytes = max(process.memory_info().rss for process in processes) / 1e6
             yield Finding("Largest process, after that load", f"{megabytes:.0f} MB", "under 400 MB", megabytes < 400)

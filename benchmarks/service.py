@@ -10,6 +10,9 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from http.client import HTTPConnection
 from pathlib import Path
+from typing import Any
+
+import psutil
 
 _COMMAND = (sys.executable, "-m", "app")
 _COMPILE_SECONDS = 600
@@ -42,6 +45,11 @@ class Service:
             if self.process.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"The service did not start:\n{self.log.read_text()}")
             time.sleep(0.03)
+
+
+def family_of(process: subprocess.Popen[bytes]) -> list[Any]:
+    parent = psutil.Process(process.pid)
+    return [parent, *parent.children(recursive=True)]
 
 
 def free_port() -> int:
