@@ -1,4 +1,4 @@
-"""Runs inside the image: starts its command, waits on its health check, and prices a bond twice."""
+"""Runs inside the image: starts its command, waits on its health check, prices a bond twice, and runs a job."""
 
 import json
 import os
@@ -21,6 +21,17 @@ def compiled_kernels() -> set[Path]:
     return set(Path(os.environ["NUMBA_CACHE_DIR"]).rglob("*.nbc"))
 
 
+def job_prices_every_row() -> bool:
+    connection, deadline = HTTPConnection("127.0.0.1", 8000), time.monotonic() + 60
+    connection.request("POST", "/v1/jobs", Path("/examples/portfolio.csv").read_bytes())
+    job = json.load(connection.getresponse())
+    while job["status"] != "done" and time.monotonic() < deadline:
+        time.sleep(0.2)
+        connection.request("GET", f"/v1/jobs/{job['id']}")
+        job = json.load(connection.getresponse())
+    return bool(job["status"] == "done" and job["failed"] == 0)
+
+
 def main() -> None:
     config = json.loads(Path("/image.json").read_text())["Docker"]["config"]
     require(os.getuid() != 0, "the user is not root")
@@ -41,6 +52,7 @@ def main() -> None:
             dirty = json.load(reply)["price"]["dirty"]
             require(abs(dirty - REFERENCE_PRICE) < 0.001, f"the bond prices at {dirty:.4f}")
             require(reply.headers["X-Cache"] == expected, f"that was a cache {expected}")
+        require(job_prices_every_row(), "a job prices every row")
         require(bool(kernels) and compiled_kernels() == kernels, "no kernel was compiled at run time")
     finally:
         service.terminate()

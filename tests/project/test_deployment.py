@@ -6,8 +6,10 @@ from pathlib import Path
 import pytest
 import yaml
 
+from app.settings import Settings
 from benchmarks.service import running_service
-from tests.app.helpers import post_price
+from tests.app.helpers import client_of, post_price
+from tests.app.jobs.helpers import assert_each_row_once, slow_book, submit
 from tests.bonds import ROOT
 
 TOOLS = Path(sys.executable).parent
@@ -24,10 +26,24 @@ def test_the_compose_file_fits_its_schema():
 
 def test_compose_publishes_the_api_alone():
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-    assert [name for name, service in services.items() if "ports" in service] == ["api"]
+    assert [name for name, service in services.items() if service.get("ports")] == ["api"]
     urls = [url for name, url in services["api"]["environment"].items() if name.endswith("_URL")]
     assert urls
     assert all(url.split("/")[2].split(":")[0] in services for url in urls)
+
+
+def test_compose_has_workers_that_scale_on_a_durable_store():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    worker = services["worker"]
+    assert (worker["command"], "container_name" in worker) == (["cbpricer", "worker"], False)
+    assert worker["environment"]["CBPRICER_REDIS_URL"] == services["api"]["environment"]["CBPRICER_REDIS_URL"]
+    assert {"--appendonly", "noeviction"} <= set(services["store"]["command"])
+    assert "allkeys-lru" in services["cache"]["command"]
+
+
+def test_every_setting_is_documented():
+    page = (ROOT / "docs" / "operations.md").read_text()
+    assert [name for name in Settings.model_fields if f"`CBPRICER_{name.upper()}`" not in page] == []
 
 
 def test_the_dockerfile_passes_hadolint():
@@ -47,6 +63,8 @@ def test_an_installed_wheel_is_alive_while_it_compiles_and_then_prices(tmp_path,
         assert service.status_of("/readyz") == 503
         service.wait_for("/readyz")
         assert post_price(service).json()["price"]["dirty"] == pytest.approx(111.0844, abs=0.001)
+        with client_of(service) as client:
+            assert_each_row_once(client, submit(client, slow_book(2)), 2)
     located = subprocess.check_output(
         [sys.executable, "-c", "import app; print(app.__file__)"], cwd=tmp_path, text=True
     )
