@@ -1,0 +1,1 @@
+"""Least-squares simulation. `solve` is the way in."""

@@ -1,0 +1,108 @@
+"""What the way from one node to the next does to a path's value: interest, default, payments, and a call in between.
+
+Default is never drawn: each step pays its expected recovery, and the path goes on with the chance of surviving. The
+same goes for touching a call's level between nodes, whose chance and expected time come from the Brownian bridge.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core.jit import inlined
+from pricing_core.models.default import CONVERSION_CHANCE, NO_SPLIT, RESET_SPLITS
+from pricing_core.solvers.exercise import bond_part_if_converted
+from pricing_core.solvers.monte_carlo.motion import growth
+from pricing_core.solvers.monte_carlo.records import World
+from pricing_core.solvers.monte_carlo.rights import Affine, can_convert, shares_delivered
+
+_NEVER = 16.0  # minus the log of a chance that is taken as none
+
+
+class Touch(NamedTuple):
+    chance: float
+    share: float  # of the step that has gone by
+    move: float  # the stock's surprise until then
+    paid: float
+
+
+@inlined
+def is_forced_at_level(node: np.void, was_open: bool) -> bool:
+    return bool(node["is_forcing"] and can_convert(node, was_open))
+
+
+@inlined
+def touch_of(node: np.void, path: np.void, is_called: bool) -> Touch:
+    first, last, variance = node["level"][0], node["level"][1], path["variance"]
+    start, end = path["start"], path["stock"] * path["multiple"]
+    # The second test is the bridge's own, with each logarithm put at a bound that is quicker to work out.
+    if not (is_called and first * variance > 0) or (
+        8 * (first - start) * (last - end) > _NEVER * variance * (first + start) * (last + end)
+    ):
+        return Touch(0.0, 0.0, 0.0, 0.0)
+    before, after, deviation = math.log(first / start), math.log(last / end), math.sqrt(variance)
+    chance = math.exp(-2 * before * after / variance) if before * after > 0 else 1.0
+    share = min(abs(before) / deviation * _mills_ratio((abs(before) + abs(after)) / deviation), 1.0)
+    move = growth(before - share * (before - after - math.log1p(max(path["move"], -0.999)))) - 1
+    return Touch(chance, share, move, node["at_level"][0] + share * (node["at_level"][1] - node["at_level"][0]))
+
+
+@inlined
+def _mills_ratio(x: float) -> float:
+    return math.pi / ((math.pi - 1) * x + math.sqrt(x * x + 2 * math.pi))
+
+
+@inlined
+def surprises(path: np.void, touch: Touch) -> tuple[float, float]:
+    """The stock's move and its square, up to any touch, each less what was expected: a delta and a gamma hedge."""
+    move, variance = path["move"], path["variance"]
+    square = (1 + move) ** 2 * growth(-variance) - 2 * move - 1
+    if touch.chance:
+        stopped = (1 + touch.move) ** 2 * growth(-variance * touch.share) - 2 * touch.move - 1
+        return move + touch.chance * (touch.move - move), square + touch.chance * (stopped - square)
+    return move, square
+
+
+@inlined
+def carry(world: World, node: np.void, path: np.void, value: float, part: float) -> Affine:
+    """With no call on the way. `value` and `part` are estimates at the end, which settle what default would give."""
+    rule, hazard, recovery = world.default, path["hazard"], node["recovery"]
+    if node["length"] == 0:
+        paid = np.float64(path["paid"])
+        return Affine(1.0, 0.0, paid, 0.0, 1.0, 0.0 if rule.split == CONVERSION_CHANCE else paid)
+    half_discount = growth(-path["interest"] / 2)
+    discount = half_discount**2
+    if rule.split == CONVERSION_CHANCE:
+        # The product of the value and the chance of converting, to first order about their estimates.
+        spread, chance = (1 - recovery) * hazard, min(max(part, 0.0), 1.0)
+        kept = discount * growth(-spread * (1 - chance))
+        slope = kept * value * min(spread, 1.0)
+        return Affine(kept, slope, -slope * chance, 0.0, 1.0, 0.0)
+
+    survival, cash = growth(-hazard), recovery * rule.par * node["par"]
+    of_value, of_part = recovery * rule.value + rule.equity_part, recovery * rule.bond_part
+    part_kept = discount * growth((of_part - 1) * hazard) if rule.split != NO_SPLIT else 0.0
+    if rule.shares_kept:
+        point = rule.shares_kept * path["stock"] * path["multiple"]
+        fallen = node["parity"] * point
+        if world.path.delivery.lower_price:
+            fallen = shares_delivered(world, point, point / path["fx"] * world.terms.spot)
+        if fallen > cash + of_value * value + ((of_part - of_value) * part if rule.split != NO_SPLIT else 0.0):
+            taken = fallen / rule.shares_kept * (growth(-rule.stock_drop * hazard) - survival)
+            return Affine(discount * survival, 0.0, discount * taken, 0.0, part_kept, 0.0)
+    kept = discount * (growth((of_value - 1) * hazard) if of_value else survival)
+    recovered = cash * path["par"] * half_discount * (1 - survival)
+    return Affine(kept, part_kept - kept if rule.split != NO_SPLIT else 0.0, recovered, 0.0, part_kept, 0.0)
+
+
+@inlined
+def with_touch(step: Affine, touch: Touch, split: int) -> Affine:
+    chance, lasting = touch.chance, 1 - touch.chance * (1 - touch.share)
+    if not chance:
+        return step
+    cash = lasting * step.cash + chance * touch.paid * (1 - touch.share * (1 - step.of_value))
+    if split not in RESET_SPLITS:
+        return Affine((1 - chance) * step.of_value, lasting * step.of_part, cash, 0.0, step.part_of_part, 0.0)
+    part, missed = chance * bond_part_if_converted(split), 1 - chance
+    cash += part * touch.share * step.of_part
+    return Affine(missed * step.of_value, missed * step.of_part, cash, 0.0, missed * step.part_of_part, part)

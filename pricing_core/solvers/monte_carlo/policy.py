@@ -1,0 +1,90 @@
+"""Fits the policy by which both sides exercise, and the hedge that takes the noise out of a price.
+
+Paths are kept only at checkpoints and replayed a stretch at a time, so memory goes with the root of the steps.
+"""
+
+import math
+
+import numpy as np
+
+from pricing_core.budget import check_time
+from pricing_core.contract.path_terms import BY_RATIO
+from pricing_core.models.default import NO_SPLIT
+from pricing_core.solvers.lanes import WIDTH
+from pricing_core.solvers.monte_carlo import records
+from pricing_core.solvers.monte_carlo.backward import Workspace, fit_back, run
+from pricing_core.solvers.monte_carlo.basis import BINS, MOST_CELLS, term_counts
+from pricing_core.solvers.monte_carlo.records import PATH, Block, Policy
+from pricing_core.solvers.monte_carlo.rights import KINDS
+from pricing_core.solvers.monte_carlo.scenario import Scenario, block_of, sample_of
+
+FITTING, PRICING, STARTING = range(3)  # each purpose has random numbers of its own
+
+
+def fit_policy(scenario: Scenario, spot: float, spread: float, paths: int) -> Policy:
+    """The paths start about `spot`, with this standard deviation of their logarithm."""
+    world, task = scenario.world, scenario.task
+    policy, last = _blank_policy(scenario), len(world.nodes) - 1
+    starts = spot * np.exp(spread * np.random.default_rng([task.seed, STARTING]).standard_normal(paths))
+    block, stride = block_of(task, sample_of(scenario, FITTING, 0, paths), starts), math.isqrt(last) + 1
+    trail, work, checkpoints = np.empty((stride + 1, paths), PATH), _workspace(policy, paths), [block]
+    for first in range(stride, last, stride):
+        check_time()
+        block = Block(block.paths.copy(), block.windows.copy(), block.closes.copy(), block.rates)
+        run(world, block, first - stride, first, trail[:0])
+        checkpoints.append(block)
+    for first in reversed(range(0, last, stride)):
+        check_time()
+        run(world, checkpoints.pop(), first, min(first + stride, last), trail)
+        fit_back(world, trail, first, min(first + stride, last), policy, work)
+    return policy
+
+
+def _blank_policy(scenario: Scenario) -> Policy:
+    world, has_rates = scenario.world, scenario.rates is not None
+    path, nodes = world.path, len(world.nodes)
+    counted = set(np.minimum(path.triggers["use"][path.triggers["window"] > 1], records.CONVERSION_DAYS).tolist())
+    is_uncertain = bool((path.resets["probability"] < 1).any())
+    features = {
+        records.MULTIPLE: len(path.resets) > 0 or path.protection == BY_RATIO,
+        records.MULTIPLE_SQUARED: len(path.resets) > 0,
+        records.PENDING: is_uncertain,
+        records.RATE_GAP: has_rates,
+        records.RATE_GAP_SQUARED: has_rates,
+        records.FX_MOVE: world.fx.is_simulated,
+        records.AVERAGE_GAP: path.delivery.days > 1
+        or (path.delivery.days > 0 and len(path.moments) - 1 not in path.delivery.moments),
+    }
+    shocks = {records.RATE_SHOCK: has_rates, records.FX_SHOCK: world.fx.is_simulated, records.RESET_SHOCK: is_uncertain}
+    used = np.array(sorted(counted.union(filter(features.get, features))), int)
+    hedged = np.array(list(filter(shocks.get, shocks)), int)
+    parts, terms = 1 if world.default.split == NO_SPLIT else 2, term_counts(len(used), len(hedged))[1]
+    return Policy(
+        used,
+        hedged,
+        np.zeros((nodes, 3)),
+        np.zeros((nodes, KINDS, BINS), np.uint8),
+        np.zeros((nodes, MOST_CELLS, 2)),
+        np.zeros((nodes, MOST_CELLS, parts, terms), np.float32),
+        np.zeros(nodes, bool),
+    )
+
+
+def _workspace(policy: Policy, paths: int) -> Workspace:
+    _, _, parts, terms = policy.weights.shape
+    size = WIDTH * math.ceil((terms + 4) / WIDTH)
+    rows, sums = np.zeros((paths, size)), np.zeros((MOST_CELLS, size, size))
+    return Workspace(
+        np.zeros((paths, 4)),
+        np.zeros((paths, 7)),
+        np.zeros(paths),
+        np.zeros(paths),
+        np.zeros(paths, int),
+        np.zeros(paths, int),
+        rows,
+        rows.reshape(paths, -1, WIDTH),
+        sums,
+        sums.reshape(MOST_CELLS, -1, WIDTH),
+        np.zeros((MOST_CELLS, parts, terms)),
+        np.zeros((KINDS, BINS + 1), int),
+    )

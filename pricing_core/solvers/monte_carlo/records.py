@@ -1,0 +1,125 @@
+"""What the simulation's kernels share: the nodes that paths pass through, a path's state, and the fitted policy."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing_core.contract.path_terms import PathArrays
+from pricing_core.models.default import DefaultRule
+from pricing_core.models.links import HazardLink
+from pricing_core.solvers.called import Claims
+from pricing_core.solvers.lanes import Array
+from pricing_core.solvers.problem import Smiles, Terms
+
+Records = NDArray[np.void]
+Singles = NDArray[np.float32]
+
+# A node is reached either by a step of time, or at an instant by a coupon and dividend or a reset. There a close may be
+# counted, and then rights are used. Prices are dirty points.
+NODE = np.dtype(
+    [
+        ("time", float),
+        ("length", float),
+        ("step", int),  # the latest step of time, or -1
+        # Integrals over the step, and what default recovers in it.
+        *((name, float) for name in ("interest", "hazard", "variance", "carry", "recovery", "par")),
+        ("first_strike", int),
+        ("stop_strike", int),
+        # Paid on the way in. The dividend is a multiple of today's stock price.
+        *((name, float) for name in ("coupon", "stock_kept", "cash_dividend", "parity_paid_on")),
+        # The close.
+        ("moment", int),  # or -1
+        ("closes", int),  # how many have been counted since today, this one included
+        ("averaged", int),  # likewise, of those in a mandatory's average
+        ("is_close", bool),
+        ("ends_quarter", bool),
+        # The rights.
+        *((name, float) for name in ("parity", "with_shares", "call", "put")),
+        ("slot", int),
+        ("uses_plain", bool),  # false where rights that need no trigger wait for a reset
+        ("convertible", bool),
+        ("is_gated", bool),  # conversion needs its trigger
+        ("may_pay", bool),  # false where converting unforced can never gain
+        # At the step's two ends: the stock, times its multiple, at which a called holder converts; and what he gets.
+        ("level", float, 2),
+        ("at_level", float, 2),
+        ("during", int),  # the step's slot
+        ("is_forcing", bool),  # a holder who can convert is sure to be called at the level
+    ],
+    align=True,
+)
+
+# What a value may depend on besides parity, each scaled to about one. The first four are counts of triggers.
+CALL_DAYS, PUT_DAYS, RESET_DAYS, CONVERSION_DAYS, MULTIPLE, MULTIPLE_SQUARED, PENDING = range(7)
+RATE_GAP, RATE_GAP_SQUARED, FX_MOVE, AVERAGE_GAP = range(7, 11)
+# Surprises with mean zero that are independent of the stock's.
+RATE_SHOCK, FX_SHOCK, RESET_SHOCK = range(3)
+
+PATH = np.dtype(
+    [
+        ("seed", np.uint64),
+        ("met", int),  # a bit for each trigger that is met at this node
+        ("stock", float),  # in the bond's currency, as a multiple of today's
+        ("multiple", float),  # by which resets and protection have raised the ratio
+        ("next_multiple", float),  # after this node's resets, which nobody sees until its rights are used
+        ("fx", float),  # as a multiple of today's
+        ("averaged", float),  # the sum of the closes in a mandatory's average
+        # Of the way in: the stock times its multiple at the start, its surprise, and integrals as in NODE.
+        *((name, np.float32) for name in ("start", "move", "interest", "hazard", "variance", "par", "paid")),
+        ("hazard_factor", np.float32),  # negative once the stock has jumped
+        ("next_shock", np.float32),
+        ("features", np.float32, AVERAGE_GAP + 1),
+        ("shocks", np.float32, RESET_SHOCK + 1),
+        ("index", np.int32),
+        ("is_open", bool),  # conversion's trigger allows it
+    ],
+    align=True,
+)
+
+
+class ExchangeRate(NamedTuple):
+    is_simulated: bool = False
+    drift: float = 0.0
+    volatility: float = 0.0
+    correlation: float = 0.0  # with the part of the stock's move that is not the short rate's
+
+
+class World(NamedTuple):
+    """One bond in one scenario, which stands in the first lane of `smiles` and `claims`."""
+
+    nodes: Records
+    path: PathArrays
+    claims: Claims
+    smiles: Smiles
+    terms: Terms
+    default: DefaultRule
+    link: HazardLink
+    fx: ExchangeRate
+    rate_correlation: float
+    hazard_by_rate: float
+
+
+# The last axis of `Block.rates`: the step's rate less its forward, its normal, and that gap's integral to maturity.
+GAP, NORMAL, GAP_AHEAD = range(3)
+
+
+class Block(NamedTuple):
+    """Some paths. The other arrays are by a path's `index`, which stays the same as paths end and others move up."""
+
+    paths: Records
+    windows: NDArray[np.int64]  # by path and trigger: its count, then its closes as bits in two words
+    closes: Singles  # a ring of the latest, for a reset's average
+    rates: Singles  # by step and path; empty without a short rate
+
+
+class Policy(NamedTuple):
+    """For each node, the value of holding on and its hedge, as a polynomial in each cell of states: see `basis`."""
+
+    features: NDArray[np.int64]
+    shocks: NDArray[np.int64]
+    spans: Array  # by node: where its bins start, how many there are to a unit, and a unit of the next step's move
+    cell_of: NDArray[np.uint8]  # by node, kind of state and bin
+    frames: Array  # by node and cell: its centre, and one over its half width
+    weights: Singles  # by node, cell, part (the value, then any bond part) and term
+    calls_at_level: NDArray[np.bool_]  # by node, for a holder whom that would not force to convert

@@ -1,0 +1,160 @@
+"""The rights open to one path at one node, and what using them does to its value and bond part.
+
+A decision is taken on an estimate, and then applied to whatever the path really goes on to pay. So it is given as an
+affine map, which the fit applies backwards and the pricing composes forwards.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core.contract.offers import NONE
+from pricing_core.jit import entry, inlined
+from pricing_core.models.default import AFV, CONVERSION_CHANCE, PREMIUM, RESET_SPLITS
+from pricing_core.solvers.called import Quote, called_value, extra_shares, quote_of
+from pricing_core.solvers.exercise import TIE, bond_part_if_converted, resets_on_cash
+from pricing_core.solvers.lanes import base
+from pricing_core.solvers.monte_carlo.records import World
+
+# The bits of a state's kind, the one that matters least first. Each kind has regressions of its own.
+_CAN_PUT, _CAN_CALL, _IS_OPEN = 1, 2, 4
+KINDS = 8
+
+
+class Affine(NamedTuple):
+    """The earlier value is `of_value V + of_part W + cash` of the later V and W, and the earlier bond part likewise."""
+
+    of_value: float
+    of_part: float
+    cash: float
+    part_of_value: float
+    part_of_part: float
+    part_cash: float
+
+
+class Limits(NamedTuple):
+    parity: float
+    shares: float
+    put: float
+    cap: float  # what the cheapest call gives the holder
+    cash: float  # that call's price
+    converts: bool  # the holder can, and might gain by it
+    is_forced: bool  # the issuer calls whatever the bond is worth, as the holder could take as much
+    kind: int
+
+
+@inlined
+def applied(change: Affine, value: float, part: float) -> tuple[float, float]:
+    return (
+        change.of_value * value + change.of_part * part + change.cash,
+        change.part_of_value * value + change.part_of_part * part + change.part_cash,
+    )
+
+
+@inlined
+def can_convert(node: np.void, is_open: bool) -> bool:
+    return bool(node["convertible"] and (is_open or not node["is_gated"]))
+
+
+@inlined
+def limits_of(world: World, node: np.void, path: np.void) -> Limits:
+    point, offers = path["stock"] * path["multiple"], world.path.offers
+    parity, put, cash = node["parity"] * point, node["put"], node["call"]
+    shares, kind = parity + node["with_shares"], _IS_OPEN * (node["is_gated"] and path["is_open"])
+    cap = max(shares, cash)
+    for index in range(offers.starts[node["slot"]], offers.starts[node["slot"] + 1]):
+        offer = offers.records[index]
+        if not (node["uses_plain"] if offer["trigger"] == NONE else path["met"] >> offer["trigger"] & 1 > 0):
+            continue
+        quote = quote_of(offers, world.claims, index, node["time"], world.terms.call_delay)
+        if offer["trigger"] != NONE:
+            kind |= _CAN_PUT if offer["is_put"] else _CAN_CALL
+        if offer["is_put"]:
+            put = max(put, quote.cash)
+            continue
+        offered = _with_extra_shares(world, node, quote, point, path["fx"])
+        called = base(called_value(quote, world.claims, node["parity"], offered))
+        if called < cap:
+            cap, cash = called, quote.cash
+    is_open = can_convert(node, path["is_open"])
+    is_forced = cap * (1 - TIE) < (max(put, shares) if is_open else put)
+    return Limits(parity, shares, put, cap, cash, is_open and node["may_pay"], is_forced, kind | _CAN_CALL * is_forced)
+
+
+@inlined
+def decide(limits: Limits, split: int, value: float, part: float) -> Affine:
+    """On these estimates of holding on. As in `exercise`: the issuer first, then the put, then conversion."""
+    kept, cash, part_of_value, part_kept, part_cash = 1.0, 0.0, 0.0, 1.0, 0.0
+    resets = split in RESET_SPLITS
+    if limits.is_forced or value > limits.cap:
+        kept, cash, value = 0.0, limits.cap, limits.cap
+        if resets and (resets_on_cash(split) or limits.cash < limits.shares):
+            part_kept, part_cash = 0.0, bond_part_if_converted(split)
+    if split == AFV and part > limits.cash:
+        part_kept, part_cash = 0.0, limits.cash
+    if limits.put > value and not (limits.converts and limits.shares > limits.put):
+        if split == AFV:
+            part_of_value, part_cash = -kept, part_cash + limits.put - cash
+        elif resets and resets_on_cash(split):
+            part_kept, part_cash = 0.0, limits.put - (limits.parity if split == PREMIUM else 0.0)
+        kept, cash = 0.0, limits.put
+    elif limits.converts and limits.shares > value:
+        kept, cash = 0.0, limits.shares
+        if resets:
+            part_kept, part_cash = 0.0, bond_part_if_converted(split)
+    return Affine(kept, 0.0, cash, part_of_value, part_kept, part_cash)
+
+
+@inlined
+def redemption(world: World, node: np.void, path: np.void) -> tuple[float, float]:
+    """The value and its bond part at maturity, if no right is used there."""
+    payment, split, delivery = world.terms.final_payment, world.default.split, world.path.delivery
+    point = path["stock"] * path["multiple"]
+    if delivery.lower_price:
+        return payment + shares_delivered(world, point, path["averaged"] / delivery.days), 0.0
+    if split == PREMIUM:
+        return payment, max(payment - node["parity"] * point, 0.0)
+    return payment, 0.0 if split == CONVERSION_CHANCE else payment
+
+
+@inlined
+def shares_delivered(world: World, point: float, average: float) -> float:
+    """What a mandatory's are worth in points, at the day's exchange rate."""
+    delivery = world.path.delivery
+    per_share = world.terms.parity * world.path.conversion_price * point
+    return per_share / min(max(average, delivery.lower_price), delivery.upper_price)
+
+
+@inlined
+def _with_extra_shares(world: World, node: np.void, quote: Quote, point: float, fx: float) -> float:
+    if quote.table == NONE:
+        return point
+    price = world.terms.spot * node["parity"] / world.terms.parity * point / fx
+    return point * (1 + extra_shares(world.path.offers.tables, quote.table, quote.row, quote.row_share, price))
+
+
+@entry(release_gil=False)
+def place_offer_levels(world: World) -> None:
+    """Gives a step the level of a call with notice or a make-whole, where that is the cheapest one open in it."""
+    offers = world.path.offers
+    for place in range(1, len(world.nodes)):
+        node = world.nodes[place]
+        for index in range(offers.starts[node["during"]], offers.starts[node["during"] + 1]):
+            offer, cheapest = offers.records[index], node["at_level"][1] if node["level"][1] else math.inf
+            if offer["is_put"] or offer["trigger"] != NONE or not node["length"] * node["parity"]:
+                continue
+            for end in (1, 0):
+                time = world.nodes[place - 1 + end]["time"]
+                quote = quote_of(offers, world.claims, index, time, world.terms.call_delay)
+                if end and not node["put"] < quote.cash < cheapest:
+                    break
+                low, level = 0.0, max(quote.cash - quote.with_shares, 1e-9) / node["parity"]
+                high = level
+                for _ in range(40):
+                    middle = (low + high) / 2
+                    is_short = _with_extra_shares(world, node, quote, middle, 1.0) < level
+                    low, high = (middle, high) if is_short else (low, middle)
+                node["level"][end], node["is_forcing"] = low, False
+                offered = _with_extra_shares(world, node, quote, low, 1.0)
+                node["at_level"][end] = base(called_value(quote, world.claims, node["parity"], offered))

@@ -1,0 +1,175 @@
+"""One lane of a problem as the world that kernels take, and blocks of paths that start in it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core.contract.offers import OFFER, Offers, Tables
+from pricing_core.contract.path_terms import (
+    DAILY,
+    MOMENT,
+    NO_PROTECTION,
+    RESET_TERMS,
+    TRIGGER,
+    Delivery,
+    PathArrays,
+)
+from pricing_core.market.data import Market
+from pricing_core.models.rate_paths import RatePaths, rate_paths
+from pricing_core.models.short_rates import ShortRate
+from pricing_core.solvers.called import NO_CLAIMS, Claims
+from pricing_core.solvers.lanes import WIDTH, Array
+from pricing_core.solvers.layered.notice import notice_claims
+from pricing_core.solvers.monte_carlo.closes import count_close
+from pricing_core.solvers.monte_carlo.records import (
+    CONVERSION_DAYS,
+    GAP,
+    GAP_AHEAD,
+    NORMAL,
+    PATH,
+    Block,
+    ExchangeRate,
+    Singles,
+    World,
+)
+from pricing_core.solvers.monte_carlo.rights import place_offer_levels
+from pricing_core.solvers.monte_carlo.schedule import Stops, nodes_of
+from pricing_core.solvers.problem import CARRY, CORRELATION, HAZARD, RATE, RECOVERY, VARIANCE, History, Problem
+
+NO_HISTORY = History((), (), False, 0.0, ())
+_CLAIM_STOCKS, _CLAIM_REFINEMENT = 161, 4
+_MOST_NORMALS = 1_000_000  # of the short rate, drawn at once
+
+
+class Task(NamedTuple):
+    """What a simulation needs that a problem does not hold."""
+
+    path: PathArrays
+    history: History
+    market: Market
+    short_rate: ShortRate | None
+    follows_fx: bool  # something reads the stock in its own currency
+    seed: int
+
+
+class Scenario(NamedTuple):
+    task: Task
+    world: World
+    rates: RatePaths | None
+
+
+class Sample(NamedTuple):
+    """The random numbers of one block, which every spot shares."""
+
+    seeds: np.ndarray
+    rates: Singles
+
+
+def no_clauses(problem: Problem) -> PathArrays:
+    tables = Tables(np.zeros((0, 2), int), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)))
+    offers = Offers(np.zeros(0, OFFER), np.zeros(2 * len(problem.events), int), tables)
+    records = np.zeros(0, MOMENT), np.zeros(0, TRIGGER), offers, np.zeros(0, RESET_TERMS)
+    return PathArrays(*records, Delivery(0.0, 0.0, 0, np.zeros(0, int)), 0.0, 0, NO_PROTECTION, 0.0)
+
+
+def in_lane(problem: Problem, lane: int) -> Problem:
+    """With that lane's scenario in all of them."""
+    lanes = [lane] * WIDTH
+    smiles = problem.smiles._replace(root_factors=problem.smiles.root_factors.take(lanes, axis=1))
+    return problem._replace(rates=problem.rates.take(lanes, axis=2), smiles=smiles)
+
+
+def scenario_of(problem: Problem, task: Task, stops: Stops) -> Scenario:
+    """Of the first lane."""
+    nodes, smiles = nodes_of(problem, task.path, stops), problem.smiles
+    times, moves = nodes["time"], nodes["length"] > 0
+    for name, row in (("interest", RATE), ("hazard", HAZARD), ("variance", VARIANCE), ("carry", CARRY)):
+        totals = np.cumsum([0.0, *(problem.rates[:, row, 0] * np.diff(problem.rate_times))])
+        nodes[name] = np.diff(np.interp(times, problem.rate_times, totals), prepend=0.0) * moves
+    nodes["recovery"] = problem.rates[0, RECOVERY, 0]
+    to_come = nodes["interest"].sum() - nodes["interest"].cumsum() + nodes["interest"] / 2
+    nodes["par"] = 100 * np.exp(-to_come * problem.default.par_is_discounted)
+    if len(smiles.ends):
+        smile = np.minimum(np.searchsorted(smiles.ends, times - nodes["length"] / 2), len(smiles.ends) - 1)
+        nodes["first_strike"], nodes["stop_strike"] = smiles.starts[smile], smiles.starts[smile + 1]
+
+    correlation = float(np.clip(problem.rates[0, CORRELATION, 0], -1, 1)) if task.short_rate else 0.0
+    fx, link = _exchange_rate(problem, task, correlation), task.market.credit.link
+    nodes["cash_dividend"] *= np.exp(-fx.drift * times)  # the path's own rate takes the place of the forward
+    by_rate = (link.a1 or 0.0) - (link.rate or 0.0) if link else 0.0
+    claims, terms = _claims(problem, task.path), problem.terms
+    world = World(nodes, task.path, claims, smiles, terms, problem.default, problem.link, fx, correlation, by_rate)
+    place_offer_levels(world)
+    steps = np.cumsum([0.0, *nodes["length"][moves]])
+    return Scenario(task, world, rate_paths(task.short_rate, problem, 0, steps) if task.short_rate else None)
+
+
+def sample_of(scenario: Scenario, purpose: int, number: int, count: int) -> Sample:
+    """The first `count` paths of a block. They depend on nothing but the seed and these two numbers."""
+    own, of_rates = np.random.default_rng([scenario.task.seed, purpose, number]).spawn(2)
+    seeds = own.integers(2**64, size=count, dtype=np.uint64)
+    if scenario.rates is None:
+        return Sample(seeds, np.zeros((0, 0, 0), np.float32))
+    steps = scenario.world.nodes[scenario.world.nodes["length"] > 0]
+    has_ahead, factors = scenario.world.default.par_is_discounted, scenario.rates.factors
+    rates = np.empty((len(steps), count, GAP_AHEAD + has_ahead), np.float32)
+    some = max(_MOST_NORMALS // (len(steps) * factors), 64)
+    for first in range(0, count, some):
+        normals = of_rates.standard_normal((min(some, count - first), len(steps), factors))
+        gaps, part = (
+            scenario.rates.mean_rates(normals) - steps["interest"] / steps["length"],
+            rates[:, first : first + some],
+        )
+        part[:, :, GAP], part[:, :, NORMAL] = gaps.T, normals[:, :, 0].T
+        if has_ahead:
+            gaps *= steps["length"]
+            part[:, :, GAP_AHEAD] = (np.cumsum(gaps[:, ::-1], axis=1)[:, ::-1] - gaps / 2).T
+    return Sample(seeds, rates)
+
+
+def block_of(task: Task, sample: Sample, stocks: float | Array) -> Block:
+    """Paths that start today at these multiples of the spot, each with the past closes behind it."""
+    history, triggers, count = task.history, task.path.triggers, len(sample.seeds)
+    start, windows = np.zeros(1, PATH), np.zeros((len(triggers), 3), int)
+    for name in ("multiple", "next_multiple", "fx", "par"):
+        start[name] = 1.0
+    start["hazard_factor"], start["averaged"] = -1.0, history.averaged
+    start["met"] = sum(is_met << index for index, is_met in enumerate(history.met_today))
+    is_daily = len(triggers) > 0 and triggers[0]["use"] == DAILY
+    start["is_open"] = history.met_today[0] if is_daily else history.is_convertible
+    for trigger, window, counted in zip(triggers, windows, history.counted, strict=True):
+        for counts in counted:
+            count_close(window, int(trigger["days"]), len(counted), int(counts))
+        start["features"][0, min(trigger["use"], CONVERSION_DAYS)] = window[0] / len(counted)
+    paths = start.repeat(count)
+    paths["seed"], paths["stock"], paths["index"] = sample.seeds, stocks, np.arange(count)
+    days = int(task.path.resets["averaging_days"].max(initial=1))
+    closes = np.roll(np.array(history.closes[-days:] if days > 1 else (), np.float32), 1)  # today's is number zero
+    return Block(paths, np.tile(windows, (count, 1, 1)), np.tile(closes, (count, 1)), sample.rates)
+
+
+def _exchange_rate(problem: Problem, task: Task, rate_correlation: float) -> ExchangeRate:
+    fx, volatility = task.market.fx, task.market.volatility
+    if not (fx and task.follows_fx and isinstance(volatility, float)):
+        return ExchangeRate()
+    # The stock's variance in the bond's currency is `common` squared plus `apart`. A bump has moved only the first.
+    variance, apart = float(problem.rates[0, VARIANCE, 0]), (1 - fx.correlation**2) * fx.volatility**2
+    common = math.copysign(math.sqrt(max(variance - apart, 0.0)), volatility + fx.correlation * fx.volatility)
+    covariance = fx.correlation * common + (1 - fx.correlation**2) * fx.volatility
+    correlation = covariance / math.sqrt(variance * max(1 - rate_correlation**2, 1e-12))
+    return ExchangeRate(True, fx.rate_differential, fx.volatility, min(max(correlation, -1.0), 1.0))
+
+
+def _claims(problem: Problem, path: PathArrays) -> Claims:
+    """The value under notice, on stock prices that are closest where the holder is torn between cash and shares."""
+    offers = path.offers.records[path.offers.records["has_notice"]]
+    if not len(offers):
+        return NO_CLAIMS
+    parity, cash = problem.terms.parity, offers["price"] * problem.terms.call_delay + offers["with_cash"]
+    levels = np.log((cash - offers["with_shares"]).clip(1e-3) / parity) if parity else np.zeros(1)
+    variance = (problem.rates[:, VARIANCE, 0].max() * (offers["redeemed"] - offers["time"]).max()).item()
+    width = max(math.sqrt(variance) + float(np.ptp(levels)) / 2, 0.01)
+    reach = math.asinh((3 + 4 * width) / width)
+    stocks = np.exp((levels.min() + levels.max()) / 2 + width * np.sinh(np.linspace(-reach, reach, _CLAIM_STOCKS)))
+    return notice_claims(problem, path, stocks, _CLAIM_REFINEMENT)

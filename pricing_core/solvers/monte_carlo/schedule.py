@@ -1,0 +1,160 @@
+"""The nodes that paths pass through: every event and counted close, and steps between them as rights need."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing_core.contract.offers import NONE
+from pricing_core.contract.path_terms import MOMENT, QUARTERLY, PathArrays
+from pricing_core.models.links import follows_stock
+from pricing_core.solvers.lanes import Array
+from pricing_core.solvers.monte_carlo.records import NODE, Records
+from pricing_core.solvers.problem import CARRY, Problem
+
+# The longest step in years, and the fewest in a life: while nothing can be decided, and while something can.
+_IDLE, _ACTIVE = (1 / 12, 48), (1 / 50, 120)
+_MOST_IN_A_LIFE = 750
+_STEPS_A_NOTICE, _SHORTEST_STEP = 12, 1 / 500
+_INSTANT = 1e-7
+
+
+class Stops(NamedTuple):
+    moments: Records
+    steps: NDArray[np.int64]  # from each to the next
+
+
+def stops_of(problem: Problem, path: PathArrays, fineness: float, steps: int | None, longest: float = np.inf) -> Stops:
+    """`steps` is the number in all, or one a stop if that is more. Without it, `fineness` multiplies the usual."""
+    moments = path.moments
+    if not len(moments):
+        moments = np.zeros(len(problem.events), MOMENT)
+        moments["time"], moments["slot"] = problem.events["time"], 2 * np.arange(len(moments))
+    lengths, events = np.diff(moments["time"]), (moments["slot"][1:] + 1) // 2
+    wanted = lengths / np.minimum(_step_lengths(problem, path)[events] / fineness, longest)
+    counts = np.maximum(np.ceil(wanted - 0.25), 1).astype(int)
+    if steps:
+        spare = max(steps - len(lengths), 0)
+        shares = np.cumsum(np.maximum(wanted * (steps / wanted.sum()) - 1, 1e-9 * wanted))
+        counts = 1 + np.diff(np.round(shares * (spare / shares[-1])), prepend=0).astype(int)
+    return Stops(moments, counts)
+
+
+def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> Records:
+    """All but what depends on the market's rates."""
+    moments, steps = stops
+    is_event, dated = moments["slot"] % 2 == 0, np.zeros(len(moments), bool)
+    for reset in path.resets:
+        dated[reset["first"] : reset["last"] + 1] = True
+    # A moment has up to three nodes: the end of its last step, its payments and close, and its rights after a reset.
+    is_split = is_event & (_changes(problem, path)[moments["slot"] // 2] | dated)
+    is_split |= moments["ends_quarter"] & (path.triggers["use"] == QUARTERLY).any()
+    waits = is_event & dated
+    is_split[0] = waits[0] = False
+    sizes = np.concatenate([[1], steps]) + is_split + waits
+    moment = np.repeat(np.arange(len(moments)), sizes)
+    to_go = np.cumsum(sizes)[moment] - 1 - np.arange(len(moment)) - waits[moment]  # nodes until the one with the close
+    is_on, is_close = to_go <= 0, to_go == 0
+    steps_left = np.maximum(to_go - is_split[moment], 0) / np.concatenate([[1], steps])[moment]
+
+    nodes = np.zeros(len(moment), NODE)
+    nodes["time"] = moments["time"][moment] - steps_left * np.diff(moments["time"], prepend=0.0)[moment]
+    lengths = np.diff(nodes["time"], prepend=0.0)
+    nodes["length"] = np.where(lengths > _INSTANT, lengths, 0.0)
+    nodes["step"] = np.cumsum(nodes["length"] > 0) - 1
+    event = (moments["slot"][moment] + 1) // 2
+    nodes["during"] = np.maximum(2 * event - 1, 0)
+    nodes["slot"] = np.where(is_on, moments["slot"][moment], nodes["during"])
+
+    nodes["moment"] = np.where(is_close, moment, NONE)
+    nodes["is_close"] = is_close & moments["is_close"][moment]
+    nodes["ends_quarter"] = is_close & moments["ends_quarter"][moment]
+    nodes["closes"] = np.cumsum(nodes["is_close"])
+    averaged = np.cumsum(np.isin(nodes["moment"], path.delivery.moments))
+    nodes["averaged"] = averaged + (path.delivery.days - len(path.delivery.moments))
+
+    pays, events = is_close & is_event[moment], problem.events[event]
+    nodes["coupon"], nodes["stock_kept"] = pays * events["coupon"], np.where(pays, events["stock_kept"], 1.0)
+    nodes["cash_dividend"] = pays * events["cash_dividend"] / problem.terms.spot
+    nodes["parity_paid_on"] = problem.terms.parity * problem.before["ratio"][event]
+    nodes["uses_plain"] = ~(is_close & waits[moment])
+    nodes["is_gated"] = (moment < path.free_from) | ((moment == path.free_from) & ~is_on)
+    _set_rights(problem, nodes, event, is_on & is_event[moment])
+    nodes["may_pay"] = True
+    (convertible,) = np.nonzero(nodes["convertible"])
+    if len(convertible) and not (converting_early_may_pay(problem, path) or nodes["is_gated"][convertible[-1]]):
+        nodes["may_pay"][: convertible[-1]] = False
+    return nodes
+
+
+def converting_early_may_pay(problem: Problem, path: PathArrays) -> bool:
+    """If not, holding is worth at least the shares, and only noise in a regression could say otherwise."""
+    rule, events = problem.default, problem.events
+    return bool(
+        not (rule.stock_drop == 1 or rule.shares_kept > 0)
+        or problem.rates[:, CARRY, 0].max() > 0
+        or events["cash_dividend"].any()
+        or (events["stock_kept"] < 1).any()
+        or problem.terms.accrued_on_conversion
+        or (np.diff(problem.on["ratio"]) < 0).any()
+        or path.delivery.lower_price
+    )
+
+
+def _step_lengths(problem: Problem, path: PathArrays) -> Array:
+    """On the way to each event."""
+    before, life, offers = problem.before, problem.events["time"][-1], path.offers.records
+    is_active = np.isfinite(before["call"]) | np.isfinite(before["put"])
+    is_active |= (before["convertible"] > 0) & converting_early_may_pay(problem, path)
+    is_active |= follows_stock(problem.link) or len(problem.smiles.ends) > 0
+    events = (_slots_of_offers(path) + 1) // 2
+    is_active[events] = True
+    idle, active = (max(min(years, life / fewest), life / _MOST_IN_A_LIFE) for years, fewest in (_IDLE, _ACTIVE))
+    lengths = np.where(is_active, active, idle)
+    # A bond under notice is a short option, whose value changes quickly.
+    has_notice = offers["has_notice"] & (offers["trigger"] == NONE)
+    notices = (offers["redeemed"] - offers["time"]).max(axis=1, initial=0.0)[has_notice]
+    shortest = max(_SHORTEST_STEP, life / (4 * _MOST_IN_A_LIFE))
+    np.minimum.at(lengths, events[has_notice], np.maximum(notices / _STEPS_A_NOTICE, shortest))
+    return lengths
+
+
+def _slots_of_offers(path: PathArrays) -> NDArray[np.int64]:
+    return np.repeat(np.arange(len(path.offers.starts) - 1), np.diff(path.offers.starts))
+
+
+def _changes(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
+    """By event, whether the instant before it differs from the date itself."""
+    events, before, on = problem.events, problem.before, problem.on
+    changes = (events["coupon"] != 0) | (events["stock_kept"] < 1) | (events["cash_dividend"] > 0)
+    for name in ("convertible", "call", "put", "accrued", "ratio"):
+        changes |= before[name] != on[name]
+    changes[(_slots_of_offers(path) + 1) // 2] = True
+    changes[:-1] |= path.free_from > 0
+    return np.asarray(changes)
+
+
+def _set_rights(problem: Problem, nodes: Records, event: NDArray[np.int64], is_on: NDArray[np.bool_]) -> None:
+    terms, before, on, times = problem.terms, problem.before[event], problem.on[event], problem.events["time"]
+    earlier = np.maximum(event - 1, 0)
+
+    def during(time: Array) -> tuple[Array, Array, Array]:
+        """As `exercise.rights_during`: what comes with the shares, the call and the put."""
+        left = np.clip((times[event] - time) / np.maximum(times[event] - times[earlier], 1e-300), 0, 1)
+        accrued = before["accrued"] - left * (before["accrued"] - problem.on["accrued"][earlier])
+        call = (before["call"] - left * before["call_rise"]) * terms.call_delay + accrued
+        return terms.accrued_on_conversion * accrued, call, before["put"] - left * before["put_rise"] + accrued
+
+    with_shares, call, put = during(nodes["time"])
+    nodes["parity"] = terms.parity * np.where(is_on, on["ratio"], before["ratio"])
+    nodes["convertible"] = np.where(is_on, on["convertible"], before["convertible"]) > 0
+    nodes["with_shares"] = np.where(is_on, terms.accrued_on_conversion * on["accrued"], with_shares)
+    call = np.where(is_on, on["call"] * terms.call_delay + on["accrued"], call)
+    nodes["call"] = np.where(nodes["uses_plain"], call, np.inf)
+    nodes["put"] = np.where(nodes["uses_plain"], np.where(is_on, on["put"] + on["accrued"], put), -np.inf)
+
+    nodes["is_forcing"] = has_level = np.isfinite(before["call"]) & (put < call) & (nodes["length"] * terms.parity > 0)
+    for end, time in enumerate((nodes["time"] - nodes["length"], nodes["time"])):
+        with_shares, call, _ = (each[has_level] for each in during(time))
+        nodes["level"][has_level, end] = np.maximum(call - with_shares, 1e-9) / nodes["parity"][has_level]
+        nodes["at_level"][has_level, end] = call
