@@ -68,6 +68,27 @@ PRICES: Examples = {
             "model": {"name": "tsiveriotis_fernandes"},
         },
     },
+    "tree": {"summary": "On a trinomial tree", "value": {"bond": _BOND, "market": _MARKET, "method": {"name": "tree"}}},
+    "patel": {
+        "summary": "Patel's model: an implied tree on each path of Black-Derman-Toy rates",
+        "value": {
+            "bond": _BOND | {"calls": [], "puts": []},
+            "market": _MARKET | {"volatility": {"surface": _SURFACE}},
+            "model": {"short_rate": {"name": "bdt", "volatility": 0.2}},
+            "method": {"name": "implied_tree", "steps": 100, "paths": 100},
+        },
+    },
+}
+COMPARISONS: Examples = {
+    "models": {
+        "summary": "Two models, each by the PDE and a tree",
+        "value": {
+            "bond": _BOND,
+            "market": _MARKET,
+            "models": [{"name": "afv"}, {"name": "tsiveriotis_fernandes"}],
+            "methods": [{"name": "pde"}, {"name": "tree"}],
+        },
+    }
 }
 IMPLIED: Examples = {
     "volatility": {
@@ -115,5 +136,18 @@ VOLATILITY: Examples = {
     "surface": {
         "summary": "A skewed surface, with a linked hazard",
         "value": {"market": _ON_CURVES | {"volatility": {"surface": _SURFACE}}},
+    }
+}
+BDT: Examples = {
+    "paper": {
+        "summary": "The example of Black, Derman and Toy (1990)",
+        "value": {
+            "yields": [
+                {"tenor": f"{years}Y", "rate": rate} for years, rate in enumerate((0.1, 0.11, 0.12, 0.125, 0.13), 1)
+            ],
+            "volatilities": [
+                {"tenor": f"{years}Y", "volatility": each} for years, each in enumerate((0.19, 0.18, 0.17, 0.16), 2)
+            ],
+        },
     }
 }

@@ -1,5 +1,6 @@
 """Convertible bond pricing. The names here are the public interface; the modules under them may change."""
 
+from pricing_core.calibration.bdt import BdtRequest, BdtResult, calibrate_bdt
 from pricing_core.calibration.credit_grades import CreditGradesRequest, CreditGradesResult, calibrate_credit_grades
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
 from pricing_core.calibration.yield_curve import calibrate_yield_curve
@@ -25,14 +26,19 @@ from pricing_core.request import PriceRequest
 from pricing_core.result import PriceResult
 from pricing_core.schema import field_errors
 from pricing_core.solvers.method import Method
+from pricing_core.studies.compare import CompareRequest, CompareResult, compare
 from pricing_core.studies.implied import ImpliedRequest, ImpliedResult, implied
 from pricing_core.studies.local_volatility import VolatilityRequest, VolatilityResult, calibrate_volatility
 from pricing_core.studies.scenarios import ScenarioRequest, ScenarioResult, scenarios
 
 __all__ = [
+    "BdtRequest",
+    "BdtResult",
     "Bond",
     "Call",
     "ChangeOfControl",
+    "CompareRequest",
+    "CompareResult",
     "Conversion",
     "ConversionTrigger",
     "Coupon",
@@ -66,10 +72,12 @@ __all__ = [
     "VolatilityResult",
     "YieldCurve",
     "YieldQuotes",
+    "calibrate_bdt",
     "calibrate_credit_grades",
     "calibrate_hazard_curve",
     "calibrate_volatility",
     "calibrate_yield_curve",
+    "compare",
     "field_errors",
     "implied",
     "price",

@@ -1,10 +1,10 @@
-"""CreditGrades and the local volatility."""
+"""CreditGrades, the local volatility and the rate models."""
 
 from fastapi import APIRouter, Request, Response
 
 import pricing_core as core
 from app.engine import answer
-from app.examples import CREDIT_GRADES, VOLATILITY
+from app.examples import BDT, CREDIT_GRADES, VOLATILITY
 from app.web import computing
 
 router = APIRouter(prefix="/v1/calibrations", tags=["calibrations"])
@@ -28,3 +28,9 @@ async def calibrate_credit_grades(request: Request) -> Response:
 async def calibrate_volatility(request: Request) -> Response:
     """Shows what pricing fits to a market's option quotes, and how well it reprices each."""
     return await answer(request, core.VolatilityRequest, core.calibrate_volatility)
+
+
+@router.post("/bdt", summary="Fit a Black-Derman-Toy tree", **computing(core.BdtRequest, core.BdtResult, BDT))
+async def calibrate_bdt(request: Request) -> Response:
+    """The tree of short rates that has these zero-coupon yields and yield volatilities."""
+    return await answer(request, core.BdtRequest, core.calibrate_bdt)

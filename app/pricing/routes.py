@@ -1,10 +1,10 @@
-"""Prices, implied values and scenarios."""
+"""Prices, implied values, scenarios and comparisons."""
 
 from fastapi import APIRouter, Request, Response
 
 import pricing_core as core
 from app.engine import answer
-from app.examples import IMPLIED, PRICES, SCENARIOS
+from app.examples import COMPARISONS, IMPLIED, PRICES, SCENARIOS
 from app.web import computing
 
 router = APIRouter(prefix="/v1", tags=["pricing"])
@@ -28,3 +28,11 @@ async def implied(request: Request) -> Response:
 async def scenarios(request: Request) -> Response:
     """Price and Greeks over a grid of spot, volatility, spread, rate and date moves, and exercise boundaries."""
     return await answer(request, core.ScenarioRequest, core.scenarios)
+
+
+@router.post(
+    "/compare", summary="Compare models and methods", **computing(core.CompareRequest, core.CompareResult, COMPARISONS)
+)
+async def compare(request: Request) -> Response:
+    """Prices one bond under each model by each method, and flags methods that differ by more than their errors."""
+    return await answer(request, core.CompareRequest, core.compare)

@@ -1,0 +1,1 @@
+"""Derman and Kani's implied tree, and Patel's model on it."""

@@ -1,0 +1,108 @@
+"""Patel's model (2006): the implied tree on each simulated path of the short rate, and the mean of its prices.
+
+Option prices are held at their strikes over the forward. Rebuilt on a path, the tree therefore has its nodes grown by
+that path's interest, and the branch and default probabilities at each node are then worked out afresh.
+
+Each path is priced with its future known, so both sides exercise with foresight. The error does not include that bias.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core.budget import check_time
+from pricing_core.models.rate_paths import RatePaths, rate_paths
+from pricing_core.models.short_rates import ShortRate
+from pricing_core.solvers.lanes import WIDTH, Array
+from pricing_core.solvers.problem import RATE, RATE_VOLATILITY, Problem
+from pricing_core.solvers.tree.binomial import Tree, roll_back
+from pricing_core.solvers.tree.layer import VALUE_TOMORROW
+from pricing_core.solvers.tree.outline import integral
+from pricing_core.solvers.tree.soft_calls import SoftCalls
+
+LEAST_PATHS, MAX_PATHS = 4, 100_000
+MAX_NODES = 5_000_000_000  # over all paths: about a minute
+_MOST_REFINED_NODES = 500_000_000
+_FIRST_PATHS = 128
+_NODES_A_CALL = 30_000_000
+_MOST_PATHS_A_CALL = 256
+_RATE_STEPS_A_YEAR, _LEAST_RATE_STEPS, _MOST_RATE_STEPS = 12, 24, 360
+_CONTROLS = 4
+_PAIRS_A_CONTROL = 12
+
+
+class Simulation(NamedTuple):
+    """All have a row a spot."""
+
+    reading: Array
+    standard_errors: Array
+    outcomes: Array  # the price on each path
+
+
+class RateWorld:
+    """Prices antithetic pairs of paths, with their discount factors as control variates."""
+
+    def __init__(self, problem: Problem, soft: SoftCalls, tree: Tree, model: ShortRate, hazard_by_rate: float) -> None:
+        self._problem, self._soft, self._tree, self._hazard_by_rate = problem, soft, tree, hazard_by_rate
+        life = problem.events["time"][-1]
+        steps = min(max(round(_RATE_STEPS_A_YEAR * life), _LEAST_RATE_STEPS), _MOST_RATE_STEPS)
+        self._times, self.size = np.linspace(0, life, steps + 1), int(tree.levels["nodes"].sum())
+        self._curves = [integral(problem, problem.rates[:, RATE, lane], self._times) for lane in range(WIDTH)]
+        self._models: dict[int, RatePaths] = {
+            lane: rate_paths(model, problem, lane, self._times)
+            for lane in range(WIDTH)
+            if lane == 0 or np.ptp(problem.rates[:, [RATE, RATE_VOLATILITY]][:, :, [0, lane]], axis=2).any()
+        }
+
+    def simulate(self, paths: int | None, tolerance: float, seed: int) -> Simulation:
+        """On `paths`; or else on more and more, until the standard error is within `tolerance` or a limit on work."""
+        generator, batches, done = np.random.default_rng(seed), list[tuple[Array, Array]](), 0
+        most = paths or min(max(_MOST_REFINED_NODES // self.size, 16), MAX_PATHS) // 2 * 2
+        wanted, a_call = paths or min(_FIRST_PATHS, most), min(max(_NODES_A_CALL // self.size, 2), _MOST_PATHS_A_CALL)
+        while True:
+            while done < wanted:
+                check_time()
+                batches.append(self._price(generator, min(a_call // 2 * 2, wanted - done)))
+                done += len(batches[-1][0])
+            found = _averaged(*map(np.concatenate, zip(*batches, strict=True)))
+            excess = found.standard_errors.max() / tolerance
+            if done >= most or not excess > 1:
+                return found
+            wanted = min(2 * int(done * min(0.6 * excess**2, 8)), most)
+
+    def _price(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
+        """The readings, and by lane the discount factors' relative errors at a few dates, whose mean is zero."""
+        times, lengths = self._times, np.diff(self._times)
+        normals = generator.standard_normal(((count + 1) // 2, len(lengths), self._models[0].factors))
+        normals = np.stack([normals, -normals], axis=1).reshape(-1, *normals.shape[1:])[:count]
+        excess = np.zeros((count, len(times), WIDTH))
+        for lane in range(WIDTH):
+            if model := self._models.get(lane):
+                excess[:, 1:, lane] = np.cumsum(model.mean_rates(normals) * lengths, axis=1) - self._curves[lane][1:]
+            else:
+                excess[:, :, lane] = excess[:, :, 0]
+        places = self._tree.levels["time"] / lengths[0]
+        steps = np.minimum(places.astype(int), len(lengths) - 1)
+        surprises = excess[:, steps] + (places - steps)[:, np.newaxis] * np.diff(excess, axis=1)[:, steps]
+        readings = roll_back(
+            self._problem, self._soft, self._tree, np.ascontiguousarray(surprises), self._hazard_by_rate
+        )
+        return readings, np.expm1(-excess[:, len(lengths) * np.arange(1, _CONTROLS + 1) // _CONTROLS])
+
+
+def _averaged(readings: Array, controls: Array) -> Simulation:
+    """Every lane takes lane 0's weights, so that their differences stay smooth."""
+    pairs = len(readings) // 2
+    prices = readings[: 2 * pairs, :, 0].reshape(pairs, 2, -1).mean(axis=1)
+    paired = controls[: 2 * pairs, :, 0].reshape(pairs, 2, -1).mean(axis=1)
+    is_used = pairs >= _PAIRS_A_CONTROL * _CONTROLS and paired.std(axis=0).max() > 1e-9
+    paired, prices = (paired - paired.mean(axis=0)) * is_used, prices - prices.mean(axis=0)
+    inverse = np.linalg.pinv(paired, 1e-6)
+    weights = inverse @ prices
+    # A pair's miss is taken from the fit to the others: these few skewed samples flatter their own.
+    leverage = np.einsum("ij,ji->i", paired, inverse) + 1 / pairs
+    misses = (prices - paired @ weights) / np.maximum(1 - leverage, 0.1)[:, np.newaxis]
+    reading = readings.mean(axis=0)
+    reading[:, :WIDTH] -= weights.T @ controls.mean(axis=0)
+    reading[:, VALUE_TOMORROW] -= weights.T @ controls.mean(axis=0)[:, 0]
+    return Simulation(reading, np.sqrt((misses**2).sum(axis=0)) / pairs, readings[:, :, 0].T)

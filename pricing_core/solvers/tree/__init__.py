@@ -1,0 +1,1 @@
+"""Trinomial and binomial trees with default."""

@@ -1,0 +1,37 @@
+"""Prices on a binomial tree, whose error swings too much to be told from its own refinements.
+
+It is measured against the refined trinomial tree instead.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pricing_core.budget import check_time
+from pricing_core.solvers.lanes import WIDTH, Array
+from pricing_core.solvers.problem import Problem
+from pricing_core.solvers.tree.binomial import Tree, roll_back
+from pricing_core.solvers.tree.refine import Estimate, errors_against, refuse_size
+from pricing_core.solvers.tree.soft_calls import SoftCalls
+
+_MOST_REFINED_NODES = 20_000_000
+
+
+def on_the_curve(problem: Problem, soft: SoftCalls, tree: Tree) -> Array:
+    """The reading if rates follow today's curve."""
+    check_time()
+    refuse_size(tree.levels["nodes"].sum())
+    return np.asarray(roll_back(problem, soft, tree, np.zeros((1, len(tree.levels), WIDTH)), 0.0)[0])
+
+
+def settled(
+    solve: Callable[[int], Estimate], reference: Callable[[], Estimate], steps: int, tolerance: float, most_steps: int
+) -> Estimate:
+    """Doubles the steps until the tolerance, or as near as the reference can tell, or a limit on work."""
+    found, target = solve(steps), reference()
+    while True:
+        errors = errors_against(target, found.reading)
+        is_last = 2 * found.steps > most_steps or found.nodes * found.steps > _MOST_REFINED_NODES
+        if is_last or not (errors > np.maximum(tolerance, 1.5 * target.errors)).any():
+            return found._replace(errors=errors)
+        found = solve(2 * found.steps)
