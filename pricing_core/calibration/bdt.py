@@ -45,7 +45,9 @@ class BdtRequest(Input):
     @property
     def steps(self) -> int:
         """The number of levels in the tree."""
-        longest = self.horizon or max((each.tenor for each in (*self.volatilities, *(self.yields or ()))), key=years_in)
+        longest = self.horizon or max(
+            [self.volatilities[-1].tenor, *(each.tenor for each in self.yields or ())], key=years_in
+        )
         return math.ceil(years_in(longest) * PERIODS_A_YEAR[self.frequency] - 1e-9)
 
     def _check(self) -> None:
@@ -80,7 +82,7 @@ class BdtResult(Output):
 def calibrate_bdt(request: BdtRequest) -> BdtResult:
     """Raises pydantic's `ValidationError` if no tree fits."""
     step = 1 / PERIODS_A_YEAR[request.frequency]
-    maturities = step * np.arange(1, request.steps + 1)
+    maturities: Array = np.linspace(step, step * request.steps, request.steps)
     integrals, label, cautions = _integrals(request, maturities)
     if (forwards := np.diff(integrals, prepend=0.0)).min() < 1e-9:
         refuse(

@@ -18,7 +18,7 @@ from pricing_core.solvers.method import SIMULATION_TOLERANCE, TREE_TOLERANCE, TR
 from pricing_core.solvers.problem import CARRY, CORRELATION, RATE_VOLATILITY, Problem, Solution
 from pricing_core.solvers.tree.binomial import Tree
 from pricing_core.solvers.tree.checked import on_the_curve, settled
-from pricing_core.solvers.tree.refine import Estimate, refined
+from pricing_core.solvers.tree.refine import Estimate, reference
 from pricing_core.solvers.tree.soft_calls import SoftCalls
 
 _FIRST_STEPS, _MOST_STEPS, _MOST_FITTED_STEPS, _MOST_STEPS_A_PATH = 200, 12_800, 1600, 1600
@@ -62,7 +62,7 @@ def _on_the_curve(
 
     estimate = settled(
         solve,
-        lambda: refined(problem, soft, tolerance / 2),
+        lambda: reference(problem, soft, tolerance / 2),
         steps or max(_FIRST_STEPS, 2 * len(problem.events)),
         math.inf if steps else tolerance,
         min(most_steps, _MOST_FITTED_STEPS) if len(problem.smiles.ends) else most_steps,
@@ -73,7 +73,7 @@ def _on_the_curve(
 def _on_paths(
     setting: Setting, problem: Problem, soft: SoftCalls, model: ShortRate, method: Method, tolerance: float, seed: int
 ) -> list[Solution]:
-    """The error is the standard error plus the tree's own, on today's curve. Each may take half the tolerance."""
+    """The error is three standard errors, plus the tree's own on today's curve."""
     if problem.rates[0, CORRELATION].any():
         refuse(("greeks",), "The implied tree keeps rates independent of the stock, so it has no correlation Greek.")
     if method.paths and not patel.LEAST_PATHS <= method.paths <= patel.MAX_PATHS:
@@ -91,9 +91,8 @@ def _on_paths(
                 ("method", "paths"),
                 f"Their trees have {nodes:.2g} nodes, and the limit is {patel.MAX_NODES:,}. Lower paths or steps.",
             )
-        left = max(tolerance - estimate.errors.max(), tolerance / 2)
-        reading, standard_errors, outcomes = world.simulate(method.paths, left, seed)
-        estimate = estimate._replace(reading=reading, errors=estimate.errors + standard_errors)
+        reading, standard_errors, outcomes = world.simulate(method.paths, tolerance, seed)
+        estimate = estimate._replace(reading=reading, errors=estimate.errors + 3 * standard_errors)
     solutions = zip(solutions_of(problem, estimate), outcomes, strict=True)
     return [solution._replace(paths=len(prices), outcomes=prices) for solution, prices in solutions]
 

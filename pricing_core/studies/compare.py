@@ -15,7 +15,6 @@ from pricing_core.solvers.method import Method
 MAX_ENTRIES = 24
 
 _USUAL_METHODS = tuple(Method(name=name) for name in ("pde", "tree", "monte_carlo"))
-_STANDARD_ERRORS = 3  # Patel's model states one, where every other method states a bound
 _ROUNDING = 1e-9
 
 _BY_NAME = BeforeValidator(lambda given: {"name": given} if isinstance(given, str) else given)
@@ -78,7 +77,7 @@ class Disagreement(Output):
     first: int = Field(description="Its place in `results`, from 0.")
     second: int = Field(description="Likewise.")
     difference: float = Field(description="Points: the second price less the first.")
-    allowed: float = Field(description="Points: the sum of their errors, with a standard error counted three times.")
+    allowed: float = Field(description="Points: the sum of their errors.")
 
 
 class CompareResult(Output):
@@ -103,7 +102,7 @@ def compare(request: CompareRequest) -> CompareResult:
         Disagreement(first=first, second=second, difference=difference, allowed=allowed)
         for first, second in rivals
         if abs(difference := priced[second].clean - priced[first].clean)
-        > (allowed := _allowance(found[first]) + _allowance(found[second])) + _ROUNDING
+        > (allowed := priced[first].error + priced[second].error) + _ROUNDING
     ]
     cleans = [price.clean for price in priced.values()]
     shared = [each for each in found[min(priced)].warnings if all(each in found[place].warnings for place in priced)]
@@ -129,9 +128,9 @@ def compare(request: CompareRequest) -> CompareResult:
 def _priced(request: CompareRequest, model_index: int, method_index: int) -> Compared:
     model, method = request.compared[0][model_index], request.compared[1][method_index]
     entry = Compared(model_index=model_index, method_index=method_index, model_name=model.name, method_name=method.name)
-    lists = {
-        "model": request.models and ("models", model_index),
-        "method": request.methods and ("methods", method_index),
+    lists: dict[str, Path | None] = {
+        "model": ("models", model_index) if request.models else None,
+        "method": ("methods", method_index) if request.methods else None,
     }
 
     def as_written(messages: tuple[FieldMessage, ...] | list[FieldMessage]) -> tuple[FieldMessage, ...]:
@@ -152,11 +151,6 @@ def _under(field: str, lists: dict[str, Path | None]) -> str:
     """`model.split` becomes `models[2].split`, if that is where the client wrote it."""
     head, dot, rest = field.partition(".")
     return f"{dotted(path)}{dot}{rest}" if (path := lists.get(head)) else field
-
-
-def _allowance(entry: Compared) -> float:
-    assert entry.price and entry.method
-    return entry.price.error * (_STANDARD_ERRORS if entry.method.paths else 1)
 
 
 def _about_refusals(found: list[Compared]) -> list[FieldMessage]:

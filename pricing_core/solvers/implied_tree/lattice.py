@@ -23,7 +23,7 @@ from pricing_core.solvers.tree.refine import refuse_size
 from pricing_core.solvers.tree.soft_calls import SoftCalls
 
 _OVERSHOOT = 0.5826  # of a trigger by the first close past it, in daily deviations (Broadie, Glasserman and Kou 1997)
-_INSTANT = 1e-6
+_INSTANT, _SHORT_STEP = 1e-6, 0.6 / 365
 _FARTHEST_FITTED = 0.001  # the chance of ending beyond a strike whose option is still fitted
 _MOST_STRAIN = 1.5  # an option that asks this much more or less of a node than its neighbourhood is overridden
 
@@ -80,14 +80,21 @@ def _even_rows(outline: Outline, run: _Run) -> list[Array]:
     return [np.exp(run.deviation * (moves + odd)) for odd in range(1 + (run.times[-1] - run.times[0] > _INSTANT))]
 
 
-def _margins(problem: Problem, soft: SoftCalls, run: _Run, event: int) -> float:
-    """Testing a trigger at every instant, but this much higher, is as testing it at each close."""
-    slot = 2 * event - 1
+def _margins(problem: Problem, soft: SoftCalls, run: _Run, event: int) -> Array | float:
+    """Short steps test a trigger at the level nearest to each close.
+
+    Longer ones test it at every instant, but a little higher, which comes to the same to first order.
+    """
+    slot, length = 2 * event - 1, run.times[1] - run.times[0]
     if not (closes := np.count_nonzero(soft.close_slots == slot)):
         return 0.0
+    if length < _SHORT_STEP:
+        inside = (soft.close_slots == slot) & (run.times[0] < soft.close_times) & (soft.close_times <= run.times[-1])
+        nearest = np.rint((soft.close_times[inside] - run.times[0]) / length).clip(0, len(run.times) - 2)
+        return np.isin(np.arange(len(run.times)), nearest).astype(float)
     start, end = problem.events["time"][event - 1 : event + 1]
     trigger = math.log(soft.records["trigger"][soft.starts[slot] : soft.starts[slot + 1]].min())
-    gap = min((end - start) / closes, 1 / 240) / (run.times[1] - run.times[0])
+    gap = min((end - start) / closes, 1 / 240) / length
     return math.exp(_OVERSHOOT * run.deviation * float(_smile(problem, run, np.array(trigger))) * math.sqrt(gap))
 
 

@@ -38,6 +38,6 @@ class OptionPrices:
         self._distribution, self._time = self._distribution.advanced(dynamics)[0]._replace(frame=0.0), time
 
     def calls_and_puts(self, strikes: Array) -> tuple[Array, Array]:
-        both, is_call = np.tile(strikes, 2)[:, np.newaxis], np.arange(2 * len(strikes)) < len(strikes)
+        both, is_call = np.tile(strikes, 2)[:, np.newaxis], np.repeat([1.0, 0.0], len(strikes))
         calls, puts = self._distribution.prices(both, is_call)[:, 0].reshape(2, -1)
         return calls, puts - (1 - self._distribution.survival()[0]) * strikes

@@ -53,7 +53,7 @@ from pricing_core.solvers.tree.survival import Fate, Step, fate_of, held_value, 
 
 # A level's stocks are `scale` times `nodes` points from `first` on. If the next level is at the same time, `event` is
 # the date between the two, if any. Otherwise a step leads there, in the windows that are open up to `event`, if any.
-# `margin` moves triggers that are tested at every step to where they act as if tested at closes; zero for no closes.
+# Triggers are tested at `margin` times their price: 0 for not at all, 1 for a close, and more for every instant.
 LEVEL = np.dtype([("time", float), ("scale", float), ("margin", float), ("first", int), ("nodes", int), ("event", int)])
 
 
@@ -129,15 +129,15 @@ def _one_path(
         _take_means(later.stocks, later.values, work, later.kink, layer.values)
         if rule.split != NO_SPLIT:
             _take_means(later.stocks, later.parts, work, later.kink, layer.parts)
-        if later.kink < math.inf:
+        if later.kink < math.inf and not tree.is_textbook:
             _stop_at_kink(rights_during(problem, event, end), rule.split, later, work, layer)
         rights = no_rights(problem.terms.parity) if event == NO_EVENT else rights_during(problem, event, time)
         parity = rights_during(problem, _next_event(problem, time), time).parity
         _settle(problem, rights, parity, step, work, layer)
         if level["margin"]:
             call_softly(soft, 2 * event - 1, rights, rule.split, time, level["margin"], layer)
-        if index == 0 and tree.is_textbook:
-            _read_tomorrow(problem, end, later, layer, reading)
+        if tree.is_textbook and time < problem.events[problem.tomorrow]["time"] * (1 - 1e-9) <= end:
+            _read_tomorrow(problem, time, end, later, layer, reading)
         later, to_maturity = layer, to_maturity * step.discount
     read_today(problem, later, soft.today, reading)
 
@@ -155,10 +155,8 @@ def _lay_out(tree: Tree, index: int, surprises: Array, stocks: Array, lanes: Arr
 def _kink(problem: Problem, soft: SoftCalls, tree: Tree, index: int) -> float:
     """Under the windows of the step that leaves this level, or else of the one that reaches it."""
     time = tree.levels[index]["time"]
-    if tree.is_textbook:
-        return math.inf
     level = tree.levels[index if tree.levels[index + 1]["time"] > time else index - 1]
-    event, margin = level["event"], level["margin"] or math.inf
+    event, margin = _next_event(problem, level["time"]), level["margin"] if level["margin"] > 1 else math.inf
     return lowest_forced(soft, 2 * event - 1, rights_during(problem, event, time), time, margin)
 
 
@@ -267,14 +265,16 @@ def _settle(problem: Problem, rights: Rights, parity: float, step: Step, work: _
 
 
 @kernel
-def _read_tomorrow(problem: Problem, step: float, later: Layer, today: Layer, reading: Array) -> None:
-    """A textbook tree has no level tomorrow, so that value is read between today and its first step."""
+def _read_tomorrow(problem: Problem, start: float, end: float, later: Layer, earlier: Layer, reading: Array) -> None:
+    """A textbook tree has no level tomorrow, so that value is read between the two about it."""
     unchanged = crossing_of(problem, NO_EVENT, same(1.0), same(1.0))
     time, paid = problem.events[problem.tomorrow]["time"], 0.0
-    for event in range(problem.tomorrow):
+    for event in range(problem.tomorrow if start == 0 else 0):
         paid += problem.events[event]["coupon"]
     for spot in range(len(problem.spots)):
         stock = problem.spots[spot]
-        now, then = sample_before(unchanged, today, stock).value, sample_before(unchanged, later, stock).value
+        now, then = sample_before(unchanged, earlier, stock).value, sample_before(unchanged, later, stock).value
         low, high = bounds(rights_during(problem, problem.tomorrow, time), stock)
-        reading[spot, VALUE_TOMORROW] = min(max(base(now + (then - now) * (time / step)) - paid, low), high)
+        reading[spot, VALUE_TOMORROW] = min(
+            max(base(now + (then - now) * ((time - start) / (end - start))) - paid, low), high
+        )

@@ -27,11 +27,11 @@ def on_the_curve(problem: Problem, soft: SoftCalls, tree: Tree) -> Array:
 def settled(
     solve: Callable[[int], Estimate], reference: Callable[[], Estimate], steps: int, tolerance: float, most_steps: int
 ) -> Estimate:
-    """Doubles the steps until the tolerance, or as near as the reference can tell, or a limit on work."""
+    """Multiplies the steps until the tolerance, or as near as the reference can tell, or a limit on work."""
     found, target = solve(steps), reference()
     while True:
         errors = errors_against(target, found.reading)
-        is_last = 2 * found.steps > most_steps or found.nodes * found.steps > _MOST_REFINED_NODES
-        if is_last or not (errors > np.maximum(tolerance, 1.5 * target.errors)).any():
+        excess = ((errors - target.errors) / np.maximum(tolerance - target.errors, target.errors / 2)).max()
+        if not excess > 1 or found.steps >= most_steps or found.nodes * found.steps > _MOST_REFINED_NODES:
             return found._replace(errors=errors)
-        found = solve(2 * found.steps)
+        found = solve(min(found.steps * (2 if excess < 2 else 4), most_steps))

@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 
 from pricing_core.models.links import hazard_factor
 from pricing_core.schema import refuse
-from pricing_core.solvers.method import TREE_TOLERANCE
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem
 from pricing_core.solvers.tree.binomial import LEVEL, Tree
 from pricing_core.solvers.tree.checked import on_the_curve, settled
 from pricing_core.solvers.tree.layer import NO_EVENT
 from pricing_core.solvers.tree.outline import drifts, integral, outline_of
-from pricing_core.solvers.tree.refine import Estimate, refined, refuse_size
+from pricing_core.solvers.tree.refine import Estimate, reference, refuse_size
 from pricing_core.solvers.tree.soft_calls import SoftCalls, no_soft_calls
 
 _FIRST_STEPS, _MOST_STEPS = 200, 25_600
@@ -27,11 +26,11 @@ def least_steps(problem: Problem) -> int:
     """With fewer, the drift at today's stock outruns the up move, and its probability passes one."""
     rates, drop = problem.rates[:, :, 0], problem.default.stock_drop * hazard_factor(problem.link, 1.0, 0.0)
     drift = np.abs(rates[:, RATE] - rates[:, CARRY] + drop * rates[:, HAZARD]).max()
-    return math.floor(problem.events["time"][-1] * drift**2 / rates[0, VARIANCE]) + 1
+    return int(problem.events["time"][-1] * drift**2 / rates[0, VARIANCE]) + 1
 
 
 def estimate(problem: Problem, steps: int | None, tolerance: float) -> Estimate:
-    """With no `steps`, doubles them until it is within `tolerance` of the refined trinomial tree."""
+    """With no `steps`, adds more until it is within `tolerance` of the refined trinomial tree."""
     least = least_steps(problem)
     if (steps or _MOST_STEPS) < least:
         refuse(
@@ -42,7 +41,7 @@ def estimate(problem: Problem, steps: int | None, tolerance: float) -> Estimate:
     soft = no_soft_calls(len(problem.events))
     return settled(
         lambda count: _solve(problem, soft, count),
-        lambda: refined(problem, soft, min(tolerance, TREE_TOLERANCE) / 2),
+        lambda: reference(problem, soft, tolerance if steps else tolerance / 2),
         steps or max(_FIRST_STEPS, least),
         math.inf if steps else tolerance,
         _MOST_STEPS,

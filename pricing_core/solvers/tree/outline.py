@@ -14,7 +14,7 @@ from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem
 
 _DEVIATIONS = 5.5
-_FARTHEST, _FARTHEST_FORWARD = 25.0, 200.0  # in logs
+_FARTHEST, _FARTHEST_FORWARD = 25.0, 300.0  # in logs
 _AS_GOOD_AS_ZERO = -7.0  # in logs: below it the bond is taken as linear in the stock. A power link needs more room
 _LONGEST_RATIO = 4.0  # of a span's end to its start; steps halve with each such ratio
 

@@ -17,7 +17,7 @@ from pricing_core.solvers.tree.soft_calls import SoftCalls
 from pricing_core.solvers.tree.trinomial import NO_CLOSE, SPAN, STAGE, roll_back
 
 MAX_NODES = 300_000_000  # in a whole tree: about a second
-_MOST_REFINED_NODES = 100_000_000
+_MOST_REFINED_NODES, _MOST_REFERENCE_NODES = 100_000_000, 20_000_000
 _FIRST_STEPS = 100
 _STEPS_A_VARIANCE = 12  # keeps the spacing small enough for valid probabilities
 _MOST_WIDTH = 40  # nodes across, over the root of the number of steps
@@ -30,9 +30,10 @@ class _Caution(NamedTuple):
     extrapolated: float  # the last change in the extrapolated value
     earlier: float  # the change before that
     plain: float  # the last change in the plain value
+    least_trees: int
 
 
-_USUAL, _WITH_RESETS = _Caution(1.5, 0.5, 0.5), _Caution(2.0, 1.5, 1.5)
+_USUAL, _WITH_RESETS = _Caution(1.0, 0.5, 0.5, 4), _Caution(1.0, 0.7, 1.0, 5)
 
 
 class Estimate(NamedTuple):
@@ -68,7 +69,7 @@ class Plan(NamedTuple):
         return Plan(spans, stages)
 
 
-def refined(problem: Problem, soft: SoftCalls, tolerance: float) -> Estimate:
+def refined(problem: Problem, soft: SoftCalls, tolerance: float, most_nodes: int = _MOST_REFINED_NODES) -> Estimate:
     """Stops at a limit on work, so the error can exceed the tolerance."""
     caution = _WITH_RESETS if problem.default.split in RESET_SPLITS else _USUAL
     plan = plan_of(problem, soft)
@@ -78,8 +79,8 @@ def refined(problem: Problem, soft: SoftCalls, tolerance: float) -> Estimate:
         plan = plan.doubled()
         fine = solve(problem, soft, plan)
         extrapolations.append(2 * fine[:, 0] - coarse[:, 0])
-        is_last = 3 * plan.size > _MOST_REFINED_NODES
-        if len(extrapolations) >= (2 if is_last else 3):
+        is_last = 3 * plan.size > most_nodes
+        if len(extrapolations) + 1 >= (3 if is_last else caution.least_trees):
             changes = np.abs(np.diff(extrapolations[-3:], axis=0))
             errors = np.maximum(caution.extrapolated * changes[-1], caution.earlier * changes[0])
             errors = np.maximum(errors, caution.plain * np.abs(fine[:, 0] - coarse[:, 0]))
@@ -89,17 +90,22 @@ def refined(problem: Problem, soft: SoftCalls, tolerance: float) -> Estimate:
         coarse = fine
 
 
+def reference(problem: Problem, soft: SoftCalls, tolerance: float) -> Estimate:
+    """What another tree's error is measured against, which is worth less work than a price."""
+    return refined(problem, soft, tolerance, _MOST_REFERENCE_NODES)
+
+
 def with_steps(problem: Problem, soft: SoftCalls, steps: int, tolerance: float) -> Estimate:
     """One tree, not extrapolated. Its error is measured against a refined price."""
     plan = plan_of(problem, soft, steps)
     refuse_size(plan.size)
     reading = solve(problem, soft, plan)
-    errors = errors_against(refined(problem, soft, tolerance), reading)
+    errors = errors_against(reference(problem, soft, tolerance), reading)
     return Estimate(reading, errors, round(plan.widths.max()), plan.steps)
 
 
-def errors_against(reference: Estimate, reading: Array) -> Array:
-    return np.asarray(np.abs(reading[:, 0] - reference.reading[:, 0]) + reference.errors)
+def errors_against(target: Estimate, reading: Array) -> Array:
+    return np.asarray(np.abs(reading[:, 0] - target.reading[:, 0]) + target.errors)
 
 
 def refuse_size(nodes: float) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.jit import allocating, entry, inlined, kernel
-from pricing_core.models.default import NO_SPLIT
+from pricing_core.models.default import NO_SPLIT, RESET_SPLITS
 from pricing_core.models.links import follows_stock
 from pricing_core.solvers.exercise import Rights, Sample, exercise, rights_during, rights_on
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, larger, load, same, smaller, store
@@ -44,6 +44,7 @@ NO_CLOSE = -1
 
 _STEPS_A_BLOCK = 8  # which share one set of probabilities
 _MARGIN = 3  # nodes
+_JUST_ABOVE = 1 + 1e-10  # so that a holder who is called at the level's node converts
 
 
 class _Frame(NamedTuple):
@@ -112,7 +113,12 @@ def _frame_of(problem: Problem, soft: SoftCalls, span: np.void) -> _Frame:
     ahead_start, ahead_end = span["forward_start"] - math.log(at_start), span["forward_end"] - math.log(at_end)
     low, high = span["low"] + min(ahead_start, ahead_end), span["high"] + max(ahead_start, ahead_end)
     is_on_level = -math.inf < low < 0 < high
-    if not is_on_level:
+    if is_on_level:
+        rights, split = rights_during(problem, event, end), problem.default.split
+        if rights.convertible and at_end == kink_of(rights) and (split == NO_SPLIT or split in RESET_SPLITS):
+            high = 0.0  # above the level the bond is its shares
+        at_start, at_end = at_start * _JUST_ABOVE, at_end * _JUST_ABOVE
+    else:
         at_start, at_end = math.exp(span["forward_start"]), math.exp(span["forward_end"])
         low, high = span["low"], span["high"]
     first = math.floor(low / spacing) - _MARGIN
@@ -194,6 +200,7 @@ def _branch(
     log_anchor, is_linked = math.log(anchor), follows_stock(problem.link)
     strike, strikes_stop = strikes_at(smiles, (start + end) / 2)
     fate, local, jump = Fate(variance, variance, variance, variance, variance), variance, 0
+    down, up, was_edge = variance, variance, True
     for node in range(last + 1):
         log_stock = log_anchor + (frame.first + node) * frame.spacing
         if node == 0 or is_linked:
@@ -203,19 +210,27 @@ def _branch(
             root, strike = across_strikes(smiles.log_strikes, smiles.root_factors, strike, strikes_stop, log_stock)
             local = variance * root * root
         centre = min(max(node + jump, 1), last - 1)
-        grown = fate.growth * (points[node] / (points[centre] * frame_growth))
-        mean = grown - 1.0
-        square = grown * grown * local * (1.0 + local * (0.5 + local * (1 / 6))) + mean * mean
-        square = larger(smaller(square, rise * fall + mean * (rise - fall)), larger(mean * rise, mean * -fall))
-        if centre != node + jump:
-            square = mean * (rise if centre < node + jump else -fall)
-        branches.centres[node] = centre
-        store(branches.down, node, (square - mean * rise) * (1 / (fall * (rise + fall))))
-        store(branches.up, node, (square + mean * fall) * (1 / (rise * (rise + fall))))
+        is_edge = centre != node + jump
+        if is_edge or was_edge or is_linked or strikes_stop > strike:
+            grown = fate.growth * (points[node] / (points[centre] * frame_growth))
+            down, up = _probabilities(grown, local, rise, fall, is_edge)
+        branches.centres[node], was_edge = centre, is_edge
+        store(branches.down, node, down)
+        store(branches.up, node, up)
         store(branches.survival, node, fate.survival)
         store(branches.equity_kept, node, fate.equity_kept)
         store(branches.bond_kept, node, fate.bond_kept)
         store(branches.shares_taken, node, fate.shares_taken)
+
+
+@inlined
+def _probabilities(grown: Lanes, variance: Lanes, rise: float, fall: float, is_edge: bool) -> tuple[Lanes, Lanes]:
+    """Down and up, for a forward that is `grown` times the centre. The variance gives way to keep them valid."""
+    mean = grown - 1.0
+    square = grown * grown * variance * (1.0 + variance * (0.5 + variance * (1 / 6))) + mean * mean
+    least = larger(mean * rise, mean * -fall)
+    square = least if is_edge else larger(smaller(square, rise * fall + mean * (rise - fall)), least)
+    return (square - mean * rise) * (1 / (fall * (rise + fall))), (square + mean * fall) * (1 / (rise * (rise + fall)))
 
 
 @kernel
