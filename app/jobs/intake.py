@@ -42,8 +42,10 @@ async def submit_portfolio(
     return await _accept(request, job, await fetch_curves(job.curves, curves))
 
 
-def _read(path: Path, *how: Any) -> Packed:
-    return pack(read_portfolio(path.read_bytes(), *how))
+def _read(
+    path: Path, is_json: bool, options: FileOptions, scenarios: tuple[PortfolioScenario, ...], most_bytes: int
+) -> Packed:
+    return pack(read_portfolio(path.read_bytes(), is_json, options, scenarios, most_bytes))
 
 
 def is_job_preferred(request: Request) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from app.curves.references import names_in
-from app.documents import not_json, read_json, text_of, too_deep, whole_number
+from app.documents import not_json, read_json, too_deep, whole_number
 from app.portfolios.inputs import MAX_ID_LENGTH, MAX_ROWS, Portfolio, PortfolioRequest, Row, read_scenarios
 from app.portfolios.layout import too_many_rows
 from app.problems import Refusal
@@ -15,9 +15,9 @@ _SPACE = re.compile(r"[ \t\r\n]*")
 _SHAPE = 'Send {"requests": [...]}, a list of price requests. For one request as a job, see the header Prefer.'
 
 
-def portfolio_in_json(content: bytes) -> Portfolio:
+def portfolio_in_json(text: str) -> Portfolio:
     try:
-        return _read(_Scanner(text_of(content)))
+        return _read(_Scanner(text))
     except json.JSONDecodeError as error:
         raise not_json(error) from None
     except RecursionError:

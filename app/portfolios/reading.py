@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from app.documents import text_of
 from app.portfolios.from_json import portfolio_in_json
 from app.portfolios.from_table import portfolio_in_table
 from app.portfolios.inputs import FileOptions, Portfolio, PortfolioScenario
@@ -18,12 +19,16 @@ def read_portfolio(
     content: bytes, is_json: bool, options: FileOptions, scenarios: tuple[PortfolioScenario, ...], most_bytes: int
 ) -> Portfolio:
     """Refuses only what is wrong with the whole. A bad row carries its faults."""
-    if not content.strip():
+    if not content or content.isspace():
         raise Refusal.of_field(400, "body", "The file is empty.")
     if is_json:
         given = [name for name in FileOptions.model_fields if getattr(options, name)]
         refuse_all(((name,), "This option is for CSV or a workbook, not for JSON.") for name in given)
-    portfolio = portfolio_in_json(content) if is_json else portfolio_in_table(content, options, most_bytes)
+        text = text_of(content)
+        del content  # or a large file would be held three times over
+        portfolio = portfolio_in_json(text)
+    else:
+        portfolio = portfolio_in_table(content, options, most_bytes)
     if scenarios and portfolio.scenarios:
         raise Refusal.of_field(422, "scenarios", "They are given both in the body and as an option. Keep one.")
     portfolio = portfolio._replace(scenarios=scenarios or portfolio.scenarios)
