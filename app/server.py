@@ -45,6 +45,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
             host=host,
             port=port,
             workers=settings.processes,
+            loop="auto" if sys.platform == "win32" else "app.operations.accepting:AcceptingLoop",
             log_config=log_config(settings),
             access_log=False,
             timeout_graceful_shutdown=math.ceil(settings.request_seconds) + 5,

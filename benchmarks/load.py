@@ -32,6 +32,7 @@ SECONDS = float(os.environ.get("BENCHMARK_LOAD_SECONDS", 300))
 _SPOTS = 200
 _MOST_CONNECTIONS = 800
 _PATIENCE_SECONDS = 30
+_HEALTH_CHECK = b"GET /healthz HTTP/1.1\r\nConnection: close\r\n\r\n"  # on a new connection, as a probe's is
 _Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 
@@ -69,7 +70,7 @@ class _Client:
 
     async def watch_health(self) -> None:
         while True:
-            await self._ask(self.health, time.perf_counter(), b"GET /healthz HTTP/1.1\r\n\r\n", b'{"status":"ok"}')
+            await self._ask(self.health, time.perf_counter(), _HEALTH_CHECK, b'{"status":"ok"}')
             await asyncio.sleep(0.2)
 
     async def _price(self, phase: _Phase, due: float) -> None:
@@ -80,22 +81,25 @@ class _Client:
     async def _ask(self, phase: _Phase, due: float, request: bytes, expected: bytes) -> None:
         try:
             async with asyncio.timeout(_PATIENCE_SECONDS):
-                reader, writer = await self._connection()
+                reader, writer = await self._connection(is_new=request is _HEALTH_CHECK)
                 writer.write(request)
                 head = await reader.readuntil(b"\r\n\r\n")
                 body = await reader.readexactly(int(re.findall(rb"content-length: (\d+)", head)[0]))
         except (OSError, EOFError):
             phase.outcomes["unanswered"] += 1
             return
-        self._idle.append((time.perf_counter(), (reader, writer)))
+        if request is _HEALTH_CHECK:
+            writer.close()
+        else:
+            self._idle.append((time.perf_counter(), (reader, writer)))
         if head.startswith(b"HTTP/1.1 200"):
             phase.outcomes["right" if body == expected else "wrong"] += 1
             phase.latencies.append(time.perf_counter() - due)
         else:
             phase.outcomes["refused" if head[9:12] == b"503" and b"retry-after" in head else "failed"] += 1
 
-    async def _connection(self) -> _Connection:
-        while self._idle:
+    async def _connection(self, is_new: bool) -> _Connection:
+        while self._idle and not is_new:
             since, connection = self._idle.popleft()
             if time.perf_counter() < since + 2:  # the service closes one that is idle for five seconds
                 return connection

@@ -5,11 +5,13 @@ import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from app.operations.accepting import AcceptingLoop
 from app.operations.capacity import SLOW_THREADS, ComputeLimit
 from app.operations.gateway import Gateway
 from app.operations.keys import is_loopback
@@ -160,6 +162,30 @@ def test_slow_work_cannot_take_every_thread(monkeypatch):
             over.set()
     assert [error.problem.status for run in runs if isinstance(error := run.exception(), Refusal)] == [503, 503]
     assert limit.run(check_time, lambda: False) is None
+
+
+def test_connections_that_have_piled_up_are_all_accepted_in_a_few_rounds():
+    opened = []
+
+    class Counting(asyncio.Protocol):
+        def connection_made(self, transport):
+            opened.append(transport)
+
+    async def rounds_needed(listener):
+        async with await asyncio.get_running_loop().create_server(Counting, sock=listener):
+            rounds = 0
+            while len(opened) < 60:
+                await asyncio.sleep(0)
+                rounds += 1
+            for transport in opened:
+                transport.close()
+        return rounds
+
+    with ExitStack() as stack:
+        listener = stack.enter_context(socket.create_server(("127.0.0.1", 0), backlog=100))
+        for _ in range(60):
+            stack.enter_context(socket.create_connection(listener.getsockname()))
+        assert stack.enter_context(asyncio.Runner(loop_factory=AcceptingLoop)).run(rounds_needed(listener)) < 10
 
 
 def test_an_upload_beyond_the_setting_is_refused(keyed):
