@@ -131,7 +131,8 @@ function operations.renew(token, seconds)
 end
 
 -- Records the first rows of a share. The rest go back as two, so that slow rows spread over the workers.
-function operations.commit(token, done, failed, results, tally)
+function operations.commit(token, share, done, failed, results, tally)
+  if call('HGET', holders, token) ~= share then return 0 end -- a copy that was delayed, and the turn has moved on
   local job, start, stop, losses = release(token)
   if not job then return 0 end
   local key, reached = prefix .. job, start + done
@@ -179,4 +180,4 @@ function operations.report(worker, processes, seconds)
   end
 end
 
-return operations[ARGV[2]](ARGV[3], ARGV[4], ARGV[5], ARGV[6], ARGV[7])
+return operations[ARGV[2]](ARGV[3], ARGV[4], ARGV[5], ARGV[6], ARGV[7], ARGV[8])

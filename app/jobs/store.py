@@ -176,10 +176,10 @@ class JobStore:
         """False if the job was cancelled, or the lease has lapsed."""
         return bool(self._change("renew", token, seconds))
 
-    def commit(self, token: str, priced: Priced) -> bool:
+    def commit(self, token: str, share: Share, priced: Priced) -> bool:
         """Records a share's first rows and hands back the rest. False, and nothing, if `renew` would say so."""
-        results = records.pack_lines(priced.lines)
-        return bool(self._change("commit", token, len(priced.lines), priced.failed, results, priced.tally))
+        held, results = " ".join(map(str, share)), records.pack_lines(priced.lines)
+        return bool(self._change("commit", token, held, len(priced.lines), priced.failed, results, priced.tally))
 
     def lose(self, token: str) -> None:
         self._change("lose", token)

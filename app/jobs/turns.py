@@ -78,7 +78,7 @@ class Turns:
                 named = logs.context.set({"job": share.job})
                 try:
                     with _Lease(self._store, token) as lease:
-                        self._patiently(self._store.commit, token, Priced.of(self._price(share, lease)))
+                        self._patiently(self._store.commit, token, share, Priced.of(self._price(share, lease)))
                 finally:
                     logs.context.reset(named)
 

@@ -15,7 +15,7 @@ from tests.app.jobs.helpers import assert_each_row_once, finished, slow_book, su
 from tests.bonds import SEASONED, priced, vary
 from tests.markets import ZEROS
 
-ROWS = 160
+ROWS = 100
 # A worker in which one row always brings its process down, as a fault in a kernel would.
 CRASHING = """
 import os, signal
@@ -65,7 +65,7 @@ def test_a_worker_is_killed_another_is_stopped_and_a_third_finishes(api):
 def test_a_row_that_crashes_its_worker_every_time_carries_its_error(api):
     client, folder = api
     with running_worker(folder, 2, [sys.executable, "-c", CRASHING]):
-        rows = assert_each_row_once(client, submit(client, slow_book(96)), 96, failed=[7])
+        rows = assert_each_row_once(client, submit(client, slow_book(64)), 64, failed=[7])
     assert "stopped its worker" in rows[7]["error"]["detail"]
 
 

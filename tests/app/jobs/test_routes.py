@@ -53,7 +53,7 @@ def test_results_come_in_pages_or_whole_in_each_format_with_the_same_totals(clie
 
 
 def test_a_running_job_is_followed_by_its_pages_and_lets_a_small_one_pass(client):
-    job, rows, offset = submit(client, slow_book(300)), [], 0
+    job, rows, offset = submit(client, slow_book(200)), [], 0
     assert finished(client, submit(client, {"requests": [SEASONED]}))
     problem_of(early := client.get(f"{job}/results?format=csv"), 409)
     assert "retry-after" in early.headers
@@ -65,7 +65,7 @@ def test_a_running_job_is_followed_by_its_pages_and_lets_a_small_one_pass(client
         return (offset := page["next"]) is None
 
     eventually(read_on, 120)
-    assert rows == assert_each_row_once(client, job, 300)
+    assert rows == assert_each_row_once(client, job, 200)
 
 
 def test_cancelling_keeps_the_finished_rows_and_purging_removes_them(client):

@@ -57,19 +57,22 @@ def work(store):
 
 def test_only_the_holder_of_a_lease_can_record_its_rows_and_only_once(store):
     job = accept(store)
-    assert store.claim("stalled", 0) == store.claim("stalled", 0) == (job, 0, 4, 0)
+    lapsed = store.claim("stalled", 0)
+    assert lapsed == store.claim("stalled", 0) == (job, 0, 4, 0)
     store.sweep(1)
     assert not store.renew("stalled", 10)
-    assert not store.commit("stalled", Priced.of([ROW] * 4))
-    assert store.claim("next", 10) == (job, 0, 1, 1)
-    assert [store.commit("next", Priced.of([ROW])) for _ in range(2)] == [True, False]
+    assert not store.commit("stalled", lapsed, Priced.of([ROW] * 4))
+    share = store.claim("next", 10)
+    assert share == (job, 0, 1, 1)
+    assert [store.commit("next", share, Priced.of([ROW])) for _ in range(2)] == [True, False]
+    assert store.claim("next", 10) == (job, 1, 2, 1)
+    assert not store.commit("next", share, Priced.of([ROW]))
     assert store.progress(job).done == 1
 
 
 def test_slow_rows_are_handed_back_in_halves_and_jobs_take_turns(store):
     first = accept(store)
-    store.claim("slow", 10)
-    store.commit("slow", Priced.of([ROW]))
+    store.commit("slow", store.claim("slow", 10), Priced.of([ROW]))
     second = accept(store, 1)
     shares = [store.claim(token, 10)[:3] for token in "abcd"]
     assert shares == [(first, 1, 3), (second, 0, 1), (first, 3, 4), (first, 4, 8)]
@@ -77,10 +80,9 @@ def test_slow_rows_are_handed_back_in_halves_and_jobs_take_turns(store):
 
 def test_a_page_stops_at_a_gap_until_the_job_has_ended(store):
     job = accept(store)
-    for token in "abc":
-        store.claim(token, 10)
+    shares = {token: store.claim(token, 10) for token in "abc"}
     for token in "ac":
-        store.commit(token, Priced.of([ROW] * 4))
+        store.commit(token, shares[token], Priced.of([ROW] * 4))
 
     def page(offset, limit):
         found = json.loads(page_of_results(store, job, offset, limit))
@@ -88,7 +90,7 @@ def test_a_page_stops_at_a_gap_until_the_job_has_ended(store):
 
     assert [page(0, 10), page(3, 10), page(4, 10), page(9, 2)] == [(4, 4), (1, 4), (0, 4), (2, 11)]
     store.cancel(job)
-    assert not store.commit("b", Priced.of([ROW] * 4))
+    assert not store.commit("b", shares["b"], Priced.of([ROW] * 4))
     assert [page(0, 4), page(0, 10)] == [(4, 8), (8, None)]
 
 
