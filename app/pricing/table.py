@@ -25,6 +25,7 @@ _ROWS = {
         "yield_to_put": (_PERCENT, ""),
         "hedge_shares": (_AMOUNT, "shares a bond"),
         "cash_value": ("{:,.2f}", "a bond, dirty"),
+        "change_of_control": (_POINTS, "points, clean, in a takeover today"),
     },
     "greeks": {
         "delta": ("{:.6f}", "points per point of parity"),
@@ -36,13 +37,17 @@ _ROWS = {
         "dividend": ("{:.6f}", "points per bp of yield"),
         "recovery": ("{:.6f}", "points per 0.01 of recovery"),
         "jump_to_default": (_POINTS, "points"),
+        "fx": ("{:.6f}", "points per 1% of the exchange rate"),
+        "rate_vega": ("{:.6f}", "points per 0.01 of rate volatility"),
+        "correlation": ("{:.6f}", "points per 0.01 of correlation"),
     },
 }
 
 
 def result_table(result: PriceResult) -> Table:
     method = result.method
-    size = f", {method.nodes} nodes by {method.steps} steps" if method.nodes else ""
+    counts = [f"{count:,} {name}" for name in ("nodes", "paths", "steps") if (count := getattr(method, name))]
+    size = f", {' by '.join(counts)}" if counts else ""
     title = f"Settles {result.settlement_date}" + (f", in {result.currency}" if result.currency else "")
     table = Table(title=title, caption=f"{result.model.name} by {method.name}{size}", show_header=False)
     table.add_column(no_wrap=True)
@@ -56,6 +61,9 @@ def result_table(result: PriceResult) -> Table:
     for name, pillars in (("rho", result.greeks.rho_by_pillar), ("credit", result.greeks.credit_by_pillar)):
         for pillar in pillars or ():
             table.add_row(f"{name} at {pillar.date}", f"{pillar.value:.6f}", "points per bp")
+    for trigger in result.triggers:
+        needs = f"closes count; it needs {trigger.days}, at {trigger.price:,.6g}" + (", and is met" * trigger.is_met)
+        table.add_row(Text(trigger.field.removeprefix("bond.")), f"{trigger.days_met} of {trigger.window}", needs)
     for name, curve in result.curves:
         if curve:
             table.add_row(name.replace("_", " "), curve.id, Text(curve.name or ""))

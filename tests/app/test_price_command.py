@@ -7,6 +7,8 @@ import yaml
 from typer.testing import CliRunner
 
 from app.cli import cli
+from app.pricing import table
+from pricing_core import PriceResult
 from tests.bonds import ROOT, SEASONED, priced, vary
 
 EXPECTED = priced(SEASONED).model_dump(mode="json")
@@ -40,6 +42,12 @@ def test_the_table_shows_figures_with_units_and_warnings_go_to_stderr(tmp_path):
     assert done.exit_code == 0
     assert any("111.084" in line and "dirty" in line and "points" in line for line in done.stdout.splitlines())
     assert done.stderr.startswith("warning: method.seed: ")
+
+
+def test_the_table_has_a_row_for_every_figure():
+    for section, rows in table._ROWS.items():
+        fields = PriceResult.model_fields[section].annotation.model_fields
+        assert {name for name in fields if not name.endswith("_by_pillar")} == rows.keys()
 
 
 @pytest.mark.parametrize(
