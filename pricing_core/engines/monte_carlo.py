@@ -1,35 +1,72 @@
 """The `monte_carlo` method."""
 
+import math
+from collections.abc import Collection
+
 from pricing_core.assembly import Setting
+from pricing_core.contract.offers import NONE
 from pricing_core.engines.engine import Engine
 from pricing_core.engines.layered import reads_stock_alone
+from pricing_core.schema import refuse
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, Method
+from pricing_core.solvers.monte_carlo.closes import MAX_TRIGGERS
 from pricing_core.solvers.monte_carlo.scenario import NO_HISTORY, Task, no_clauses
-from pricing_core.solvers.monte_carlo.schedule import stops_of
-from pricing_core.solvers.monte_carlo.sizes import Sizes, sizes_of
+from pricing_core.solvers.monte_carlo.schedule import SHORTEST_STEP, stops_of
+from pricing_core.solvers.monte_carlo.sizes import (
+    MAX_PATHS,
+    MAX_PATHS_TIMES_STEPS,
+    MAX_STEPS,
+    Sizes,
+    fineness_for,
+    sizes_of,
+)
 from pricing_core.solvers.monte_carlo.solve import Simulation
 from pricing_core.solvers.problem import Problem
 
+_ROUGH_PATHS, _SURVEY_PATHS = 2048, 4096
+
 
 def monte_carlo_engine(setting: Setting, problem: Problem, method: Method) -> Engine:
-    task, tolerance = task_of(setting, problem, method.seed), method.tolerance or SIMULATION_TOLERANCE
-    stops = stops_of(problem, task.path, 1.0, method.steps)
-    simulation = Simulation(task, stops, sizes_of(int(stops.steps.sum()), 1.0, tolerance, method.paths))
+    simulation = simulation_of(setting, problem, method, ("delta", "gamma", "theta"))
 
     def sketch(each: Problem, is_fine: bool) -> list[float]:
-        paths = 4096 if is_fine else 2048
-        return Simulation(task, stops, Sizes(paths, paths, paths, paths, 0.0), False, False).solve(each)[0].values
+        paths = min(_SURVEY_PATHS if is_fine else _ROUGH_PATHS, simulation.sizes.fit_paths)
+        rough = Simulation(simulation.task, simulation.stops, Sizes(paths, paths, paths, paths, 0.0))
+        return rough.lanes(each._replace(spots=each.spots[:1]))[0].values
 
-    return Engine("monte_carlo", tolerance, simulation.solve, sketch, bumps_widely=True, seed=task.seed)
+    tolerance = method.tolerance or SIMULATION_TOLERANCE
+    return Engine("monte_carlo", tolerance, simulation.solve, sketch, bumps_widely=True, seed=simulation.task.seed)
 
 
-def task_of(setting: Setting, problem: Problem, seed: int | None) -> Task:
-    market = setting.state.market
-    return Task(
-        setting.path.arrays if setting.path else no_clauses(problem),
-        setting.past.history if setting.past else NO_HISTORY,
-        market,
-        setting.model.short_rate,
-        market.fx is not None and any(reads_stock_alone(setting)),
-        seed or 0,
-    )
+def simulation_of(
+    setting: Setting, problem: Problem, method: Method, greeks: Collection[str], longest_step: float = math.inf
+) -> Simulation:
+    """Refuses a size past the limits, before any path is drawn."""
+    market, tolerance = setting.state.market, method.tolerance or SIMULATION_TOLERANCE
+    path = setting.path.arrays if setting.path else no_clauses(problem)
+    history = setting.past.history if setting.past else NO_HISTORY
+    follows_fx = market.fx is not None and any(reads_stock_alone(setting))
+    task = Task(path, history, market, setting.model.short_rate, follows_fx, method.seed or 0)
+    if len(path.triggers) > MAX_TRIGGERS:
+        refuse(
+            ("bond",), f"Simulation counts at most {MAX_TRIGGERS} different triggers, and it has {len(path.triggers)}."
+        )
+    if method.steps and method.steps > MAX_STEPS:
+        refuse(("method", "steps"), f"Must be at most {MAX_STEPS:,} for simulation.")
+    if method.paths and method.paths > MAX_PATHS:
+        refuse(("method", "paths"), f"Must be at most {MAX_PATHS:,}.")
+
+    offers = path.offers.records
+    if follows_fx and ((offers["table"] != NONE) & (offers["trigger"] == NONE)).any():
+        longest_step = min(longest_step, SHORTEST_STEP / 2)  # such a call is used only at nodes
+    longest_step = max(longest_step, 2 * float(problem.events["time"][-1]) / MAX_STEPS)
+    stops = stops_of(problem, path, 1.0 if method.paths else fineness_for(tolerance), method.steps, longest_step)
+    if (steps := int(stops.steps.sum())) > MAX_STEPS:
+        refuse(("bond",), f"Its dates and closes need {steps:,} steps, and simulation takes at most {MAX_STEPS:,}.")
+    if method.paths and method.paths * steps > MAX_PATHS_TIMES_STEPS:
+        refuse(
+            ("method", "paths"),
+            f"paths times steps must be at most {MAX_PATHS_TIMES_STEPS:,}. With these {steps:,} steps, that is "
+            f"{MAX_PATHS_TIMES_STEPS // steps:,} paths.",
+        )
+    return Simulation(task, stops, sizes_of(path, steps, tolerance, method.paths), greeks)

@@ -16,8 +16,9 @@ from pricing_core.solvers.monte_carlo.basis import (
     term_counts,
     weighted,
 )
-from pricing_core.solvers.monte_carlo.carry import carry, is_forced_at_level, surprises, touch_of, with_touch
+from pricing_core.solvers.monte_carlo.carry import carry, surprises, with_touch
 from pricing_core.solvers.monte_carlo.cells import cut_cells
+from pricing_core.solvers.monte_carlo.levels import forces_conversion, touch_at, touch_of
 from pricing_core.solvers.monte_carlo.motion import advance
 from pricing_core.solvers.monte_carlo.records import Block, Policy, Records, World
 from pricing_core.solvers.monte_carlo.regression import add_products, solve_cell
@@ -103,9 +104,10 @@ def _sum_products(
 ) -> None:
     node, terms, size = world.nodes[index + 1], policy.weights.shape[3], work.rows.shape[1]
     policy.spans[index, UNIT] = 1 / math.sqrt(node["variance"]) if node["variance"] > 0 else 0.0
-    is_always_forced = node["is_forcing"] and node["convertible"] and not node["is_gated"]
-    if node["level"][0] and not is_always_forced:
-        policy.calls_at_level[index + 1] = _gains_at_level(world, node, paths, later, work.ahead)
+    for which in range(world.levels.shape[1]):
+        level = world.levels[index + 1, which]
+        if level["stock"][0] and not forces_conversion(node, which, False):
+            policy.calls_at_level[index + 1, which] = _gains_at(level, world, node, later, work.ahead)
     for cell in range(cells):
         for row in range(size):
             for column in range(size):
@@ -114,8 +116,7 @@ def _sum_products(
     for place in range(len(paths)):
         path, ahead, terms_row = later[place], work.ahead[place], work.rows[place]
         cell = set_value_terms(policy, index, work.kinds[place], work.shares[place], paths[place], terms_row)
-        is_called = policy.calls_at_level[index + 1] or is_forced_at_level(node, paths[place]["is_open"])
-        touch = touch_of(node, path, is_called)
+        touch = touch_of(world, policy, index + 1, path, paths[place]["is_open"])
         move, square = surprises(path, touch)
         set_hedge_terms(policy, index, move, square, path, terms_row)
         step = with_touch(carry(world, node, path, ahead[_VALUE], ahead[_PART]), touch, world.default.split)
@@ -134,12 +135,12 @@ def _carry_back(change: Affine, ahead: Array, into: Array, first: int, scale: fl
 
 
 @kernel
-def _gains_at_level(world: World, node: np.void, paths: Records, later: Records, ahead: Array) -> bool:
+def _gains_at(level: np.void, world: World, node: np.void, later: Records, ahead: Array) -> bool:
     """Whether the paths that touch the level would cost the issuer more if left alone, net of their luck after it."""
     weight = luck = gain = luck_squared = product = 0.0
-    for place in range(len(paths)):
+    for place in range(len(later)):
         path, value, part = later[place], ahead[place, _VALUE], ahead[place, _PART]
-        touch = touch_of(node, path, not is_forced_at_level(node, paths[place]["is_open"]))
+        touch = touch_at(level, path)
         if touch.chance:
             step = carry(world, node, path, value, part)
             saved = (

@@ -80,3 +80,13 @@ def weighted(policy: Policy, index: int, cell: int, terms: Array, first: int, st
     for term in range(first, stop if policy.weights.shape[2] > 1 else first):
         part += policy.weights[index, cell, 1, term] * terms[term]
     return value, part
+
+
+@inlined
+def stock_hedge(policy: Policy, index: int, cell: int, terms: Array) -> float:
+    """The value's change, over its scale, for a unit of the stock's next move. The value terms must be in place."""
+    weights, first = policy.weights[index, cell, 0], 3 + 2 * len(policy.features)
+    slope = weights[first] + weights[first + 1] * terms[1]
+    for place in range(len(policy.features)):
+        slope += weights[first + 3 + place] * terms[3 + 2 * place]
+    return float(slope * policy.spans[index, UNIT])

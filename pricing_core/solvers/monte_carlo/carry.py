@@ -1,55 +1,18 @@
 """What the way from one node to the next does to a path's value: interest, default, payments, and a call in between.
 
 Default is never drawn: each step pays its expected recovery, and the path goes on with the chance of surviving. The
-same goes for touching a call's level between nodes, whose chance and expected time come from the Brownian bridge.
+same goes for touching a call's level between nodes.
 """
-
-import math
-from typing import NamedTuple
 
 import numpy as np
 
 from pricing_core.jit import inlined
 from pricing_core.models.default import CONVERSION_CHANCE, NO_SPLIT, RESET_SPLITS
 from pricing_core.solvers.exercise import bond_part_if_converted
+from pricing_core.solvers.monte_carlo.levels import Touch
 from pricing_core.solvers.monte_carlo.motion import growth
 from pricing_core.solvers.monte_carlo.records import World
-from pricing_core.solvers.monte_carlo.rights import Affine, can_convert, shares_delivered
-
-_NEVER = 16.0  # minus the log of a chance that is taken as none
-
-
-class Touch(NamedTuple):
-    chance: float
-    share: float  # of the step that has gone by
-    move: float  # the stock's surprise until then
-    paid: float
-
-
-@inlined
-def is_forced_at_level(node: np.void, was_open: bool) -> bool:
-    return bool(node["is_forcing"] and can_convert(node, was_open))
-
-
-@inlined
-def touch_of(node: np.void, path: np.void, is_called: bool) -> Touch:
-    first, last, variance = node["level"][0], node["level"][1], path["variance"]
-    start, end = path["start"], path["stock"] * path["multiple"]
-    # The second test is the bridge's own, with each logarithm put at a bound that is quicker to work out.
-    if not (is_called and first * variance > 0) or (
-        8 * (first - start) * (last - end) > _NEVER * variance * (first + start) * (last + end)
-    ):
-        return Touch(0.0, 0.0, 0.0, 0.0)
-    before, after, deviation = math.log(first / start), math.log(last / end), math.sqrt(variance)
-    chance = math.exp(-2 * before * after / variance) if before * after > 0 else 1.0
-    share = min(abs(before) / deviation * _mills_ratio((abs(before) + abs(after)) / deviation), 1.0)
-    move = growth(before - share * (before - after - math.log1p(max(path["move"], -0.999)))) - 1
-    return Touch(chance, share, move, node["at_level"][0] + share * (node["at_level"][1] - node["at_level"][0]))
-
-
-@inlined
-def _mills_ratio(x: float) -> float:
-    return math.pi / ((math.pi - 1) * x + math.sqrt(x * x + 2 * math.pi))
+from pricing_core.solvers.monte_carlo.rights import Affine, shares_delivered
 
 
 @inlined

@@ -7,7 +7,8 @@ import numpy as np
 from pricing_core.jit import entry, inlined, kernel
 from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.monte_carlo.basis import place_of, set_hedge_terms, set_value_terms, term_counts, weighted
-from pricing_core.solvers.monte_carlo.carry import carry, is_forced_at_level, surprises, touch_of, with_touch
+from pricing_core.solvers.monte_carlo.carry import carry, surprises, with_touch
+from pricing_core.solvers.monte_carlo.levels import touch_of
 from pricing_core.solvers.monte_carlo.motion import advance
 from pricing_core.solvers.monte_carlo.records import Block, Policy, Records, World
 from pricing_core.solvers.monte_carlo.rights import Affine, applied, decide, limits_of, redemption
@@ -64,7 +65,7 @@ def _settle(world: World, policy: Policy, index: int, block: Block, count: int, 
         path = block.paths[place]
         own, row = ledger[path["index"]], terms[path["index"]]
         on_value, on_part, cash = own["on_value"], own["on_part"], 0.0
-        touch = touch_of(node, path, policy.calls_at_level[index] or is_forced_at_level(node, own["was_open"]))
+        touch = touch_of(world, policy, index, path, own["was_open"])
         if index:
             move, square = surprises(path, touch)
             set_hedge_terms(policy, index - 1, move, square, path, row)

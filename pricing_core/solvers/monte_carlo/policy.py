@@ -18,7 +18,7 @@ from pricing_core.solvers.monte_carlo.records import PATH, Block, Policy
 from pricing_core.solvers.monte_carlo.rights import KINDS
 from pricing_core.solvers.monte_carlo.scenario import Scenario, block_of, sample_of
 
-FITTING, PRICING, STARTING = range(3)  # each purpose has random numbers of its own
+FITTING, PRICING, STARTING, HEDGING = range(4)  # each purpose has random numbers of its own
 
 
 def fit_policy(scenario: Scenario, spot: float, spread: float, paths: int) -> Policy:
@@ -66,7 +66,7 @@ def _blank_policy(scenario: Scenario) -> Policy:
         np.zeros((nodes, KINDS, BINS), np.uint8),
         np.zeros((nodes, MOST_CELLS, 2)),
         np.zeros((nodes, MOST_CELLS, parts, terms), np.float32),
-        np.zeros(nodes, bool),
+        np.zeros(world.levels.shape, bool),
     )
 
 

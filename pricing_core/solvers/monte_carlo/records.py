@@ -41,14 +41,16 @@ NODE = np.dtype(
         ("convertible", bool),
         ("is_gated", bool),  # conversion needs its trigger
         ("may_pay", bool),  # false where converting unforced can never gain
-        # At the step's two ends: the stock, times its multiple, at which a called holder converts; and what he gets.
-        ("level", float, 2),
-        ("at_level", float, 2),
-        ("during", int),  # the step's slot
-        ("is_forcing", bool),  # a holder who can convert is sure to be called at the level
+        ("during", int),  # the slot of the step that leads here
     ],
     align=True,
 )
+
+# A stock price, times its multiple, at which a call's payoff has a kink, so that the issuer may call on touching it.
+# Each pair is for the two ends of a step. The stock is zero where there is no such level.
+LEVEL = np.dtype([("stock", float, 2), ("paid", float, 2)])
+# Where a plain call forces conversion; the same for a call with notice or a make-whole; and the prices of its table.
+PLAIN_LEVEL, OFFER_LEVEL, TABLE_LEVELS = range(3)
 
 # What a value may depend on besides parity, each scaled to about one. The first four are counts of triggers.
 CALL_DAYS, PUT_DAYS, RESET_DAYS, CONVERSION_DAYS, MULTIPLE, MULTIPLE_SQUARED, PENDING = range(7)
@@ -89,6 +91,7 @@ class World(NamedTuple):
     """One bond in one scenario, which stands in the first lane of `smiles` and `claims`."""
 
     nodes: Records
+    levels: Records  # by node and level
     path: PathArrays
     claims: Claims
     smiles: Smiles
@@ -122,4 +125,4 @@ class Policy(NamedTuple):
     cell_of: NDArray[np.uint8]  # by node, kind of state and bin
     frames: Array  # by node and cell: its centre, and one over its half width
     weights: Singles  # by node, cell, part (the value, then any bond part) and term
-    calls_at_level: NDArray[np.bool_]  # by node, for a holder whom that would not force to convert
+    calls_at_level: NDArray[np.bool_]  # by node and level, unless the holder would be forced to convert there

@@ -4,13 +4,12 @@ A decision is taken on an estimate, and then applied to whatever the path really
 affine map, which the fit applies backwards and the pricing composes forwards.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pricing_core.contract.offers import NONE
-from pricing_core.jit import entry, inlined
+from pricing_core.jit import inlined
 from pricing_core.models.default import AFV, CONVERSION_CHANCE, PREMIUM, RESET_SPLITS
 from pricing_core.solvers.called import Quote, called_value, extra_shares, quote_of
 from pricing_core.solvers.exercise import TIE, bond_part_if_converted, resets_on_cash
@@ -73,7 +72,7 @@ def limits_of(world: World, node: np.void, path: np.void) -> Limits:
         if offer["is_put"]:
             put = max(put, quote.cash)
             continue
-        offered = _with_extra_shares(world, node, quote, point, path["fx"])
+        offered = with_extra_shares(world, node, quote, point, path["fx"])
         called = base(called_value(quote, world.claims, node["parity"], offered))
         if called < cap:
             cap, cash = called, quote.cash
@@ -127,34 +126,8 @@ def shares_delivered(world: World, point: float, average: float) -> float:
 
 
 @inlined
-def _with_extra_shares(world: World, node: np.void, quote: Quote, point: float, fx: float) -> float:
+def with_extra_shares(world: World, node: np.void, quote: Quote, point: float, fx: float) -> float:
     if quote.table == NONE:
         return point
     price = world.terms.spot * node["parity"] / world.terms.parity * point / fx
     return point * (1 + extra_shares(world.path.offers.tables, quote.table, quote.row, quote.row_share, price))
-
-
-@entry(release_gil=False)
-def place_offer_levels(world: World) -> None:
-    """Gives a step the level of a call with notice or a make-whole, where that is the cheapest one open in it."""
-    offers = world.path.offers
-    for place in range(1, len(world.nodes)):
-        node = world.nodes[place]
-        for index in range(offers.starts[node["during"]], offers.starts[node["during"] + 1]):
-            offer, cheapest = offers.records[index], node["at_level"][1] if node["level"][1] else math.inf
-            if offer["is_put"] or offer["trigger"] != NONE or not node["length"] * node["parity"]:
-                continue
-            for end in (1, 0):
-                time = world.nodes[place - 1 + end]["time"]
-                quote = quote_of(offers, world.claims, index, time, world.terms.call_delay)
-                if end and not node["put"] < quote.cash < cheapest:
-                    break
-                low, level = 0.0, max(quote.cash - quote.with_shares, 1e-9) / node["parity"]
-                high = level
-                for _ in range(40):
-                    middle = (low + high) / 2
-                    is_short = _with_extra_shares(world, node, quote, middle, 1.0) < level
-                    low, high = (middle, high) if is_short else (low, middle)
-                node["level"][end], node["is_forcing"] = low, False
-                offered = _with_extra_shares(world, node, quote, low, 1.0)
-                node["at_level"][end] = base(called_value(quote, world.claims, node["parity"], offered))

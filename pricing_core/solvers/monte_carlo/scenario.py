@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing_core.contract.offers import OFFER, Offers, Tables
 from pricing_core.contract.path_terms import (
@@ -22,6 +23,7 @@ from pricing_core.solvers.called import NO_CLAIMS, Claims
 from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.layered.notice import notice_claims
 from pricing_core.solvers.monte_carlo.closes import count_close
+from pricing_core.solvers.monte_carlo.levels import place_offer_levels
 from pricing_core.solvers.monte_carlo.records import (
     CONVERSION_DAYS,
     GAP,
@@ -33,7 +35,6 @@ from pricing_core.solvers.monte_carlo.records import (
     Singles,
     World,
 )
-from pricing_core.solvers.monte_carlo.rights import place_offer_levels
 from pricing_core.solvers.monte_carlo.schedule import Stops, nodes_of
 from pricing_core.solvers.problem import CARRY, CORRELATION, HAZARD, RATE, RECOVERY, VARIANCE, History, Problem
 
@@ -62,7 +63,7 @@ class Scenario(NamedTuple):
 class Sample(NamedTuple):
     """The random numbers of one block, which every spot shares."""
 
-    seeds: np.ndarray
+    seeds: NDArray[np.uint64]
     rates: Singles
 
 
@@ -82,7 +83,7 @@ def in_lane(problem: Problem, lane: int) -> Problem:
 
 def scenario_of(problem: Problem, task: Task, stops: Stops) -> Scenario:
     """Of the first lane."""
-    nodes, smiles = nodes_of(problem, task.path, stops), problem.smiles
+    (nodes, levels), smiles = nodes_of(problem, task.path, stops), problem.smiles
     times, moves = nodes["time"], nodes["length"] > 0
     for name, row in (("interest", RATE), ("hazard", HAZARD), ("variance", VARIANCE), ("carry", CARRY)):
         totals = np.cumsum([0.0, *(problem.rates[:, row, 0] * np.diff(problem.rate_times))])
@@ -99,7 +100,9 @@ def scenario_of(problem: Problem, task: Task, stops: Stops) -> Scenario:
     nodes["cash_dividend"] *= np.exp(-fx.drift * times)  # the path's own rate takes the place of the forward
     by_rate = (link.a1 or 0.0) - (link.rate or 0.0) if link else 0.0
     claims, terms = _claims(problem, task.path), problem.terms
-    world = World(nodes, task.path, claims, smiles, terms, problem.default, problem.link, fx, correlation, by_rate)
+    world = World(
+        nodes, levels, task.path, claims, smiles, terms, problem.default, problem.link, fx, correlation, by_rate
+    )
     place_offer_levels(world)
     steps = np.cumsum([0.0, *nodes["length"][moves]])
     return Scenario(task, world, rate_paths(task.short_rate, problem, 0, steps) if task.short_rate else None)

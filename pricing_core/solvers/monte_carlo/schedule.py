@@ -9,23 +9,27 @@ from pricing_core.contract.offers import NONE
 from pricing_core.contract.path_terms import MOMENT, QUARTERLY, PathArrays
 from pricing_core.models.links import follows_stock
 from pricing_core.solvers.lanes import Array
-from pricing_core.solvers.monte_carlo.records import NODE, Records
+from pricing_core.solvers.monte_carlo.records import LEVEL, NODE, OFFER_LEVEL, PLAIN_LEVEL, TABLE_LEVELS, Records
 from pricing_core.solvers.problem import CARRY, Problem
 
 # The longest step in years, and the fewest in a life: while nothing can be decided, and while something can.
 _IDLE, _ACTIVE = (1 / 12, 48), (1 / 50, 120)
 _MOST_IN_A_LIFE = 750
-_STEPS_A_NOTICE, _SHORTEST_STEP = 12, 1 / 500
+_STEPS_A_NOTICE, SHORTEST_STEP = 6, 1 / 365
 _INSTANT = 1e-7
 
 
 class Stops(NamedTuple):
     moments: Records
     steps: NDArray[np.int64]  # from each to the next
+    coarseness: float  # the longest step, in years, that is not exact: see `_is_active`
 
 
-def stops_of(problem: Problem, path: PathArrays, fineness: float, steps: int | None, longest: float = np.inf) -> Stops:
-    """`steps` is the number in all, or one a stop if that is more. Without it, `fineness` multiplies the usual."""
+def stops_of(problem: Problem, path: PathArrays, fineness: float, steps: int | None, longest: float) -> Stops:
+    """`steps` is the number in all, or one a stop if that is more. Without it, `fineness` multiplies the usual.
+
+    No step is then much over `longest` years.
+    """
     moments = path.moments
     if not len(moments):
         moments = np.zeros(len(problem.events), MOMENT)
@@ -37,12 +41,12 @@ def stops_of(problem: Problem, path: PathArrays, fineness: float, steps: int | N
         spare = max(steps - len(lengths), 0)
         shares = np.cumsum(np.maximum(wanted * (steps / wanted.sum()) - 1, 1e-9 * wanted))
         counts = 1 + np.diff(np.round(shares * (spare / shares[-1])), prepend=0).astype(int)
-    return Stops(moments, counts)
+    return Stops(moments, counts, float((lengths / counts * _is_active(problem, path)[events]).max()))
 
 
-def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> Records:
-    """All but what depends on the market's rates."""
-    moments, steps = stops
+def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> tuple[Records, Records]:
+    """The nodes, but for what depends on the market's rates; and their levels, with the plain call's filled in."""
+    moments, steps, _ = stops
     is_event, dated = moments["slot"] % 2 == 0, np.zeros(len(moments), bool)
     for reset in path.resets:
         dated[reset["first"] : reset["last"] + 1] = True
@@ -79,12 +83,13 @@ def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> Records:
     nodes["parity_paid_on"] = problem.terms.parity * problem.before["ratio"][event]
     nodes["uses_plain"] = ~(is_close & waits[moment])
     nodes["is_gated"] = (moment < path.free_from) | ((moment == path.free_from) & ~is_on)
-    _set_rights(problem, nodes, event, is_on & is_event[moment])
+    levels = np.zeros((len(nodes), _level_count(path)), LEVEL)
+    _set_rights(problem, nodes, levels[:, PLAIN_LEVEL], event, is_on & is_event[moment])
     nodes["may_pay"] = True
     (convertible,) = np.nonzero(nodes["convertible"])
     if len(convertible) and not (converting_early_may_pay(problem, path) or nodes["is_gated"][convertible[-1]]):
         nodes["may_pay"][: convertible[-1]] = False
-    return nodes
+    return nodes, levels
 
 
 def converting_early_may_pay(problem: Problem, path: PathArrays) -> bool:
@@ -101,22 +106,34 @@ def converting_early_may_pay(problem: Problem, path: PathArrays) -> bool:
     )
 
 
-def _step_lengths(problem: Problem, path: PathArrays) -> Array:
-    """On the way to each event."""
-    before, life, offers = problem.before, problem.events["time"][-1], path.offers.records
+def _is_active(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
+    """By event: whether on the way to it a right may be used, or the stock's law changes with the stock."""
+    before = problem.before
     is_active = np.isfinite(before["call"]) | np.isfinite(before["put"])
     is_active |= (before["convertible"] > 0) & converting_early_may_pay(problem, path)
     is_active |= follows_stock(problem.link) or len(problem.smiles.ends) > 0
-    events = (_slots_of_offers(path) + 1) // 2
-    is_active[events] = True
+    is_active[(_slots_of_offers(path) + 1) // 2] = True
+    return np.asarray(is_active)
+
+
+def _step_lengths(problem: Problem, path: PathArrays) -> Array:
+    """On the way to each event."""
+    life, offers, events = problem.events["time"][-1], path.offers.records, (_slots_of_offers(path) + 1) // 2
     idle, active = (max(min(years, life / fewest), life / _MOST_IN_A_LIFE) for years, fewest in (_IDLE, _ACTIVE))
-    lengths = np.where(is_active, active, idle)
+    lengths = np.where(_is_active(problem, path), active, idle)
     # A bond under notice is a short option, whose value changes quickly.
     has_notice = offers["has_notice"] & (offers["trigger"] == NONE)
     notices = (offers["redeemed"] - offers["time"]).max(axis=1, initial=0.0)[has_notice]
-    shortest = max(_SHORTEST_STEP, life / (4 * _MOST_IN_A_LIFE))
+    shortest = max(SHORTEST_STEP, life / (4 * _MOST_IN_A_LIFE))
     np.minimum.at(lengths, events[has_notice], np.maximum(notices / _STEPS_A_NOTICE, shortest))
     return lengths
+
+
+def _level_count(path: PathArrays) -> int:
+    offers = path.offers.records
+    calls = offers[~offers["is_put"] & (offers["trigger"] == NONE)]
+    columns = path.offers.tables.sizes[calls["table"][calls["table"] != NONE], 1]
+    return TABLE_LEVELS + int(columns.max(initial=0)) if len(calls) else OFFER_LEVEL
 
 
 def _slots_of_offers(path: PathArrays) -> NDArray[np.int64]:
@@ -134,7 +151,9 @@ def _changes(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
     return np.asarray(changes)
 
 
-def _set_rights(problem: Problem, nodes: Records, event: NDArray[np.int64], is_on: NDArray[np.bool_]) -> None:
+def _set_rights(
+    problem: Problem, nodes: Records, levels: Records, event: NDArray[np.int64], is_on: NDArray[np.bool_]
+) -> None:
     terms, before, on, times = problem.terms, problem.before[event], problem.on[event], problem.events["time"]
     earlier = np.maximum(event - 1, 0)
 
@@ -153,8 +172,8 @@ def _set_rights(problem: Problem, nodes: Records, event: NDArray[np.int64], is_o
     nodes["call"] = np.where(nodes["uses_plain"], call, np.inf)
     nodes["put"] = np.where(nodes["uses_plain"], np.where(is_on, on["put"] + on["accrued"], put), -np.inf)
 
-    nodes["is_forcing"] = has_level = np.isfinite(before["call"]) & (put < call) & (nodes["length"] * terms.parity > 0)
+    has_level = np.isfinite(before["call"]) & (put < call) & (nodes["length"] * terms.parity > 0)
     for end, time in enumerate((nodes["time"] - nodes["length"], nodes["time"])):
         with_shares, call, _ = (each[has_level] for each in during(time))
-        nodes["level"][has_level, end] = np.maximum(call - with_shares, 1e-9) / nodes["parity"][has_level]
-        nodes["at_level"][has_level, end] = call
+        levels["stock"][has_level, end] = np.maximum(call - with_shares, 1e-9) / nodes["parity"][has_level]
+        levels["paid"][has_level, end] = call

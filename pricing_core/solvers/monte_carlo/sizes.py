@@ -1,13 +1,22 @@
-"""How many paths a simulation takes, and how far off its price may be."""
+"""How many paths a simulation takes."""
 
 import math
 from typing import NamedTuple
 
-from pricing_core.solvers.monte_carlo.records import World
+from pricing_core.contract.path_terms import PathArrays
+from pricing_core.solvers.method import SIMULATION_TOLERANCE
+from pricing_core.solvers.monte_carlo.records import PATH
 
 MAX_PATHS, MAX_STEPS, MAX_PATHS_TIMES_STEPS = 10_000_000, 15_000, 2_000_000_000
-_MOST_WORK = 200_000_000  # paths times steps, when paths are added to reach a tolerance
-_USUAL_PATHS = 8192
+BLOCK = 1024
+USUAL_PATHS = 8 * BLOCK
+FEWEST_FOR_A_SPREAD = 256
+
+_MOST_FINENESS = 3.0
+_MOST_FOR_GREEKS = 64 * BLOCK
+# Paths times steps: that a fit takes, and up to which paths are added to reach a tolerance.
+_MOST_FITTED, _MOST_PRICED = 25_000_000, 200_000_000
+_MOST_BYTES = 250_000_000  # of a fit's paths
 
 
 class Sizes(NamedTuple):
@@ -24,13 +33,16 @@ class Sizes(NamedTuple):
         return self.first_paths * math.ceil(needed / self.first_paths)
 
 
-def sizes_of(steps: int, fineness: float, tolerance: float, paths: int | None) -> Sizes:
-    fit = int(_USUAL_PATHS * fineness)
+def fineness_for(tolerance: float) -> float:
+    """Less noise is worth having only with less bias, so a tight tolerance also multiplies steps and fitted paths."""
+    return min(max(math.sqrt(SIMULATION_TOLERANCE / tolerance), 1.0), _MOST_FINENESS)
+
+
+def sizes_of(path: PathArrays, steps: int, tolerance: float, paths: int | None) -> Sizes:
+    remembered = 24 * len(path.triggers) + 4 * int(path.resets["averaging_days"].max(initial=0))
+    affordable = min(_MOST_FITTED / steps, _MOST_BYTES / (math.sqrt(steps) * (2 * PATH.itemsize + remembered)))
+    fit = BLOCK * max(round(min(USUAL_PATHS * (1 if paths else fineness_for(tolerance)), affordable) / BLOCK), 2)
     if paths:
-        first = min(paths, 8 * _USUAL_PATHS)
+        first = min(paths, _MOST_FOR_GREEKS)
         return Sizes(fit, first, first, paths, 0.0)
-    return Sizes(fit, fit, fit, max(_MOST_WORK // steps, fit), tolerance)
-
-
-def error_of(world: World, sizes: Sizes, standard_error: float, value: float) -> float:
-    return 3 * standard_error
+    return Sizes(fit, fit, fit, min(_MOST_PRICED // steps, MAX_PATHS // 2), tolerance)
