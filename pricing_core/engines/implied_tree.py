@@ -1,6 +1,5 @@
 """The `implied_tree` method: Derman and Kani's tree, and with a short rate Patel's model."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,18 +9,16 @@ from pricing_core.engines.engine import Engine, Obstacle, refuse_obstacles
 from pricing_core.engines.lattices import obstacles, soft_calls_of, solutions_of
 from pricing_core.engines.one_factor import resets_on_a_boundary
 from pricing_core.engines.tree import sketch
-from pricing_core.models.short_rates import ShortRate
 from pricing_core.schema import Caution, refuse
 from pricing_core.solvers.implied_tree import patel
 from pricing_core.solvers.implied_tree.lattice import implied_tree
+from pricing_core.solvers.implied_tree.refine import sized_tree
+from pricing_core.solvers.lanes import WIDTH
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, TREE_TOLERANCE, TRIGGER_TOLERANCE, Method
 from pricing_core.solvers.problem import CARRY, CORRELATION, RATE_VOLATILITY, Problem, Solution
-from pricing_core.solvers.tree.binomial import Tree
-from pricing_core.solvers.tree.checked import on_the_curve, settled
-from pricing_core.solvers.tree.refine import Estimate, reference
 from pricing_core.solvers.tree.soft_calls import SoftCalls
 
-_FIRST_STEPS, _MOST_STEPS, _MOST_FITTED_STEPS, _MOST_STEPS_A_PATH = 200, 12_800, 1600, 1600
+_SKETCH_STEPS, _SKETCH_PATHS = {False: 100, True: 400}, 96
 _DEFAULT_SEED = 0
 _FORESIGHT = (
     "method.name",
@@ -35,66 +32,47 @@ def implied_tree_engine(setting: Setting, problem: Problem, method: Method) -> E
     model, is_wide = setting.model.short_rate, resets_on_a_boundary(problem)
     is_random = model is not None and bool(model.volatility or model.volatilities)
     default = SIMULATION_TOLERANCE if is_random else TRIGGER_TOLERANCE if setting.path else TREE_TOLERANCE
-    tolerance = method.tolerance or default
-    seed = None if model is None else _DEFAULT_SEED if method.seed is None else method.seed
+    tolerance, link = method.tolerance or default, setting.state.market.credit.link
+    seed = _DEFAULT_SEED if method.seed is None else method.seed
+    rates = model and patel.Rates(model, (link.a1 or 0.0) - (link.rate or 0.0) if link else 0.0, seed)
+    if rates and method.paths and not patel.LEAST_PATHS <= method.paths <= patel.MAX_PATHS:
+        refuse(("method", "paths"), f"Must be between {patel.LEAST_PATHS} and {patel.MAX_PATHS:,}: each has a tree.")
 
     def solve(each: Problem) -> list[Solution]:
         soft = soft_calls_of(setting, each)
-        if model is None or seed is None:
-            return solutions_of(each, _on_the_curve(each, soft, method.steps, tolerance, _MOST_STEPS)[1])
-        return _on_paths(setting, each, soft, model, method, tolerance, seed)
+        if rates and each.rates[0, CORRELATION].any():
+            refuse(
+                ("greeks",), "The implied tree keeps rates independent of the stock, so it has no correlation Greek."
+            )
+        if rates and (is_random or each.rates[0, RATE_VOLATILITY].any()):
+            return _on_paths(each, soft, rates, method, tolerance)
+        solutions = solutions_of(each, sized_tree(each, soft, method.steps, tolerance)[1])
+        paths = (method.paths or 1) if rates else 0  # which are all alike
+        return [one._replace(paths=paths, outcomes=np.array(one.values[:1]) if paths else None) for one in solutions]
+
+    def quickly(each: Problem, is_fine: bool) -> list[float]:
+        if not (rates and is_random):
+            return sketch(setting, each, is_fine)
+        soft = soft_calls_of(setting, each)
+        world = patel.RateWorld(each, soft, implied_tree(each, soft, _SKETCH_STEPS[is_fine]), rates)
+        values: list[float] = world.simulate(_SKETCH_PATHS).reading[0, :WIDTH].tolist()
+        return values
 
     cautions: tuple[Caution, ...] = (_FORESIGHT,) * (is_random and _can_be_exercised_early(setting, problem))
-    return Engine(
-        "implied_tree", tolerance, solve, lambda *wanted: sketch(setting, *wanted), None, is_wide, seed, cautions
-    )
-
-
-def _on_the_curve(
-    problem: Problem, soft: SoftCalls, steps: int | None, tolerance: float, most_steps: int
-) -> tuple[Tree, Estimate]:
-    trees: list[Tree] = []
-
-    def solve(count: int) -> Estimate:
-        trees[:] = [tree := implied_tree(problem, soft, count)]
-        reading, taken = on_the_curve(problem, soft, tree), np.count_nonzero(np.diff(tree.levels["time"]))
-        return Estimate(reading, np.zeros(len(reading)), int(tree.levels["nodes"].max()), int(taken))
-
-    estimate = settled(
-        solve,
-        lambda: reference(problem, soft, tolerance / 2),
-        steps or max(_FIRST_STEPS, 2 * len(problem.events)),
-        math.inf if steps else tolerance,
-        min(most_steps, _MOST_FITTED_STEPS) if len(problem.smiles.ends) else most_steps,
-    )
-    return trees[0], estimate
+    return Engine("implied_tree", tolerance, solve, quickly, None, is_wide, seed if rates else None, cautions)
 
 
 def _on_paths(
-    setting: Setting, problem: Problem, soft: SoftCalls, model: ShortRate, method: Method, tolerance: float, seed: int
+    problem: Problem, soft: SoftCalls, rates: patel.Rates, method: Method, tolerance: float
 ) -> list[Solution]:
     """The error is three standard errors, plus the tree's own on today's curve."""
-    if problem.rates[0, CORRELATION].any():
-        refuse(("greeks",), "The implied tree keeps rates independent of the stock, so it has no correlation Greek.")
-    if method.paths and not patel.LEAST_PATHS <= method.paths <= patel.MAX_PATHS:
-        refuse(("method", "paths"), f"Must be between {patel.LEAST_PATHS} and {patel.MAX_PATHS:,}: each has a tree.")
-    is_random = bool(model.volatility or model.volatilities)
-    share, most_steps = (0.5, _MOST_STEPS_A_PATH) if is_random else (1.0, _MOST_STEPS)
-    tree, estimate = _on_the_curve(problem, soft, method.steps, share * tolerance, most_steps)
-    link = setting.state.market.credit.link
-    world = patel.RateWorld(problem, soft, tree, model, (link.a1 or 0.0) - (link.rate or 0.0) if link else 0.0)
-    if not (is_random or problem.rates[0, RATE_VOLATILITY].any()):
-        outcomes = estimate.reading[:, :1].repeat(method.paths or 1, axis=1)
-    else:
-        if (nodes := world.size * (method.paths or 0)) > patel.MAX_NODES:
-            refuse(
-                ("method", "paths"),
-                f"Their trees have {nodes:.2g} nodes, and the limit is {patel.MAX_NODES:,}. Lower paths or steps.",
-            )
-        reading, standard_errors, outcomes = world.simulate(method.paths, tolerance, seed)
-        estimate = estimate._replace(reading=reading, errors=estimate.errors + 3 * standard_errors)
-    solutions = zip(solutions_of(problem, estimate), outcomes, strict=True)
-    return [solution._replace(paths=len(prices), outcomes=prices) for solution, prices in solutions]
+    tree, estimate = sized_tree(problem, soft, method.steps, tolerance / 2, method.paths or patel.LEAST_PATHS)
+    reading, standard_errors, outcomes = patel.RateWorld(problem, soft, tree, rates).simulate(method.paths, tolerance)
+    solutions = solutions_of(problem, estimate._replace(reading=reading, errors=estimate.errors + 3 * standard_errors))
+    return [
+        solution._replace(paths=len(prices), outcomes=prices, bond_floor=solution.bond_floor + gain)
+        for solution, prices, gain in zip(solutions, outcomes, patel.floor_gains(problem, rates), strict=True)
+    ]
 
 
 def _obstacles(setting: Setting) -> Iterator[Obstacle]:

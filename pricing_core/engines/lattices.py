@@ -14,7 +14,7 @@ from pricing_core.engines.layered import reads_stock_alone
 from pricing_core.solvers.lanes import WIDTH
 from pricing_core.solvers.pde.refine import bond_floors
 from pricing_core.solvers.problem import Problem, Solution
-from pricing_core.solvers.tree.layer import LEAST
+from pricing_core.solvers.tree.layer import BOND_PART, CURVATURE, SLOPE, VALUE_TOMORROW
 from pricing_core.solvers.tree.refine import Estimate
 from pricing_core.solvers.tree.soft_calls import SOFT_CALL, SoftCalls, no_soft_calls
 
@@ -70,7 +70,8 @@ def soft_calls_of(setting: Setting, problem: Problem) -> SoftCalls:
 
 def solutions_of(problem: Problem, estimate: Estimate) -> list[Solution]:
     rows = zip(estimate.reading.tolist(), estimate.errors.tolist(), bond_floors(problem), strict=True)
+    size = estimate.nodes, estimate.steps
     return [
-        Solution._make([row[:WIDTH], *row[WIDTH:LEAST], error, floor, estimate.nodes, estimate.steps, 0, 0, 0, None])
+        Solution(row[:WIDTH], row[SLOPE], row[CURVATURE], row[VALUE_TOMORROW], row[BOND_PART], error, floor, *size)
         for row, error, floor in rows
     ]

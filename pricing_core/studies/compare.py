@@ -1,32 +1,38 @@
 """One bond under several models and methods, side by side."""
 
 from itertools import combinations
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError
 
-from pricing_core.models.choices import Model
+from pricing_core.models.choices import Model, ModelName
 from pricing_core.pricing import price_request
 from pricing_core.request import PriceRequest
 from pricing_core.result import Analytics, Greeks, MethodUsed, Price, PriceDistribution
 from pricing_core.schema import FieldMessage, Output, Path, dotted, field_errors, refuse, refuse_all
-from pricing_core.solvers.method import Method
+from pricing_core.solvers.method import Method, MethodName
 
 MAX_ENTRIES = 24
 
 _USUAL_METHODS = tuple(Method(name=name) for name in ("pde", "tree", "monte_carlo"))
 _ROUNDING = 1e-9
 
-_BY_NAME = BeforeValidator(lambda given: {"name": given} if isinstance(given, str) else given)
+
+def _named(given: object) -> object:
+    return {"name": given} if isinstance(given, str) else given
+
+
+_Model = Annotated[Model, BeforeValidator(_named, json_schema_input_type=Model | ModelName)]
+_Method = Annotated[Method, BeforeValidator(_named, json_schema_input_type=Method | Literal["auto", MethodName])]
 
 
 class CompareRequest(PriceRequest):
     """A price request with lists of models and methods. Each model is priced by each method."""
 
-    models: tuple[Annotated[Model, _BY_NAME], ...] | None = Field(
+    models: tuple[_Model, ...] | None = Field(
         default=None, min_length=1, max_length=MAX_ENTRIES, description="Each a model or its name. Left out, `model`."
     )
-    methods: tuple[Annotated[Method, _BY_NAME], ...] | None = Field(
+    methods: tuple[_Method, ...] | None = Field(
         default=None,
         min_length=1,
         max_length=MAX_ENTRIES,

@@ -17,6 +17,7 @@ from pricing_core.solvers.implied_tree.option_prices import OptionPrices
 from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.problem import HAZARD, Problem
 from pricing_core.solvers.tree.binomial import LEVEL, Tree
+from pricing_core.solvers.tree.checked import BINOMIAL_COST
 from pricing_core.solvers.tree.layer import NO_EVENT
 from pricing_core.solvers.tree.outline import Outline, drifts, forwards_of, integral, outline_of, step_counts
 from pricing_core.solvers.tree.refine import refuse_size
@@ -24,6 +25,7 @@ from pricing_core.solvers.tree.soft_calls import SoftCalls
 
 _OVERSHOOT = 0.5826  # of a trigger by the first close past it, in daily deviations (Broadie, Glasserman and Kou 1997)
 _INSTANT, _SHORT_STEP = 1e-6, 0.6 / 365
+_FITTED_COST = 100.0
 _FARTHEST_FITTED = 0.001  # the chance of ending beyond a strike whose option is still fitted
 _MOST_STRAIN = 1.5  # an option that asks this much more or less of a node than its neighbourhood is overridden
 
@@ -41,10 +43,11 @@ def implied_tree(problem: Problem, soft: SoftCalls, steps: int) -> Tree:
     runs = list(_runs(problem, outline, steps))
     widths = (outline.highs - outline.lows) / [2 * run.deviation for run in runs]
     has_smile = len(problem.smiles.ends) > 0
-    refuse_size(float(widths @ [len(run.times) + 100 for run in runs]) * (20 if has_smile else 2))
+    nodes = float(widths @ [len(run.times) + 30 for run in runs])  # laying a run out costs as 30 steps do
+    refuse_size(problem, nodes, _FITTED_COST if has_smile else BINOMIAL_COST)
     fitter = _Fitter(problem, outline) if has_smile else None
-    levels, points, used = np.zeros(sum(len(run.times) for run in runs) + 1, LEVEL), [], 0
-    filled = 0
+    levels, points = np.zeros(sum(len(run.times) for run in runs) + 1, LEVEL), []
+    used = filled = 0
     for run in runs:
         check_time()
         own, event = levels[filled : filled + len(run.times)], int(outline.events[run.span])
@@ -64,7 +67,7 @@ def implied_tree(problem: Problem, soft: SoftCalls, steps: int) -> Tree:
 
 def _runs(problem: Problem, outline: Outline, steps: int) -> Iterator[_Run]:
     lengths, rates = np.diff(outline.times), drifts(problem)
-    forwards_of(problem, outline)
+    forwards_of(problem, outline)  # refuses one that is out of range
     for span, count in enumerate(step_counts(lengths / outline.paces, steps).tolist()):
         times = np.linspace(outline.times[span], outline.times[span + 1], count + 1)
         grown, dropped = integral(problem, rates, times), outline.dropped[span : span + 2]

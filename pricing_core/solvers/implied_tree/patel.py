@@ -6,6 +6,7 @@ that path's interest, and the branch and default probabilities at each node are 
 Each path is priced with its future known, so both sides exercise with foresight. The error does not include that bias.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +14,30 @@ import numpy as np
 from pricing_core.budget import check_time
 from pricing_core.models.rate_paths import RatePaths, rate_paths
 from pricing_core.models.short_rates import ShortRate
+from pricing_core.solvers.implied_tree.lattice import implied_tree
 from pricing_core.solvers.lanes import WIDTH, Array
-from pricing_core.solvers.problem import RATE, RATE_VOLATILITY, Problem
+from pricing_core.solvers.problem import NO_SMILES, RATE, RATE_VOLATILITY, Problem
 from pricing_core.solvers.tree.binomial import Tree, roll_back
+from pricing_core.solvers.tree.checked import on_the_curve
 from pricing_core.solvers.tree.layer import VALUE_TOMORROW
 from pricing_core.solvers.tree.outline import integral
-from pricing_core.solvers.tree.soft_calls import SoftCalls
+from pricing_core.solvers.tree.soft_calls import SoftCalls, no_soft_calls
 
 LEAST_PATHS, MAX_PATHS = 4, 100_000
-MAX_NODES = 5_000_000_000  # over all paths: about a minute
 _MOST_REFINED_NODES = 500_000_000
 _FIRST_PATHS = 128
 _NODES_A_CALL = 30_000_000
 _MOST_PATHS_A_CALL = 256
 _RATE_STEPS_A_YEAR, _LEAST_RATE_STEPS, _MOST_RATE_STEPS = 12, 24, 360
+_FLOOR_STEPS, _FLOOR_PATHS = 50, 256
 _CONTROLS = 4
 _PAIRS_A_CONTROL = 12
+
+
+class Rates(NamedTuple):
+    model: ShortRate
+    hazard_by_rate: float  # the slope of the hazard's log by the short rate
+    seed: int
 
 
 class Simulation(NamedTuple):
@@ -42,23 +51,23 @@ class Simulation(NamedTuple):
 class RateWorld:
     """Prices antithetic pairs of paths, with their discount factors as control variates."""
 
-    def __init__(self, problem: Problem, soft: SoftCalls, tree: Tree, model: ShortRate, hazard_by_rate: float) -> None:
-        self._problem, self._soft, self._tree, self._hazard_by_rate = problem, soft, tree, hazard_by_rate
+    def __init__(self, problem: Problem, soft: SoftCalls, tree: Tree, rates: Rates) -> None:
+        self._problem, self._soft, self._tree, self._rates = problem, soft, tree, rates
         life = problem.events["time"][-1]
         steps = min(max(round(_RATE_STEPS_A_YEAR * life), _LEAST_RATE_STEPS), _MOST_RATE_STEPS)
-        self._times, self.size = np.linspace(0, life, steps + 1), int(tree.levels["nodes"].sum())
+        self._times, self._size = np.linspace(0, life, steps + 1), int(tree.levels["nodes"].sum())
         self._curves = [integral(problem, problem.rates[:, RATE, lane], self._times) for lane in range(WIDTH)]
         self._models: dict[int, RatePaths] = {
-            lane: rate_paths(model, problem, lane, self._times)
+            lane: rate_paths(rates.model, problem, lane, self._times)
             for lane in range(WIDTH)
             if lane == 0 or np.ptp(problem.rates[:, [RATE, RATE_VOLATILITY]][:, :, [0, lane]], axis=2).any()
         }
 
-    def simulate(self, paths: int | None, tolerance: float, seed: int) -> Simulation:
+    def simulate(self, paths: int | None, tolerance: float = math.inf) -> Simulation:
         """On `paths`; or else on more and more, until the standard error is within `tolerance` or a limit on work."""
-        generator, batches, done = np.random.default_rng(seed), list[tuple[Array, Array]](), 0
-        most = paths or min(max(_MOST_REFINED_NODES // self.size, 16), MAX_PATHS) // 2 * 2
-        wanted, a_call = paths or min(_FIRST_PATHS, most), min(max(_NODES_A_CALL // self.size, 2), _MOST_PATHS_A_CALL)
+        generator, batches, done = np.random.default_rng(self._rates.seed), list[tuple[Array, Array]](), 0
+        most = paths or min(max(_MOST_REFINED_NODES // self._size, 16), MAX_PATHS) // 2 * 2
+        wanted, a_call = paths or min(_FIRST_PATHS, most), min(max(_NODES_A_CALL // self._size, 2), _MOST_PATHS_A_CALL)
         while True:
             while done < wanted:
                 check_time()
@@ -85,9 +94,24 @@ class RateWorld:
         steps = np.minimum(places.astype(int), len(lengths) - 1)
         surprises = excess[:, steps] + (places - steps)[:, np.newaxis] * np.diff(excess, axis=1)[:, steps]
         readings = roll_back(
-            self._problem, self._soft, self._tree, np.ascontiguousarray(surprises), self._hazard_by_rate
+            self._problem, self._soft, self._tree, np.ascontiguousarray(surprises), self._rates.hazard_by_rate
         )
         return readings, np.expm1(-excess[:, len(lengths) * np.arange(1, _CONTROLS + 1) // _CONTROLS])
+
+
+def floor_gains(problem: Problem, rates: Rates) -> list[float]:
+    """By spot, what random rates add to the bond floor: through its puts, or a hazard that follows them."""
+    if not (rates.hazard_by_rate or np.isfinite(problem.on["put"]).any()):
+        return [0.0] * len(problem.spots)
+    before, on = problem.before.copy(), problem.on.copy()
+    for rights in (before, on):
+        rights["convertible"], rights["call"] = 0.0, math.inf
+    floor = problem._replace(before=before, on=on, terms=problem.terms._replace(parity=0.0), smiles=NO_SMILES)
+    soft = no_soft_calls(len(on))
+    tree = implied_tree(floor, soft, _FLOOR_STEPS)
+    simulated = RateWorld(floor, soft, tree, rates).simulate(_FLOOR_PATHS).reading
+    gains: list[float] = (simulated[:, 0] - on_the_curve(floor, soft, tree)[:, 0]).tolist()
+    return gains
 
 
 def _averaged(readings: Array, controls: Array) -> Simulation:

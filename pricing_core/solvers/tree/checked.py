@@ -14,13 +14,14 @@ from pricing_core.solvers.tree.binomial import Tree, roll_back
 from pricing_core.solvers.tree.refine import Estimate, errors_against, refuse_size
 from pricing_core.solvers.tree.soft_calls import SoftCalls
 
-_MOST_REFINED_NODES = 20_000_000
+BINOMIAL_COST = 2.0
+_MOST_REFINED_NODES = 8_000_000  # in a tree that is refined once more
 
 
 def on_the_curve(problem: Problem, soft: SoftCalls, tree: Tree) -> Array:
     """The reading if rates follow today's curve."""
     check_time()
-    refuse_size(tree.levels["nodes"].sum())
+    refuse_size(problem, tree.levels["nodes"].sum(), BINOMIAL_COST)
     return np.asarray(roll_back(problem, soft, tree, np.zeros((1, len(tree.levels), WIDTH)), 0.0)[0])
 
 

@@ -82,7 +82,7 @@ def textbook_tree(problem: Problem, steps: int) -> Tree:
     centres = integral(problem, drifts(problem), levels["time"]) - math.log(problem.spots[0])
     lowest = np.floor((centres + np.minimum.accumulate(outline.lows)[spans]) / (2 * move)).astype(int) - 3
     highest = np.ceil((centres + outline.highs[spans]) / (2 * move)).astype(int) + 3
-    refuse_size(100.0 * (highest.max() - lowest.min()))
+    refuse_size(problem, highest.max() - lowest.min(), 300)  # for memory
     moves = 2 * np.arange(lowest.min(), highest.max() + 1)
     levels["first"], levels["nodes"] = lowest - lowest.min() + len(moves) * (at % 2), highest - lowest + 1
     return Tree(levels, np.exp(move * np.concatenate([moves, moves + 1])), True)

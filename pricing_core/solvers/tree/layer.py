@@ -137,7 +137,7 @@ def read_today(problem: Problem, layer: Layer, call: float, reading: Array) -> N
         store(reading[spot:], 0, used.value)
         row[SLOPE], row[CURVATURE], row[BOND_PART] = base(slope), base(curvature), base(used.bond_part)
         row[LEAST], row[MOST] = bounds(rights, stock)
-        if base(used.regime):
+        if base(used.regime) or row[LEAST] == row[MOST]:
             is_shares = abs(row[0] - shares_value(rights, stock)) < 1e-9 * row[0]
             row[SLOPE], row[CURVATURE] = rights.parity * is_shares, 0.0
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pricing_core.budget import check_time
 from pricing_core.models.default import RESET_SPLITS
+from pricing_core.models.links import follows_stock
 from pricing_core.schema import refuse
 from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.problem import Problem
@@ -16,7 +17,7 @@ from pricing_core.solvers.tree.outline import Outline, forwards_of, outline_of, 
 from pricing_core.solvers.tree.soft_calls import SoftCalls
 from pricing_core.solvers.tree.trinomial import NO_CLOSE, SPAN, STAGE, roll_back
 
-MAX_NODES = 300_000_000  # in a whole tree: about a second
+MAX_NODES = 300_000_000  # in a whole tree: a second or two
 _MOST_REFINED_NODES, _MOST_REFERENCE_NODES = 100_000_000, 20_000_000
 _FIRST_STEPS = 100
 _STEPS_A_VARIANCE = 12  # keeps the spacing small enough for valid probabilities
@@ -73,6 +74,7 @@ def refined(problem: Problem, soft: SoftCalls, tolerance: float, most_nodes: int
     """Stops at a limit on work, so the error can exceed the tolerance."""
     caution = _WITH_RESETS if problem.default.split in RESET_SPLITS else _USUAL
     plan = plan_of(problem, soft)
+    refuse_size(problem, plan.doubled().doubled().size)
     coarse = solve(problem, soft, plan)
     extrapolations: list[Array] = []
     while True:
@@ -98,7 +100,7 @@ def reference(problem: Problem, soft: SoftCalls, tolerance: float) -> Estimate:
 def with_steps(problem: Problem, soft: SoftCalls, steps: int, tolerance: float) -> Estimate:
     """One tree, not extrapolated. Its error is measured against a refined price."""
     plan = plan_of(problem, soft, steps)
-    refuse_size(plan.size)
+    refuse_size(problem, plan.size)
     reading = solve(problem, soft, plan)
     errors = errors_against(reference(problem, soft, tolerance), reading)
     return Estimate(reading, errors, round(plan.widths.max()), plan.steps)
@@ -108,11 +110,12 @@ def errors_against(target: Estimate, reading: Array) -> Array:
     return np.asarray(np.abs(reading[:, 0] - target.reading[:, 0]) + target.errors)
 
 
-def refuse_size(nodes: float) -> None:
-    if nodes > MAX_NODES:
+def refuse_size(problem: Problem, nodes: float, cost: float = 1.0) -> None:
+    """`cost` is of a node, against a trinomial one's. A hazard link triples it."""
+    if nodes > (limit := MAX_NODES / cost / (3 if follows_stock(problem.link) else 1)):
         refuse(
             ("method", "steps"),
-            f"The tree would have {nodes:.2g} nodes, and the limit is {MAX_NODES:,}. Give fewer steps, or use pde.",
+            f"The tree would have {nodes:.2g} nodes, and the limit is {limit:.2g}. Give fewer steps, or use pde.",
         )
 
 
