@@ -30,6 +30,7 @@ _NODES_A_CALL = 30_000_000
 _MOST_PATHS_A_CALL = 256
 _RATE_STEPS_A_YEAR, _LEAST_RATE_STEPS, _MOST_RATE_STEPS = 12, 24, 360
 _FLOOR_STEPS, _FLOOR_PATHS = 50, 256
+_MOST_EXCESS = 100.0  # a lognormal rate can explode. Past this only the shares are worth anything, whatever it does
 _CONTROLS = 4
 _PAIRS_A_CONTROL = 12
 
@@ -90,6 +91,7 @@ class RateWorld:
                 excess[:, 1:, lane] = np.cumsum(model.mean_rates(normals) * lengths, axis=1) - self._curves[lane][1:]
             else:
                 excess[:, :, lane] = excess[:, :, 0]
+        np.minimum(excess, _MOST_EXCESS, out=excess)
         places = self._tree.levels["time"] / lengths[0]
         steps = np.minimum(places.astype(int), len(lengths) - 1)
         surprises = excess[:, steps] + (places - steps)[:, np.newaxis] * np.diff(excess, axis=1)[:, steps]
