@@ -27,6 +27,7 @@ from pricing_core.result import PriceResult
 from pricing_core.schema import field_errors
 from pricing_core.solvers.method import Method
 from pricing_core.studies.compare import CompareRequest, CompareResult, compare
+from pricing_core.studies.hedge import HedgeRequest, HedgeResult, simulate_hedge
 from pricing_core.studies.implied import ImpliedRequest, ImpliedResult, implied
 from pricing_core.studies.local_volatility import VolatilityRequest, VolatilityResult, calibrate_volatility
 from pricing_core.studies.scenarios import ScenarioRequest, ScenarioResult, scenarios
@@ -51,6 +52,8 @@ __all__ = [
     "Fx",
     "HazardCurve",
     "HazardQuotes",
+    "HedgeRequest",
+    "HedgeResult",
     "ImpliedRequest",
     "ImpliedResult",
     "Link",
@@ -83,4 +86,5 @@ __all__ = [
     "price",
     "price_request",
     "scenarios",
+    "simulate_hedge",
 ]

@@ -62,7 +62,7 @@ class BdtRequest(Input):
 class BdtLevel(Output):
     """One step, and the zero-coupon bond that matures at its end."""
 
-    time: float = Field(description="Years to the step's start.")
+    time: float = Field(description="The number of years to the step's start.")
     short_rates: tuple[float, ...] = Field(description="Lowest first. Compounded annually, decimals per year.")
     short_rate_volatility: float | None = Field(description="Lognormal, a decimal per year; null at the root.")
     zero_yield: float = Field(description="As the tree prices it: compounded annually, a decimal per year.")

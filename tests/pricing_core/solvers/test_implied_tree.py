@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom, norm
 
+from pricing_core import ImpliedRequest, implied
 from pricing_core.solvers.implied_tree.derman_kani import Nodes, next_level
 from tests.bonds import ABSENT, AFV, SEASONED, STRAIGHT, dirty, priced, vary
 from tests.markets import CDS, POWER, ZEROS, refusal, skewed_surface
@@ -138,6 +139,12 @@ def test_random_rates_make_the_bond_floors_put_worth_more():
     request = vary(SEASONED, bond__puts__0__price=93)
     random = priced(request, model__short_rate=HULL_WHITE, method=QUICK)
     assert random.analytics.bond_floor > priced(request).analytics.bond_floor + 0.5
+
+
+def test_patels_model_implies_its_own_volatility():
+    request = vary(SEASONED, model__short_rate=HULL_WHITE, method=QUICK)
+    request |= {"solve_for": "volatility", "clean_price": priced(request).price.clean}
+    assert implied(ImpliedRequest.model_validate(request)).value == pytest.approx(0.35, abs=1e-3)
 
 
 def test_paths_are_added_until_the_standard_error_is_reached():
