@@ -36,7 +36,9 @@ class BdtRequest(Input):
     yields: Annotated[tuple[ZeroYield, ...], Field(min_length=1, max_length=200), AfterValidator(by_tenor)] | None = (
         Field(default=None, description="Zero-coupon yields by maturity.")
     )
-    yield_curve: YieldInput | None = Field(default=None, description="As a market's: a flat rate, or a curve.")
+    yield_curve: YieldInput | None = Field(
+        default=None, description="As a market's: a flat rate, a decimal per year, or a curve."
+    )
     valuation_date: Date | None = Field(default=None, description="The date from which `yield_curve` is read.")
     volatilities: VolatilityCurve = Field(description="Of the zero-coupon yields, by maturity.")
     frequency: Frequency = Field(default="annual", description="Of the tree's steps.")

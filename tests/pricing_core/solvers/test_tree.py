@@ -73,7 +73,7 @@ def assert_agrees_with_the_pde(request, method, tolerance=0.01):
     assert own.error <= tolerance
 
 
-def test_the_textbook_tree_gives_hulls_three_step_example():
+def test_the_textbook_tree_gives_the_three_step_example():
     result = priced(THREE_STEPS, method=crr(3))
     assert result.price.dirty == pytest.approx(107.4419, abs=1e-4)
     assert (result.method.scheme, result.method.steps, result.method.nodes) == ("crr", 3, 4)
