@@ -60,12 +60,15 @@ def carry(world: World, node: np.void, path: np.void, value: float, part: float)
 
 @inlined
 def with_touch(step: Affine, touch: Touch, split: int) -> Affine:
-    chance, lasting = touch.chance, 1 - touch.chance * (1 - touch.share)
+    chance, share, lost = touch.chance, touch.share, 1 - step.of_value
     if not chance:
         return step
-    cash = lasting * step.cash + chance * touch.paid * (1 - touch.share * (1 - step.of_value))
+    if abs(lost) > 0.01:  # the share of the step's interest and default that comes before the touch
+        share = (1 - step.of_value**share) / lost
+    lasting = 1 - chance * (1 - share)
+    cash = lasting * step.cash + chance * touch.paid * (1 - share * lost)
     if split not in RESET_SPLITS:
         return Affine((1 - chance) * step.of_value, lasting * step.of_part, cash, 0.0, step.part_of_part, 0.0)
     part, missed = chance * bond_part_if_converted(split), 1 - chance
-    cash += part * touch.share * step.of_part
+    cash += part * share * step.of_part
     return Affine(missed * step.of_value, missed * step.of_part, cash, 0.0, missed * step.part_of_part, part)

@@ -29,7 +29,8 @@ from pricing_core.solvers.monte_carlo.records import (
 )
 from pricing_core.solvers.problem import across_strikes
 
-_LEAST_STOCK, _MOST_STOCK = 1e-12, 1e30
+_LEAST_STOCK, _MOST_STOCK = 1e-12, 1e20
+_MOST_MULTIPLE = 1e15
 _RATE_UNIT, _MOST_RATE_UNITS = 0.02, 10.0
 
 
@@ -89,7 +90,9 @@ def _diffuse(world: World, node: np.void, index: int, block: Block, path: np.voi
     if is_linked:
         late = _linked(world, path, stock, late, -1.0)
         stock *= growth(drop * late)
-    path["stock"] = min(max(stock, _LEAST_STOCK), _MOST_STOCK)
+    if stock > _MOST_STOCK:  # so far up the bond is its shares, whose growth can be booked as a discount instead
+        stock, interest = _MOST_STOCK, interest - math.log(stock / _MOST_STOCK)
+    path["stock"] = max(stock, _LEAST_STOCK)
     path["move"], path["interest"], path["hazard"], path["variance"] = moved - 1, interest, early + late, variance
 
 
@@ -145,7 +148,7 @@ def _pay(world: World, node: np.void, path: np.void) -> None:
     fallen = max(stock * node["stock_kept"] - node["cash_dividend"] * path["fx"], _LEAST_STOCK)
     excess = max(stock - fallen - world.path.threshold * path["fx"] / world.terms.spot, 0.0)
     if world.path.protection == BY_RATIO:
-        path["multiple"] = path["next_multiple"] = min(path["multiple"] * (1 + excess / fallen), _MOST_STOCK)
+        path["multiple"] = path["next_multiple"] = min(path["multiple"] * (1 + excess / fallen), _MOST_MULTIPLE)
     elif world.path.protection == BY_CASH:
         paid += excess * path["multiple"] * node["parity_paid_on"]
     path["stock"], path["paid"] = fallen, paid

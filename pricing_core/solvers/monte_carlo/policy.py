@@ -10,7 +10,7 @@ import numpy as np
 from pricing_core.budget import check_time
 from pricing_core.contract.path_terms import BY_RATIO
 from pricing_core.models.default import NO_SPLIT
-from pricing_core.solvers.lanes import WIDTH
+from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.monte_carlo import records
 from pricing_core.solvers.monte_carlo.backward import Workspace, fit_back, run
 from pricing_core.solvers.monte_carlo.basis import BINS, MOST_CELLS, term_counts
@@ -19,13 +19,14 @@ from pricing_core.solvers.monte_carlo.rights import KINDS
 from pricing_core.solvers.monte_carlo.scenario import Scenario, block_of, sample_of
 
 FITTING, PRICING, STARTING, HEDGING = range(4)  # each purpose has random numbers of its own
+_HIGH_VARIANCE, _HIGHEST_START = 10.0, 40.0
 
 
 def fit_policy(scenario: Scenario, spot: float, spread: float, paths: int) -> Policy:
     """The paths start about `spot`, with this standard deviation of their logarithm."""
     world, task = scenario.world, scenario.task
     policy, last = _blank_policy(scenario), len(world.nodes) - 1
-    starts = spot * np.exp(spread * np.random.default_rng([task.seed, STARTING]).standard_normal(paths))
+    starts = spot * np.exp(_log_starts(scenario, spread, paths))
     block, stride = block_of(task, sample_of(scenario, FITTING, 0, paths), starts), math.isqrt(last) + 1
     trail, work, checkpoints = np.empty((stride + 1, paths), PATH), _workspace(policy, paths), [block]
     for first in range(stride, last, stride):
@@ -38,6 +39,15 @@ def fit_policy(scenario: Scenario, spot: float, spread: float, paths: int) -> Po
         run(world, checkpoints.pop(), first, min(first + stride, last), trail)
         fit_back(world, trail, first, min(first + stride, last), policy, work)
     return policy
+
+
+def _log_starts(scenario: Scenario, spread: float, paths: int) -> Array:
+    """At a high variance nearly every path sinks, yet the few that rise hold the shares' value. So some start above."""
+    random, variance = np.random.default_rng([scenario.task.seed, STARTING]), scenario.world.nodes["variance"].sum()
+    starts = spread * random.standard_normal(paths)
+    raised = starts[: int(paths * min(variance / _HIGH_VARIANCE, 1.0) / 2)]
+    raised += min(variance / 2, _HIGHEST_START) * random.random(len(raised))
+    return starts
 
 
 def _blank_policy(scenario: Scenario) -> Policy:

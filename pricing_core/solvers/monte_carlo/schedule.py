@@ -1,5 +1,6 @@
 """The nodes that paths pass through: every event and counted close, and steps between them as rights need."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,13 @@ from pricing_core.contract.path_terms import MOMENT, QUARTERLY, PathArrays
 from pricing_core.models.links import follows_stock
 from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.monte_carlo.records import LEVEL, NODE, OFFER_LEVEL, PLAIN_LEVEL, TABLE_LEVELS, Records
-from pricing_core.solvers.problem import CARRY, Problem
+from pricing_core.solvers.problem import CARRY, HAZARD, VARIANCE, Problem
 
 # The longest step in years, and the fewest in a life: while nothing can be decided, and while something can.
 _IDLE, _ACTIVE = (1 / 12, 48), (1 / 50, 120)
 _MOST_IN_A_LIFE = 750
 _STEPS_A_NOTICE, SHORTEST_STEP = 6, 1 / 365
+_MOST_A_STEP = 0.04  # of variance and hazard together
 _INSTANT = 1e-7
 
 
@@ -120,13 +122,20 @@ def _step_lengths(problem: Problem, path: PathArrays) -> Array:
     """On the way to each event."""
     life, offers, events = problem.events["time"][-1], path.offers.records, (_slots_of_offers(path) + 1) // 2
     idle, active = (max(min(years, life / fewest), life / _MOST_IN_A_LIFE) for years, fewest in (_IDLE, _ACTIVE))
-    lengths = np.where(_is_active(problem, path), active, idle)
+    pace = (problem.rates[:, VARIANCE, 0] + problem.rates[:, HAZARD, 0]) @ np.diff(problem.rate_times) / life
+    finest = life / (4 * _MOST_IN_A_LIFE)
+    lengths = np.minimum(np.where(_is_active(problem, path), active, idle), max(_step_for(float(pace)), finest))
     # A bond under notice is a short option, whose value changes quickly.
     has_notice = offers["has_notice"] & (offers["trigger"] == NONE)
     notices = (offers["redeemed"] - offers["time"]).max(axis=1, initial=0.0)[has_notice]
-    shortest = max(SHORTEST_STEP, life / (4 * _MOST_IN_A_LIFE))
+    shortest = max(SHORTEST_STEP, finest)
     np.minimum.at(lengths, events[has_notice], np.maximum(notices / _STEPS_A_NOTICE, shortest))
     return lengths
+
+
+def _step_for(pace: float) -> float:
+    """At this variance and hazard a year. It is a power of two, so that a small change in them keeps the same paths."""
+    return 2.0 ** math.floor(math.log2(_MOST_A_STEP / max(pace, 1e-3)))
 
 
 def _level_count(path: PathArrays) -> int:

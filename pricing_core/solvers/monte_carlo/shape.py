@@ -5,26 +5,30 @@ import math
 import numpy as np
 
 from pricing_core.solvers.monte_carlo.means import Estimate, Pricer
-from pricing_core.solvers.monte_carlo.records import PLAIN_LEVEL, World
+from pricing_core.solvers.monte_carlo.records import PLAIN_LEVEL
+from pricing_core.solvers.monte_carlo.scenario import Scenario
 from pricing_core.solvers.monte_carlo.sizes import Sizes
 from pricing_core.solvers.problem import Problem
 
 _REACH = 0.2  # of the stock's standard deviation over the horizon
 _SHORTEST_HORIZON = 0.12
+_CLOSES_A_YEAR = 252
 _NUDGE = 1e-4
 _MOST_DAYS = 8.0
 
 
-def reach_of(problem: Problem, world: World, spot: float) -> float:
+def reach_of(problem: Problem, scenario: Scenario, spot: float) -> float:
     """The logarithm by which the spot is moved. Less is noisier, so it is less only where the value bends sharply."""
-    nodes, triggers = world.nodes, world.path.triggers
+    nodes, path = scenario.world.nodes, scenario.world.path
     life = float(nodes["time"][-1])
     volatility = max(math.sqrt(nodes["variance"].sum() / life), 1e-4)
     is_dated = (problem.before["call"] != problem.on["call"]) | (problem.before["put"] != problem.on["put"])
     horizon = min([1.0, *(4 * problem.events["time"][1:][is_dated[1:]])])
-    for trigger in triggers[world.path.moments["time"][triggers["first"]] < _SHORTEST_HORIZON]:
+    for trigger, counted in zip(path.triggers, scenario.task.history.counted, strict=True):
         level = trigger["level"] / problem.terms.parity if trigger["level"] else trigger["price"] / problem.terms.spot
-        horizon = min(horizon, (math.log(level / spot) / (2 * _REACH * volatility)) ** 2)
+        # A trigger's kink is rounded off by the time until it can first be met.
+        wait = max(path.moments[trigger["opens"]]["time"], (trigger["days"] - sum(counted)) / _CLOSES_A_YEAR)
+        horizon = min(horizon, max(12 * wait, (math.log(level / spot) / (2 * _REACH * volatility)) ** 2))
     return _REACH * volatility * math.sqrt(min(max(horizon, _SHORTEST_HORIZON), life))
 
 

@@ -13,9 +13,9 @@ USUAL_PATHS = 8 * BLOCK
 FEWEST_FOR_A_SPREAD = 256
 
 _MOST_FINENESS = 3.0
-_MOST_FOR_GREEKS = 64 * BLOCK
-# Paths times steps: that a fit takes, and up to which paths are added to reach a tolerance.
-_MOST_FITTED, _MOST_PRICED = 25_000_000, 200_000_000
+_MOST_KEPT = 64 * BLOCK  # of a given number of paths, those that Greeks use
+# Paths times steps: that a fit takes, that each Greek does, and up to which paths are added to reach a tolerance.
+_MOST_FITTED, _MOST_FOR_A_GREEK, _MOST_PRICED = 25_000_000, 5_000_000, 150_000_000
 _MOST_BYTES = 250_000_000  # of a fit's paths
 
 
@@ -43,6 +43,7 @@ def sizes_of(path: PathArrays, steps: int, tolerance: float, paths: int | None) 
     affordable = min(_MOST_FITTED / steps, _MOST_BYTES / (math.sqrt(steps) * (2 * PATH.itemsize + remembered)))
     fit = BLOCK * max(round(min(USUAL_PATHS * (1 if paths else fineness_for(tolerance)), affordable) / BLOCK), 2)
     if paths:
-        first = min(paths, _MOST_FOR_GREEKS)
+        first = min(paths, _MOST_KEPT)
         return Sizes(fit, first, first, paths, 0.0)
-    return Sizes(fit, fit, fit, min(_MOST_PRICED // steps, MAX_PATHS // 2), tolerance)
+    for_greeks = min(fit, BLOCK * max(round(_MOST_FOR_A_GREEK * fineness_for(tolerance) / steps / BLOCK), 2))
+    return Sizes(fit, fit, for_greeks, min(_MOST_PRICED // steps, MAX_PATHS // 2), tolerance)

@@ -71,13 +71,13 @@ class Simulation:
     def unbumped(self, problem: Problem, spot: float, spread: float = 0.0) -> Unbumped:
         """`spread` starts the fitted paths farther apart than Greeks need."""
         scenario, sizes = scenario_of(problem, self.task, self.stops), self.sizes
-        reach = reach_of(problem, scenario.world, spot)
+        reach = reach_of(problem, scenario, spot)
         pricer = Pricer(scenario, fit_policy(scenario, spot, max(reach, spread), sizes.fit_paths))
         held = pricer.estimate(spot, sizes)
         value, part, is_used = pricer.today(spot, held.mean)
         error = error_of(scenario.world, self.stops, sizes, held)
-        if is_used:  # a right that gains by a clear margin pays exactly its price
-            error = max(error - abs(held.mean - value), 0.0)
+        if is_used:  # a right that is forced, or gains by a clear margin, pays exactly its price
+            error = max(abs(pricer.today(spot, held.mean + each)[0] - value) for each in (-error, error))
         has_shape = problem.terms.parity and ("delta" in self.greeks or "gamma" in self.greeks)
         shape = slope_and_curvature(pricer, held, spot, reach, sizes) if has_shape else (0.0, 0.0)
         tomorrow = value_tomorrow(problem, pricer, held, spot, reach, sizes) if "theta" in self.greeks else value
