@@ -14,6 +14,7 @@ from app.calibrations import routes as calibrations
 from app.curves import routes as curves
 from app.curves.store import CurveStore
 from app.engine import Engine
+from app.hedging import routes as hedging
 from app.jobs import routes as jobs
 from app.jobs.files import FileWork
 from app.jobs.store import JobStore
@@ -55,7 +56,7 @@ def create_api() -> FastAPI:
         separate_input_output_schemas=False,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
-    routers = [feature.router for feature in (pricing, curves, calibrations, jobs, health, metrics, workbench)]
+    routers = [feature.router for feature in (pricing, hedging, curves, calibrations, jobs, health, metrics, workbench)]
     for router in routers:
         api.include_router(router)
     answer_errors_as_problems(api)
