@@ -1,7 +1,7 @@
 """Puts a bond, a market and a model together as the problem that solvers take, with one bumped input a lane."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from functools import lru_cache
 from itertools import count, takewhile
@@ -25,7 +25,7 @@ from pricing_core.models.choices import Model, filled_in
 from pricing_core.models.default import default_rule
 from pricing_core.models.links import HazardLink, factor_in_time, hazard_link
 from pricing_core.models.rate_process import forward_integrals, process_of
-from pricing_core.request import PriceRequest
+from pricing_core.request import DEFAULT_GREEKS, Greek, PriceRequest
 from pricing_core.schema import NO_EFFECT, Caution
 from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.problem import (
@@ -65,6 +65,7 @@ class Setting(NamedTuple):
     grid: RateGrid | None
     path: PathTerms | None  # None, as is `past`, where the timeline holds the whole bond
     past: Past | None
+    greeks: Sequence[Greek] = DEFAULT_GREEKS  # a solver may skip what the others would need
     spots: Array = AT_SPOT
 
 
@@ -77,7 +78,13 @@ def setting_for(request: PriceRequest) -> Setting:
         flat = market.model_copy(update={"volatility": state.expiries[0].volatilities[0]})
         idle = "market.volatility", f"{NO_EFFECT}: the bond does not depend on the stock."
         state = state._replace(market=flat, expiries=(), cautions=(*state.cautions, idle))
-    return setting_of(bond, state, filled_in(request.model, conversion is not None and conversion.exchangeable))
+    model = filled_in(request.model, conversion is not None and conversion.exchangeable)
+    if model.name == "firm_value":
+        model = model.model_copy(
+            update={"volatility_after_default": model.volatility_after_default or market.volatility}
+        )
+        state = state._replace(beyond_maturity=timedelta(math.ceil(366 * (model.reorganisation_years or 0.0))))
+    return setting_of(bond, state, model, request.greeks)
 
 
 def _paid_quarterly(market: Market, maturity: date) -> Market:
@@ -88,13 +95,15 @@ def _paid_quarterly(market: Market, maturity: date) -> Market:
     return market.model_copy(update={"dividend_yield": 0.0, "dividends": dividends})
 
 
-def setting_of(bond: Bond, state: MarketState, model: Model, marks: Iterable[date] = ()) -> Setting:
+def setting_of(
+    bond: Bond, state: MarketState, model: Model, greeks: Sequence[Greek] = (), marks: Iterable[date] = ()
+) -> Setting:
     """`marks` are further dates for the solver to step on."""
     market, marks = state.market, (*marks, *(expiry.date for expiry in state.expiries))
     timeline = _timeline(bond, market.valuation_date, market.day_count, market.dividends, marks)
     path = path_terms_of(timeline)
     return Setting(
-        bond, state, model, timeline, grid_of(state, timeline), path, past_of(path, market) if path else None
+        bond, state, model, timeline, grid_of(state, timeline), path, past_of(path, market) if path else None, greeks
     )
 
 
@@ -110,7 +119,7 @@ def _timeline(
 def problem_of(setting: Setting, shifts: Shifts) -> tuple[Problem, list[Caution]]:
     """Lane 0 is the market as given, and the lanes after it take `shifts` in order."""
     check_time()
-    bond, state, model, timeline, grid, _, _, spots = setting
+    bond, state, model, timeline, grid, _, _, _, spots = setting
     market, conversion, link = state.market, bond.conversion, hazard_link(state.market)
     rule = default_rule(model, conversion is not None and conversion.mandatory is not None)
     dynamics = fitted_dynamics(state, grid, link, rule.stock_drop, shifts)

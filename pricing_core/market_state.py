@@ -35,6 +35,7 @@ class MarketState(NamedTuple):
     cautions: tuple[Caution, ...]
     is_quoted_as_spreads: bool
     short_rate: ShortRate | None = None
+    beyond_maturity: timedelta = timedelta(0)  # how much longer than the bond's life the rates are needed for
     # A scenario has moved these, and a link must not see it.
     rate_moved: float = 0.0
     years_moved: float = 0.0
@@ -116,6 +117,8 @@ def grid_of(state: MarketState, timeline: Timeline | None) -> RateGrid | None:
     expiries = tuple(expiry.date for expiry in state.expiries)
     ex_dates = tuple(dividend.ex_date for dividend in market.dividends) if is_fitted else ()
     days_apart = 7 if moves_in_time else 30 if is_fitted else 0
+    if timeline and state.beyond_maturity:
+        expiries += (timeline.dates[-1] + state.beyond_maturity,)
     return _grid(timeline, market.valuation_date, market.day_count, shapes, expiries, ex_dates, days_apart)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pricing_core.assembly import Setting, setting_for
 from pricing_core.cautions.request import about_method, about_request, about_terms
 from pricing_core.contract.terms import Bond
+from pricing_core.engines.layered import economy_of
 from pricing_core.market.data import Market
 from pricing_core.measures.analytics import analytics, bond_figures
 from pricing_core.measures.greeks import greeks
@@ -14,7 +15,10 @@ from pricing_core.models.choices import Model
 from pricing_core.request import DEFAULT_GREEKS, Greek, PriceRequest
 from pricing_core.result import Analytics, Greeks, MethodUsed, Price, PriceDistribution, PriceResult
 from pricing_core.schema import Caution, as_messages
+from pricing_core.solvers.layered.lines import shifted
+from pricing_core.solvers.layered.task import recoveries_today
 from pricing_core.solvers.method import Method
+from pricing_core.solvers.problem import Problem
 from pricing_core.valuation import Valuation, value
 
 _DEFAULT_MODEL, _DEFAULT_METHOD = Model(), Method()
@@ -86,10 +90,11 @@ def measures_at(
     dirty, parity = growth * solution.values[0], problem.terms.parity * spot
     quote = Price(clean=dirty - figures.accrued, dirty=dirty, accrued=figures.accrued, error=growth * solution.error)
     market, floor, slope = setting.state.market, growth * solution.bond_floor, growth * solution.slope * spot
+    recovery = _implied_recovery(setting, problem, index) if setting.model.name == "firm_value" else None
     return (
         quote,
-        analytics(setting.timeline, market, quote, market.spot * spot, parity, floor, slope),
-        greeks(names, setting, problem, spot, solution, derivatives[index], growth),
+        analytics(setting.timeline, market, quote, market.spot * spot, parity, floor, slope, recovery),
+        greeks(names, setting, problem, spot, solution, derivatives[index], growth, recovery),
     )
 
 
@@ -107,6 +112,11 @@ def method_used(method: Method, valuation: Valuation) -> MethodUsed:
         paths=solution.paths or None,
         seed=engine.seed,
     )
+
+
+def _implied_recovery(setting: Setting, problem: Problem, index: int) -> float:
+    economy = economy_of(setting)
+    return recoveries_today(shifted(problem, economy), economy, 1 - problem.default.stock_drop)[index] / 100
 
 
 def _distribution(valuation: Valuation, accrued: float) -> PriceDistribution | None:

@@ -1,5 +1,6 @@
 """A whole pricing request, and what can be wrong only between its parts."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, Field
@@ -7,7 +8,7 @@ from pydantic import AfterValidator, Field
 from pricing_core.contract.terms import MAX_YEARS, Bond
 from pricing_core.market.data import Market, parity_of
 from pricing_core.models.choices import Model
-from pricing_core.schema import Input, refuse
+from pricing_core.schema import Input, Path, refuse, refuse_all
 from pricing_core.solvers.method import Method
 
 Greek = Literal[
@@ -51,7 +52,7 @@ class PriceRequest(Input):
     @property
     def depends_on_stock(self) -> bool:
         """Whether the stock can move the bond's value at all."""
-        return bool(self.bond.conversion or self.market.credit.link)
+        return bool(self.bond.conversion or self.market.credit.link or self.model.name == "firm_value")
 
     def _check(self) -> None:
         today, maturity = self.market.valuation_date, self.bond.maturity_date
@@ -65,6 +66,8 @@ class PriceRequest(Input):
         if not makes_its_curve and self.market.yield_curve is None:
             refuse(("market", "yield_curve"), "This field is required.")
         self._check_conversion()
+        if self.model.name == "firm_value":
+            refuse_all(self._firm_value_problems())
         parity = parity_of(self.bond, self.market)
         if self.bond.conversion and not _LOWEST_PARITY <= parity <= _HIGHEST_PARITY:
             refuse(
@@ -91,3 +94,20 @@ class PriceRequest(Input):
             refuse(
                 ("model", "name"), "goldman_sachs has no default event, so it would see no credit risk in a mandatory."
             )
+
+    def _firm_value_problems(self) -> Iterator[tuple[Path, str]]:
+        market, conversion, instead = self.market, self.bond.conversion, "Leave it out, or pick another model."
+        for name in ("dividend_yield", "borrow_rate", "dividends", "fx"):
+            if getattr(market, name):
+                yield ("market", name), f"Under firm_value the spot is the firm's assets, which have none. {instead}"
+        if not isinstance(market.volatility, float):
+            yield ("market", "volatility"), "Under firm_value it is one number: that of the firm's assets."
+        for name in ("mandatory", "resets", "dividend_protection", "exchangeable") if conversion else ():
+            if getattr(conversion, name):
+                yield ("bond", "conversion", name), f"firm_value has no share price for it to act on. {instead}"
+        for index, call in enumerate(self.bond.calls):
+            for name in ("notice_days", "make_whole"):
+                if getattr(call, name):
+                    yield ("bond", "calls", index, name), f"firm_value cannot honour it. {instead}"
+        if conversion and max([self.bond.conversion_ratio, *(step.ratio for step in conversion.steps)]) > 1:
+            yield ("bond", "conversion", "ratio"), "Under firm_value it is the share of the firm's assets: at most 1."

@@ -35,6 +35,9 @@ class Analytics(Output):
     change_of_control: float | None = Field(
         default=None, description="Clean points, in a takeover today: the best of shares, the put and the bond floor."
     )
+    implied_recovery: float | None = Field(
+        default=None, description="Under `firm_value`: the decimal of face recovered if the firm defaulted today."
+    )
 
 
 class PillarSensitivity(Output):

@@ -7,7 +7,7 @@ from pricing_core.assembly import Setting, growth_until, problem_of
 from pricing_core.bumps import Bump, Shifts, tiny_shifts, wide_shifts
 from pricing_core.engines.choice import engine_for
 from pricing_core.engines.engine import Engine
-from pricing_core.measures.greeks import bumps_for, sensitivities
+from pricing_core.measures.greeks import bumps_for, is_bumped, sensitivities
 from pricing_core.request import Greek
 from pricing_core.schema import Caution, refuse
 from pricing_core.solvers.lanes import WIDTH
@@ -48,7 +48,8 @@ def value(setting: Setting, method: Method, greeks: Sequence[Greek]) -> Valuatio
         return at_settlement(shifted, _solve(engine, shifted))
 
     if is_wide:
-        problem, _ = problem_of(setting, sides_of(_USUAL_BUMPS)[0])
+        is_needed = engine.name == "pde" or is_bumped(greeks)  # a simulation skips lanes that equal the first
+        problem, _ = problem_of(setting, sides_of(_USUAL_BUMPS)[0] if is_needed else {})
     solutions = _solve(engine, problem)
     derivatives: list[dict[Bump, float]] = [{} for _ in solutions]
     if wanted := bumps_for(greeks, setting.state, setting.timeline.schedule.maturity):

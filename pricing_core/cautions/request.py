@@ -18,6 +18,7 @@ from pricing_core.schema import NO_EFFECT, Caution
 from pricing_core.solvers.method import Method
 
 _HIGH_COUPON, _HIGH_SPREAD, _HIGH_RATE = 0.2, 0.5, 0.5
+_HIGH_RATE_VOLATILITY = 0.1
 _LOW_PARITY, _HIGH_PARITY, _LOW_PRICE = 5, 500, 10
 
 
@@ -172,6 +173,15 @@ def _about_model(asked: Model, used: Model, bond: Bond, market: Market, stock_ma
     for name in ("recovery_of", "split", "convert_on_default") if bond.conversion and bond.conversion.mandatory else ():
         if getattr(asked, name) is not None:
             yield f"model.{name}", f"{NO_EFFECT}: on default a mandatory recovers only its shares."
+    if used.name == "firm_value":
+        if market.credit.hazard_rate is not None and market.credit.recovery != DEFAULT_RECOVERY:
+            yield "market.credit.recovery", f"{NO_EFFECT} on the price: recovery follows from the firm's assets."
+        if asked.volatility_after_default and not asked.reorganisation_years:
+            yield "model.volatility_after_default", f"{NO_EFFECT}: there is no reorganisation."
+    if (rate := asked.short_rate) and rate.correlation and not (stock_matters and rate.volatility != 0):
+        yield "model.short_rate.correlation", f"{NO_EFFECT}: the rate is not random, or the stock does not matter."
+    if rate and rate.name in ("hull_white", "vasicek") and (rate.volatility or 0.0) > _HIGH_RATE_VOLATILITY:
+        yield "model.short_rate.volatility", "It is unusual. It is of the rate itself: 0.01 is 100 basis points a year."
     if asked.call_delay != 1 and not bond.calls:
         yield "model.call_delay", f"{NO_EFFECT}: the bond has no calls."
     if asked.split and used.recovery_of not in NEED_A_SPLIT:

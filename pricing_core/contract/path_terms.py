@@ -103,13 +103,25 @@ class PathTerms:
 @lru_cache(maxsize=128)
 def path_terms_of(timeline: Timeline) -> PathTerms | None:
     """None where the timeline says all that is left of the bond."""
-    bond, today, conversion = timeline.bond, timeline.dates[0], timeline.bond.conversion
-    rights, resets = list(qualified_rights(timeline)), _open_resets(timeline)
-    watches = _watches(timeline, rights, resets)
+    conversion = timeline.bond.conversion
+    if not any(qualified_rights(timeline)) and not (
+        conversion
+        and (conversion.trigger or conversion.mandatory or conversion.resets or conversion.dividend_protection)
+    ):
+        return None
+    arrays = (terms := resolve_path(timeline)).arrays
+    is_plain = not (len(arrays.offers.records) or len(arrays.triggers) or len(arrays.resets))
+    return None if is_plain and not (arrays.delivery.lower_price or arrays.protection) else terms
+
+
+@lru_cache(maxsize=128)
+def resolve_path(timeline: Timeline, is_bare: bool = False) -> PathTerms:
+    """A bare one leaves every clause out, as a bond floor does."""
+    bond, today, conversion = timeline.bond, timeline.dates[0], None if is_bare else timeline.bond.conversion
+    rights, resets = ([], []) if is_bare else (list(qualified_rights(timeline)), _open_resets(timeline))
+    watches = [] if is_bare else _watches(timeline, rights, resets)
     mandatory = conversion and conversion.mandatory
     protection = conversion.dividend_protection if conversion and timeline.has_dividends else None
-    if not (rights or resets or watches or mandatory or protection):
-        return None
 
     # Enough days back for any window, so that a count can be cut from these wherever it starts.
     days = trading_days(today - timedelta(400), timeline.dates[-1], bond.calendar)

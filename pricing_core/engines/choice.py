@@ -1,13 +1,15 @@
 """Picks the method for a request."""
 
+from collections.abc import Iterator
+
 from pricing_core.assembly import Setting
 from pricing_core.engines import layered
-from pricing_core.engines.engine import Engine, refuse_obstacles
+from pricing_core.engines.engine import Engine, Obstacle, refuse_obstacles
 from pricing_core.engines.implied_tree import implied_tree_engine
 from pricing_core.engines.monte_carlo import monte_carlo_engine
 from pricing_core.engines.one_factor import exact_engine, pde_engine
 from pricing_core.engines.tree import tree_engine
-from pricing_core.engines.two_factor import two_factor_engine
+from pricing_core.models.links import rate_slope
 from pricing_core.schema import dotted, refuse
 from pricing_core.solvers import closed_form
 from pricing_core.solvers.method import Method
@@ -18,22 +20,45 @@ _BY_NAME = {"tree": tree_engine, "monte_carlo": monte_carlo_engine, "implied_tre
 
 def engine_for(setting: Setting, problem: Problem, method: Method) -> Engine:
     """`auto` takes the closed form where it is exact, the PDE where it can, and otherwise simulation."""
+    short_rate, is_firm = setting.model.short_rate, setting.model.name == "firm_value"
+    if short_rate and method.name != "implied_tree":
+        refuse_obstacles("A short rate", _fitted_without_it(setting), "Give a flat figure, or use implied_tree.")
     if method.name in _BY_NAME:
+        if is_firm:
+            refuse_obstacles(method.name, [(("model", "name"), "the firm-value model")], "Use pde.")
         return _BY_NAME[method.name](setting, problem, method)
-    if setting.model.short_rate:
-        return two_factor_engine(setting, problem, method)
-    if method.scheme:
+    if method.scheme and not short_rate:
         refuse(("method", "scheme"), f"{method.scheme} is for two factors, and model has no short_rate.")
-    if method.name != "pde" and not method.size_is_fixed:
-        obstacle = "this bond's clauses" if setting.path else closed_form.obstacle(problem)
-        if obstacle is None:
+    if method.name != "pde" and not (method.size_is_fixed or method.scheme):
+        if (obstacle := _without_closed_form(setting, problem)) is None:
             return exact_engine(method)
         if method.name == "closed_form":
             refuse(("method", "name"), f"There is no closed form with {obstacle}. Use auto or pde.")
-    if (setting.path or setting.state.market.fx) and (obstacles := list(layered.obstacles(setting, problem))):
-        if method.name == "pde" or method.nodes:
-            refuse_obstacles("The PDE", obstacles, "Use monte_carlo, or auto with no nodes.")
+    is_layered = setting.path or short_rate or is_firm
+    if (is_layered or setting.state.market.fx) and (obstacles := list(layered.obstacles(setting, problem))):
+        if method.name == "pde" or method.nodes or method.scheme or is_firm:
+            refuse_obstacles("The PDE", obstacles, "" if is_firm else "Use monte_carlo, or auto with no nodes.")
         engine, (path, what) = monte_carlo_engine(setting, problem, method), obstacles[0]
         note = "method.name", f"Priced by simulation, since the PDE cannot price {what} ({dotted(path)})."
         return engine._replace(cautions=(note, *engine.cautions))
-    return layered.layered_engine(setting, problem, method) if setting.path else pde_engine(problem, method)
+    return layered.layered_engine(setting, problem, method) if is_layered else pde_engine(problem, method)
+
+
+def _without_closed_form(setting: Setting, problem: Problem) -> str | None:
+    if setting.path:
+        return "this bond's clauses"
+    if setting.model.name == "firm_value":
+        return "the firm-value model"
+    # A straight bond sees a short rate only through its curve.
+    if setting.model.short_rate and (problem.terms.parity or rate_slope(setting.state.market.credit.link)):
+        return "a short rate"
+    return closed_form.obstacle(problem)
+
+
+def _fitted_without_it(setting: Setting) -> Iterator[Obstacle]:
+    """These fits take interest rates as known, and would no longer reprice their quotes."""
+    credit = setting.state.market.credit
+    if setting.state.expiries:
+        yield ("market", "volatility"), "option quotes"
+    if credit.curve is not None and (setting.state.refits or rate_slope(credit.link)):
+        yield ("market", "credit", "curve"), "a hazard link refitted to a curve"

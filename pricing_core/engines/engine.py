@@ -27,5 +27,6 @@ class Engine(NamedTuple):
 
 def refuse_obstacles(method: str, obstacles: Iterable[Obstacle], advice: str = "Use auto.") -> None:
     refuse_all(
-        (path, f"{method} cannot price {what}, and does not price without it. {advice}") for path, what in obstacles
+        (path, f"{method} cannot price {what}, and does not price without it. {advice}".strip())
+        for path, what in obstacles
     )

@@ -45,7 +45,14 @@ def bond_figures(timeline: Timeline) -> BondFigures:
 
 
 def analytics(
-    timeline: Timeline, market: Market, price: Price, spot: float, parity: float, floor: float, slope: float
+    timeline: Timeline,
+    market: Market,
+    price: Price,
+    spot: float,
+    parity: float,
+    floor: float,
+    slope: float,
+    recovery: float | None,
 ) -> Analytics:
     """`floor` is dirty, and `slope` is in points per multiple of `spot`, which is in the stock's currency."""
     bond, figures, ratio, clean_floor = timeline.bond, bond_figures(timeline), timeline.ratio, floor - price.accrued
@@ -71,4 +78,5 @@ def analytics(
         hedge_shares=slope / parity * ratio if ratio else None,
         cash_value=price.dirty * bond.face_value / 100,
         change_of_control=taken_over,
+        implied_recovery=recovery,
     )

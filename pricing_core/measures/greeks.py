@@ -27,6 +27,11 @@ _OF_SHORT_RATE: dict[Greek, Bump] = {"rate_vega": Bump("rate_vega"), "correlatio
 _BY_PILLAR: dict[Greek, Input] = {"rho_by_pillar": "rho", "credit_by_pillar": "credit"}
 
 
+def is_bumped(names: Sequence[Greek]) -> bool:
+    """Whether any of these needs a lane besides the first."""
+    return any(name in _PARALLEL or name in _OF_SHORT_RATE or name in _BY_PILLAR for name in names)
+
+
 def bumps_for(names: Sequence[Greek], state: MarketState, maturity: date) -> list[Bump]:
     """A pillar moves the curve from the one before it on, so those wholly after the bond need no solve."""
     bumps = [_PARALLEL[name] for name in names if name in _PARALLEL]
@@ -61,6 +66,7 @@ def greeks(
     solution: Solution,
     derivatives: Mapping[Bump, float],
     growth: float,
+    implied_recovery: float | None,
 ) -> Greeks:
     """`derivatives` are of the price at settlement; `growth` carries the solution's other figures there."""
     state, maturity = setting.state, setting.timeline.schedule.maturity
@@ -87,6 +93,11 @@ def greeks(
                 found[name] = _by_pillar("rho", state, maturity, derivatives, _BASIS_POINT)
             case "credit_by_pillar":
                 found[name] = per_spread and _by_pillar("credit", state, maturity, derivatives, per_spread)
+            case "jump_to_default" if implied_recovery is not None:
+                found[name] = (
+                    max(100 * implied_recovery, problem.default.shares_kept * parity * spot)
+                    - growth * solution.values[0]
+                )
             case "jump_to_default":
                 found[name] = _jump_to_default(setting, problem, spot, solution, growth)
     return Greeks(**found)

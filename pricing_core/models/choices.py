@@ -1,15 +1,17 @@
 """The one-factor credit models: one equation, and the choices that the named models make in it."""
 
 from functools import lru_cache
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
 from pricing_core.models.short_rates import ShortRate
 from pricing_core.schema import Input, refuse, refuse_all
-from pricing_core.units import Flag, Fraction, Number, multiple_of, unsupported_choices
+from pricing_core.units import Flag, Fraction, Number, Volatility, multiple_of
 
-ModelName = Literal["afv", "davis_lischka", "takahashi", "tsiveriotis_fernandes", "dual_recovery", "goldman_sachs"]
+ModelName = Literal[
+    "afv", "davis_lischka", "takahashi", "tsiveriotis_fernandes", "dual_recovery", "goldman_sachs", "firm_value"
+]
 RecoveryOf = Literal["par", "discounted_par", "market_value", "bond_part", "equity_part", "bond_and_equity"]
 Split = Literal["cash_only", "premium", "bond_floor", "afv"]
 
@@ -30,19 +32,16 @@ _NAMED: dict[ModelName, _Choices] = {
     "tsiveriotis_fernandes": _Choices(0.0, "bond_and_equity", "cash_only", False),
     "dual_recovery": _Choices(0.7, "bond_and_equity", "premium", True),
     "goldman_sachs": _Choices(None, None, None, None),
+    "firm_value": _Choices(0.4, None, None, True),
 }
 
 
 class Model(Input):
     """What default does to the stock and the bond. `name` picks a set of choices, and the other fields override it."""
 
-    _unsupported: ClassVar = {
-        "reorganisation_years": "the firm-value model",
-        "volatility_after_default": "the firm-value model",
-    }
-
-    name: Annotated[ModelName, unsupported_choices({"firm_value": "the firm-value model"})] = Field(
-        default="afv", description="`goldman_sachs` has no default event, and takes no override but `call_delay`."
+    name: ModelName = Field(
+        default="afv",
+        description="`goldman_sachs` has no default event. Under `firm_value`, `spot` is the firm's assets per bond.",
     )
     stock_drop: Fraction | None = Field(
         default=None, description="The share of its price that the stock loses, a decimal."
@@ -56,8 +55,18 @@ class Model(Input):
         default=1.0, description="The issuer calls only once the bond is worth this multiple of the call price."
     )
     short_rate: ShortRate | None = Field(default=None, description="Left out, interest rates follow their curve.")
+    reorganisation_years: Annotated[Number, Field(ge=0, le=10)] | None = Field(
+        default=None, description="For `firm_value`: the years from default until claims are paid; by default zero."
+    )
+    volatility_after_default: Volatility | None = Field(
+        default=None, description="For `firm_value`: the assets' in that time, a decimal; by default the market's."
+    )
 
     def _check(self) -> None:
+        is_firm = self.name == "firm_value"
+        unread = ("recovery_of", "split") if is_firm else ("reorganisation_years", "volatility_after_default")
+        why = "Under firm_value recovery follows from the firm's assets." if is_firm else "Only firm_value reads it."
+        refuse_all(((name,), f"{why} Leave it out.") for name in unread if getattr(self, name) is not None)
         if self.name == "goldman_sachs":
             refuse_all(
                 (
@@ -75,6 +84,8 @@ class Model(Input):
 def filled_in(model: Model, is_exchangeable: bool = False) -> Model:
     """The model with its name's choices wherever it made none."""
     named = _NAMED[model.name]._asdict()
+    if model.name == "firm_value":
+        named["reorganisation_years"] = 0.0
     if is_exchangeable and named["stock_drop"]:
         named["stock_drop"] = 0.0
     return model.model_copy(update={name: value for name, value in named.items() if getattr(model, name) is None})

@@ -37,6 +37,8 @@ def default_rule(model: Model, is_mandatory: bool = False) -> DefaultRule:
     if model.stock_drop is None:
         return DefaultRule(0.0, CONVERSION_CHANCE, value=1.0)
     recovered, kept = model.recovery_of, 1 - model.stock_drop
+    if model.name == "firm_value":
+        return DefaultRule(model.stock_drop, NO_SPLIT, shares_kept=kept if model.convert_on_default else 0.0)
     if is_mandatory:
         return DefaultRule(model.stock_drop, NO_SPLIT, shares_kept=kept)
     return DefaultRule(

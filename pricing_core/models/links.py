@@ -45,9 +45,14 @@ def hazard_link(market: Market) -> HazardLink:
     return HazardLink(slope if refitted else log_scale, power, slope, softening=_SOFTENING * softened)
 
 
+def rate_slope(link: Link | None) -> float:
+    """Of the hazard's logarithm in the short rate."""
+    return (link.a1 or 0.0) - (link.rate or 0.0) if link else 0.0
+
+
 def factor_in_time(link: Link, rates: Array, times: Array) -> Array:
     """The part that does not. `rates` are the unbumped ones: rho holds the hazard."""
-    exponent = (link.a0 or 0.0) + ((link.a1 or 0.0) - (link.rate or 0.0)) * rates + (link.a3 or 0.0) * times
+    exponent = (link.a0 or 0.0) + rate_slope(link) * rates + (link.a3 or 0.0) * times
     return np.exp(np.minimum(exponent, _LARGEST_LOG_FACTOR))
 
 

@@ -2,17 +2,22 @@
 
 import datetime
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from pricing_core.assembly import Setting, problem_of, setting_of
+from pricing_core.assembly import AT_SPOT, Setting, problem_of, setting_of
+from pricing_core.engines import layered
 from pricing_core.market.rate_grid import every
-from pricing_core.schema import Output
+from pricing_core.schema import Output, refuse
 from pricing_core.solvers.lanes import Array
+from pricing_core.solvers.layered.lines import lines_of, shifted
+from pricing_core.solvers.layered.mesh import layout_of, mesh_of
+from pricing_core.solvers.layered.sheet import POSITION
+from pricing_core.solvers.layered.task import is_affordable, solve_on
 from pricing_core.solvers.pde.refine import solve_once
-from pricing_core.solvers.problem import CARRY, Problem
+from pricing_core.solvers.problem import CARRY, RATE, Problem
 
 _DATES = 50
 _LOWEST_PARITY, _HIGHEST_PARITY = 5.0, 1000.0
@@ -29,6 +34,9 @@ class Boundary(Output):
     moment: Literal["before", "after"] = Field(
         description="`before` is the instant before that date's coupon or dividend, if it has one."
     )
+    short_rate: float | None = Field(
+        default=None, description="With a random one, a decimal per year: each date then comes at five of them."
+    )
     conversion: float | None = Field(
         description="In the stock's currency: the lowest at which the holder takes shares."
     )
@@ -36,52 +44,146 @@ class Boundary(Output):
     put: float | None = Field(description="In the stock's currency: the highest at which the holder puts.")
 
 
+class _Held(NamedTuple):
+    """By stock: the value just after an event, and what a call and a put pay on it and just before it."""
+
+    stocks: Array
+    value: Array
+    calls: tuple[Array, Array]
+    puts: tuple[Array, Array]
+
+
 def exercise_boundaries(setting: Setting) -> tuple[Boundary, ...]:
-    """From one solve on a wide mesh, to about half a percent of the stock price."""
+    """From one solve on a wide mesh, to about half a percent of the stock price, or one percent with clauses."""
     today, maturity = setting.timeline.dates[0], setting.timeline.dates[-1]
     marks = every(max((maturity - today).days // _DATES, 1), today, maturity)
-    setting = setting_of(setting.bond, setting.state, setting.model, marks)
+    setting = setting_of(setting.bond, setting.state, setting.model, (), marks)
     problem, _ = problem_of(setting, {})
     parity = problem.terms.parity or 100.0
     problem = problem._replace(spots=np.array([_LOWEST_PARITY, _HIGHEST_PARITY]) / parity)
     problem.rates[:, CARRY] -= _TIE_BREAK
-
-    nodes = min(_NODES, _MOST_RECORDED // len(problem.events))
-    trace = np.empty((len(problem.events), 2, nodes))
-    solve_once(problem, nodes, max(_STEPS, 2 * len(problem.events)), trace)
+    is_layered = setting.path or setting.model.short_rate or setting.model.name == "firm_value"
     return tuple(
         boundary
-        for index, day in enumerate(setting.timeline.dates)
-        for boundary in _around_event(problem, index, day, *trace[index])
+        for index, rate, held in (_layered if is_layered else _plain)(setting, problem)
+        for boundary in _around_event(setting, problem, index, rate, held)
     )
 
 
-def _around_event(problem: Problem, index: int, day: datetime.date, stocks: Array, held: Array) -> Iterator[Boundary]:
-    """`held` is the value just after the event."""
-    event, (_low, high) = problem.events[index], problem.spots
-    # A grid that ends at the call level is carried on by the straight line that the value is there.
-    if stocks[-1] < high:
-        slope = (held[-1] - held[-2]) / (stocks[-1] - stocks[-2])
-        more = np.geomspace(stocks[-1], high, 200)[1:]
-        stocks, held = np.concatenate([stocks, more]), np.concatenate([held, held[-1] + slope * (more - stocks[-1])])
-    used, found = _exercise(problem, problem.on[index], stocks, held)
+def _plain(setting: Setting, problem: Problem) -> Iterator[tuple[int, float | None, _Held]]:
+    nodes, high = min(_NODES, _MOST_RECORDED // len(problem.events)), problem.spots[-1]
+    trace = np.empty((len(problem.events), 2, nodes))
+    solve_once(problem, nodes, max(_STEPS, 2 * len(problem.events)), trace)
+    for index, (stocks, held) in enumerate(trace):
+        # A grid that ends at the call level is carried on by the straight line that the value is there.
+        if stocks[-1] < high:
+            slope = (held[-1] - held[-2]) / (stocks[-1] - stocks[-2])
+            more = np.geomspace(stocks[-1], high, 200)[1:]
+            stocks, held = (
+                np.concatenate([stocks, more]),
+                np.concatenate([held, held[-1] + slope * (more - stocks[-1])]),
+            )
+        on, before = (
+            (
+                np.maximum(each["call"] * problem.terms.call_delay + each["accrued"], _shares(problem, each, stocks)),
+                each["put"] + each["accrued"] + 0 * stocks,
+            )
+            for each in (problem.on[index], problem.before[index])
+        )
+        yield index, None, _Held(stocks, held, (on[0], before[0]), (on[1], before[1]))
+
+
+def _layered(setting: Setting, problem: Problem) -> Iterator[tuple[int, float | None, _Held]]:
+    """With every trigger taken as met, and the ratio as scheduled."""
+    if obstacle := next(layered.obstacles(setting, problem._replace(spots=AT_SPOT)), None):
+        refuse(("boundaries",), f"They come from the PDE, which cannot price {obstacle[1]}.")
+    task = layered.task_of(setting, problem)
+    problem = shifted(problem, task.economy)
+    layout = layout_of(
+        problem._replace(spots=np.array([0.5, 2.0]) * 100 / (problem.terms.parity or 100)),
+        task.path,
+        task.plan,
+        task.economy,
+    )
+    layout = layout._replace(
+        low=min(layout.low, np.log(problem.spots[0])), high=max(layout.high, np.log(problem.spots[-1]))
+    )
+    meshes = (
+        mesh_of(layout, problem, task.economy, each) for each in (2.0 if len(task.path.triggers) else 4.0, 1.5, 1.0)
+    )
+    lines = lines_of(problem, task.economy, 1.0)
+    if not (mesh := next((each for each in meshes if is_affordable(problem, task, each._replace(lines=lines))), None)):
+        refuse(("boundaries",), "This bond has too many states for them.")
+    positions = lines.table[POSITION]
+    trace = np.empty((len(problem.events), len(positions), 5, len(mesh.stocks)))
+    solve_on(problem, task, mesh._replace(lines=lines), trace)
+    shifts = problem.rates[np.searchsorted(problem.rate_times[1:-1], problem.events["time"]), RATE, 0]
+    for index, by_line in enumerate(trace):
+        for line in range(2, len(positions) - 2) if task.economy.process else (0,):
+            rate, (held, call, put, call_before, put_before) = float(shifts[index] + positions[line]), by_line[line]
+            yield (
+                index,
+                rate if task.economy.process else None,
+                _Held(mesh.stocks, held, (call, call_before), (put, put_before)),
+            )
+
+
+def _around_event(
+    setting: Setting, problem: Problem, index: int, rate: float | None, held: _Held
+) -> Iterator[Boundary]:
+    event, stocks, where = (
+        problem.events[index],
+        held.stocks,
+        {"date": setting.timeline.dates[index], "short_rate": rate},
+    )
+    used, found = _exercise(problem, problem.on[index], stocks, held.value, held.calls[0], held.puts[0])
     if event["coupon"] or event["cash_dividend"] or event["stock_kept"] < 1:
         fallen = stocks * event["stock_kept"] - event["cash_dividend"] / problem.terms.spot
-        _, earlier = _exercise(
-            problem, problem.before[index], stocks, np.interp(fallen, stocks, used) + event["coupon"]
+        if setting.path and setting.path.arrays.protection:
+            fallen = np.maximum(fallen, stocks - setting.path.arrays.threshold / problem.terms.spot)
+        paid = np.interp(fallen, stocks, used) + event["coupon"]
+        _, earlier = _exercise(problem, problem.before[index], stocks, paid, held.calls[1], held.puts[1])
+        yield Boundary.model_validate(
+            where | {"moment": "before"} | _triggered(setting, problem, 2 * index - 1, earlier)
         )
-        yield Boundary(date=day, moment="before", **earlier)
-    yield Boundary(date=day, moment="after", **found)
+    yield Boundary.model_validate(where | {"moment": "after"} | _triggered(setting, problem, 2 * index, found))
 
 
-def _exercise(problem: Problem, rights: np.void, stocks: Array, held: Array) -> tuple[Array, dict[str, float | None]]:
-    """The value once the rights are used, and where each starts to be."""
+def _triggered(
+    setting: Setting, problem: Problem, slot: int, found: dict[str, float | None]
+) -> dict[str, float | None]:
+    """A right that needs a trigger is not used short of its price."""
+    if setting.path is None:
+        return found
+    offers, triggers = setting.path.arrays.offers, setting.path.arrays.triggers
+    rights, records = (
+        (problem.before if slot % 2 else problem.on)[(slot + 1) // 2],
+        offers.records[offers.starts[slot] : offers.starts[slot + 1]],
+    )
+    prices = triggers["price"] + triggers["level"] * problem.terms.spot / (
+        (problem.terms.parity or 1.0) * rights["ratio"]
+    )
+    for name, is_put in (("call", False), ("put", True)):
+        own, edge = records["trigger"][records["is_put"] == is_put], found[name]
+        if edge is not None and len(own) and own.min() >= 0 and np.isinf(rights[name]):
+            found[name] = float(min(edge, prices[own].max()) if is_put else max(edge, prices[own].min()))
+            if not is_put and (converted := found["conversion"]) and converted >= edge:
+                found["conversion"] = max(converted, found[name] or 0.0)
+    return found
+
+
+def _shares(problem: Problem, rights: np.void, stocks: Array) -> Array:
     terms = problem.terms
-    shares = terms.parity * stocks + terms.accrued_on_conversion * rights["accrued"]
-    call, put = rights["call"] * terms.call_delay + rights["accrued"], rights["put"] + rights["accrued"]
+    return np.asarray(terms.parity * rights["ratio"] * stocks + terms.accrued_on_conversion * rights["accrued"])
+
+
+def _exercise(
+    problem: Problem, rights: np.void, stocks: Array, held: Array, cap: Array, put: Array
+) -> tuple[Array, dict[str, float | None]]:
+    """The value once the rights are used, and where each starts to be."""
+    shares = _shares(problem, rights, stocks)
     converted = shares if rights["convertible"] else np.full(len(stocks), -np.inf)
-    called = np.minimum(held, np.maximum(call, shares))
-    inside = (problem.spots[0] <= stocks) & (stocks <= problem.spots[-1])
+    called, inside = np.minimum(held, cap), (problem.spots[0] <= stocks) & (stocks <= problem.spots[-1])
 
     def edge(gains: Array, direction: int) -> float | None:
         """The first stock price, going up or down, at which a right gains. Between nodes the gain is linear."""
@@ -90,14 +192,14 @@ def _exercise(problem: Problem, rights: np.void, stocks: Array, held: Array) -> 
             return None
         first = int(np.argmax(gains >= 0))
         if first == 0 or not np.isfinite(gains[first - 1 : first + 1]).all():
-            return float(prices[first] * terms.spot)
-        return float(np.interp(0.0, gains[first - 1 : first + 1], prices[first - 1 : first + 1]) * terms.spot)
+            return float(prices[first] * problem.terms.spot)
+        return float(np.interp(0.0, gains[first - 1 : first + 1], prices[first - 1 : first + 1]) * problem.terms.spot)
 
-    calling = held - np.maximum(call, shares)
-    converting = np.maximum(converted - np.maximum(called, put), np.minimum(calling, shares - max(call, put)))
+    # The cap at the lowest stock is what a called holder gets in cash.
+    forced = np.minimum(held - cap, shares - np.maximum(cap[0], put))
     found = {
-        "conversion": edge(converting, 1),
-        "call": edge(calling, 1),
+        "conversion": edge(np.maximum(converted - np.maximum(called, put), forced), 1),
+        "call": edge(held - cap, 1),
         "put": edge(put - np.maximum(called, converted), -1),
     }
     return np.maximum(np.maximum(called, put), converted), found

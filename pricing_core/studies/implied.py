@@ -142,7 +142,9 @@ class _Search:
         (shifts,) = tiny_shifts([Bump("vega" if self._unknown == "volatility" else "credit")])
         try:
             # The moved market has been validated, and nothing else has changed.
-            setting = setting_for(BaseModel.model_copy(self._request, update={"market": self._market_at(value)}))
+            setting = setting_for(
+                BaseModel.model_copy(self._request, update={"market": self._market_at(value), "greeks": (self._greek,)})
+            )
             problem, _ = problem_of(setting, shifts)
             engine = engine_for(setting, problem, self._request.method)
             if engine.name == "monte_carlo":

@@ -161,7 +161,7 @@ def _moved(base: Setting, volatility: float = 0, spread: float = 0, rate: float 
         rate_moved=rate,
         years_moved=years_between(market.valuation_date, today, market.day_count),
     )
-    return setting_of(base.bond, state, base.model)
+    return setting_of(base.bond, state, base.model, base.greeks)
 
 
 def _moved_hazard(state: MarketState, spread: float) -> float | Shape:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import allocating, inlined, kernel
+from pricing_core.jit import inlined, kernel
 from pricing_core.solvers.cubic import cell_of
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, exponential, load, logarithm, store
 from pricing_core.solvers.layered.leaving import bin_of
@@ -25,7 +25,6 @@ class Odds(NamedTuple):
     rows: NDArray[np.int64]  # scratch: where each move reads
 
 
-@allocating
 def new_odds(plan: Plan, nodes: int) -> Odds:
     factors, counts, _ = plan.chances.shape
     rows = np.empty((len(plan.moves), COUNT), np.int64)
@@ -82,27 +81,32 @@ def mix_states(
             target = moves[state, outcome]
             rows[state, outcome] = target * inner if target < after else (target - after) * inner + sheet.half
     counting, leaving = odds.counting[factor], odds.leaving[factor]
-    for part in range(len(sheet.values)):
-        values, mixed = sheet.values[part, block], sheet.work[START, part]
+    for part in range(sheet.values.shape[1]):
+        values, mixed = sheet.values[block, part], sheet.work[START, part]
         for node in range(len(sheet.stocks)):
-            weight = load(counting, node)
+            weight, chances = load(counting, node), node * counts
             is_split, certain = base(weight) != 0 and base(weight) != 1, 2 * (base(weight) != 0)
             for group in range(node * outer, (node + 1) * outer):
-                source, target = group * after * inner, group * before * inner
+                # A group that keeps its size is mixed in place, through a buffer small enough to stay in the cache.
+                source, target = group * after * inner, 0 if before == after else group * before * inner
                 if inner == 1 and is_uncertain and not is_split:  # where nearly all the time goes
                     for state in range(before):
-                        chance = load(leaving, node * counts + moves[state, COUNT])
-                        store(mixed, target + state, _outcome(values, rows, state, certain, source, chance))
-                    continue
-                for state in range(before):
-                    chance = load(leaving, node * counts + (moves[state, COUNT] if is_uncertain else 0))
-                    for offset in range(inner):
-                        value = _outcome(values, rows, state, certain, source + offset, chance)
-                        if is_split:
-                            missed = _outcome(values, rows, state, 0, source + offset, chance)
-                            value = missed + weight * (value - missed)
-                        store(mixed, target + state * inner + offset, value)
-        copy_rows(mixed, 0, values, len(sheet.stocks) * outer * before * inner)
+                        kept = load(values, source + rows[state, certain])
+                        change = load(values, source + rows[state, certain + 1]) - kept
+                        store(mixed, target + state, kept + load(leaving, chances + moves[state, COUNT]) * change)
+                else:
+                    for state in range(before):
+                        chance = load(leaving, chances + (moves[state, COUNT] if is_uncertain else 0))
+                        for offset in range(inner):
+                            value = _outcome(values, rows, state, certain, source + offset, chance)
+                            if is_split:
+                                missed = _outcome(values, rows, state, 0, source + offset, chance)
+                                value = missed + weight * (value - missed)
+                            store(mixed, target + state * inner + offset, value)
+                for row in range(before * inner if before == after else 0):
+                    store(values, source + row, load(mixed, row))
+        if before != after:
+            copy_rows(mixed, 0, values, len(sheet.stocks) * outer * before * inner)
 
 
 @inlined

@@ -12,15 +12,17 @@ from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem,
 @kernel
 def add_shares(delivery: Delivery, spot: float, sheet: Sheet, layers: int) -> None:
     """At maturity: the fewest in even layers, and the most in odd ones."""
-    for block in range(len(sheet.multiples)):
-        values = sheet.values[VALUE, block]
+    for block in range(len(sheet.values)):
+        values = sheet.values[block, VALUE]
         for row in range(len(sheet.stocks) * layers):
             price = delivery.lower_price if row % 2 else delivery.upper_price
             store(values, row, load(values, row) + 100 * sheet.stocks[row // layers] * spot / price)
 
 
 @kernel
-def weigh_delivery(problem: Problem, path: PathArrays, averaged: float, sheet: Sheet, weights: Array) -> None:
+def weigh_delivery(
+    problem: Problem, path: PathArrays, averaged: float, position: float, sheet: Sheet, weights: Array
+) -> None:
     """At the average's first price: how far the expected number of shares is from the fewest towards the most.
 
     The shares are paid in stock, so the expectation is under the stock's own measure. The average is taken as lognormal
@@ -35,7 +37,7 @@ def weigh_delivery(problem: Problem, path: PathArrays, averaged: float, sheet: S
             start, end = path.moments[moments[place - 1]]["time"], path.moments[moments[place]]["time"]
             mean_rates(problem, start, end, sheet.rates)
             rates = sheet.rates[:, lane]
-            drift = rates[RATE] - rates[CARRY] + rates[HAZARD] * problem.default.stock_drop + rates[VARIANCE]
+            drift = rates[RATE] + position - rates[CARRY] + rates[HAZARD] * problem.default.stock_drop + rates[VARIANCE]
             growth *= math.exp(drift * (end - start))
             for moment in range(moments[place - 1] + 1, moments[place] + 1):
                 if path.moments[moment]["slot"] % 2 == 0:

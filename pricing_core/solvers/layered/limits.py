@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.contract.offers import NONE, Offers
-from pricing_core.jit import allocating, inlined, kernel
-from pricing_core.models.default import AFV, NO_SPLIT, RESET_SPLITS
-from pricing_core.solvers.called import Claims, called_value, extra_shares, quote_of
+from pricing_core.jit import inlined, kernel
+from pricing_core.models.default import AFV, NO_SPLIT, PREMIUM, RESET_SPLITS
+from pricing_core.solvers.called import Claims, Quote, called_value, extra_shares, quote_of
 from pricing_core.solvers.exercise import (
     TIE,
     Rights,
@@ -19,17 +19,28 @@ from pricing_core.solvers.exercise import (
     shares_value,
 )
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, if_positive, larger, load, same, smaller, store
-from pricing_core.solvers.layered.sheet import BOND_PART, VALUE, Sheet, cell_width, copy_rows
+from pricing_core.solvers.layered.sheet import (
+    BOND_PART,
+    SOLVENT,
+    START,
+    VALUE,
+    Sheet,
+    cell_width,
+    copy_rows,
+    position_of,
+)
 from pricing_core.solvers.problem import Terms
 
 ANY_TRIGGER = -2
 NO_KINK = -1
+RATE_NUDGE = 0.01  # with a short rate, a second set of claims follows the first, at a rate higher by this
 
 
 class Caps(NamedTuple):
     """By node, under the call that costs the issuer least."""
 
     value: Array  # lanes
+    by_rate: Array  # lanes: how a bond under notice moves with the short rate
     cash: Array
     gap: Array  # shares less cash; NaN under notice, which rounds off the kink between them
 
@@ -43,9 +54,8 @@ class Edge(NamedTuple):
     kink_cash: float
 
 
-@allocating
 def new_caps(nodes: int) -> Caps:
-    return Caps(np.empty((nodes, WIDTH)), np.empty(nodes), np.empty(nodes))
+    return Caps(np.empty((nodes, WIDTH)), np.zeros((nodes, WIDTH)), np.empty(nodes), np.empty(nodes))
 
 
 @kernel
@@ -60,11 +70,13 @@ def set_caps(
     stocks: Array,
     caps: Caps,
 ) -> Edge:
-    """Under the plain rights, the slot's offers that need no trigger, and those of `trigger`. No slot has no offers."""
+    """Under the plain rights, the slot's offers that need no trigger, and those of `trigger`. NONE has no offers."""
     put, is_callable = plain.put, plain.call < math.inf
+    nudged = claims.starts[-1] if len(claims.starts) and len(claims.values) > claims.starts[-1] else 0
     for node in range(len(stocks)):
         shares = shares_value(plain, stocks[node])
         store(caps.value, node, max(shares, plain.call))
+        store(caps.by_rate, node, 0.0)
         caps.cash[node], caps.gap[node] = plain.call, shares - plain.call
     for index in range(offers.starts[slot], offers.starts[slot + 1]) if slot != NONE else range(0):
         offer = offers.records[index]
@@ -82,6 +94,10 @@ def set_caps(
             if base(called) < caps.value[node, 0]:
                 gap = plain.parity * stock + quote.with_shares - quote.cash
                 caps.cash[node], caps.gap[node] = quote.cash, gap if quote.anchor == NONE else math.nan
+                store(caps.by_rate, node, 0.0)
+                if nudged and quote.anchor != NONE:
+                    higher = Quote(0.0, 0.0, NONE, 0, 0.0, quote.anchor + nudged, quote.anchor_share)
+                    store(caps.by_rate, node, (called_value(higher, claims, plain.parity, stock) - called) / RATE_NUDGE)
             store(caps.value, node, smaller(called, load(caps.value, node)))
 
     rights = Rights(plain.convertible, plain.parity, plain.with_shares, math.inf, put)
@@ -94,27 +110,46 @@ def set_caps(
 
 
 @inlined
-def floor_of(rights: Rights, stock: float, can_convert: bool) -> float:
-    return max(rights.put, shares_value(rights, stock)) if can_convert and rights.convertible else rights.put
+def bounds_at(rights: Rights, caps: Caps, sheet: Sheet, block: int, node: int) -> tuple[Lanes, Lanes]:
+    """What a put and a call pay. A firm that cannot pay a put defaults."""
+    put = smaller(load(sheet.recoveries[block, SOLVENT], node), rights.put) if sheet.firm.assets else same(rights.put)
+    return put, load(caps.value, node) + load(caps.by_rate, node) * (position_of(sheet, block) - sheet.lines.today)
 
 
 @inlined
 def settle(
-    rights: Rights, caps: Caps, node: int, stock: float, can_convert: bool, split: int, value: Lanes, part: Lanes
+    rights: Rights,
+    put: Lanes,
+    cap: Lanes,
+    cash: float,
+    stock: float,
+    can_convert: bool,
+    split: int,
+    value: Lanes,
+    part: Lanes,
 ) -> tuple[Lanes, Lanes]:
     """The value and its bond part once everyone has used these rights. Where they conflict, the holder's win."""
-    cap, floor = load(caps.value, node), floor_of(rights, stock, can_convert)
-    if split in RESET_SPLITS and (
-        resets_on_cash(split) or caps.cash[node] < rights.parity * stock + rights.with_shares
-    ):
-        # Where the bounds meet, the holder is made to convert though the value may tie with them.
-        excess = same(1.0) if base(cap) * (1 - TIE) < floor else value * (1 - TIE) - cap
-        part = if_positive(excess, bond_part_if_converted(split), part)
+    shares = shares_value(rights, stock)
+    converts = can_convert and rights.convertible and shares >= base(put)
+    floor, capped = same(shares) if converts else put, smaller(value, cap)
+    raised = floor - capped - TIE * (100 + shares)
+    if split in RESET_SPLITS:
+        converted = bond_part_if_converted(split)
+        if resets_on_cash(split) or cash < shares:
+            # Where the bounds meet, the holder is made to convert though the value may tie with them.
+            called = same(1.0) if base(cap) * (1 - TIE) < base(floor) else value * (1 - TIE) - cap
+            part = if_positive(called, converted, part)
+        if converts:
+            part = if_positive(raised, converted, part)
+        elif resets_on_cash(split):
+            part = if_positive(
+                put - smaller(capped, value) - TIE * 100,
+                put - (rights.parity * stock if split == PREMIUM else 0.0),
+                part,
+            )
     elif split == AFV:
-        part = smaller(part, caps.cash[node])
-    own = Rights(can_convert and rights.convertible, rights.parity, rights.with_shares, math.inf, rights.put)
-    used = exercise(own, split, stock, 0.0, Sample(smaller(value, cap), same(0.0), part, same(0.0)))
-    return used.value, used.bond_part
+        part = smaller(part, cash) + larger(put - capped, 0.0)
+    return larger(capped, floor), part
 
 
 @kernel
@@ -123,19 +158,16 @@ def use_rights(
 ) -> None:
     """Writes `offset` rows on. Of every `period` layers, `span` takes those from `first` to `stop`."""
     first, stop, period = span
-    for block in range(len(sheet.multiples)):
-        values, parts = sheet.values[VALUE, block], sheet.values[-1, block]
+    for block in range(len(sheet.values)):
+        values, parts = sheet.values[block, VALUE], sheet.values[block, -1]
         for node in range(len(sheet.stocks)):
-            stock, cap = sheet.stocks[node], load(caps.value, node)
+            (put, cap), stock = bounds_at(rights, caps, sheet, block, node), sheet.stocks[node]
             for outer in range(0, layers, period):
                 for layer in range(outer + first, outer + stop):
                     row, can_convert = node * layers + layer, sheet.convertible[layer]
-                    value = load(values, row)
-                    if split == NO_SPLIT:
-                        value = larger(smaller(value, cap), floor_of(rights, stock, can_convert))
-                    else:
-                        value, part = settle(rights, caps, node, stock, can_convert, split, value, load(parts, row))
-                        store(parts, offset + row, part)
+                    value, part = load(values, row), load(parts, row)
+                    value, part = settle(rights, put, cap, caps.cash[node], stock, can_convert, split, value, part)
+                    store(parts, offset + row, part)
                     store(values, offset + row, value)
 
 
@@ -143,23 +175,22 @@ def use_rights(
 def use_rights_smoothly(rights: Rights, split: int, sheet: Sheet, layers: int) -> None:
     """For rights that close at this instant. The mean over each cell keeps their kinks from spoiling the order."""
     stocks, last = sheet.stocks, len(sheet.stocks) - 1
-    for block in range(len(sheet.multiples)):
-        values, parts, held = sheet.values[VALUE, block], sheet.values[-1, block], sheet.work[0, VALUE]
+    for block in range(len(sheet.values)):
+        values, parts, held = sheet.values[block, VALUE], sheet.values[block, -1], sheet.work[START, VALUE]
         copy_rows(values, 0, held, len(stocks) * layers)
         for node in range(len(stocks)):
             # A cell reaches halfway to each neighbour, so on an uneven grid its centre is off its node.
             width = cell_width(stocks, node)
             shift = (stocks[node + 1] + stocks[node - 1] - 2 * stocks[node]) / 4 / width if width else 0.0
+            put = min(rights.put, sheet.recoveries[block, SOLVENT, node, 0]) if sheet.firm.assets else rights.put
             for layer in range(layers):
                 row, can_convert = node * layers + layer, rights.convertible and sheet.convertible[layer]
-                own = Rights(can_convert, rights.parity, rights.with_shares, rights.call, rights.put)
-                above, below = (
-                    load(held, min(node + 1, last) * layers + layer),
-                    load(held, max(node - 1, 0) * layers + layer),
+                own = Rights(can_convert, rights.parity, rights.with_shares, rights.call, put)
+                rise = 0.5 * (
+                    load(held, min(node + 1, last) * layers + layer) - load(held, max(node - 1, 0) * layers + layer)
                 )
-                rise = 0.5 * (above - below)
                 sample = Sample(load(held, row) + shift * rise, rise, load(parts, row), same(0.0))
-                used = exercise(own, split, stocks[node] + shift * width, width, sample)
+                used = exercise(own, split, stocks[node] + shift * width, width if put == rights.put else 0.0, sample)
                 if split != NO_SPLIT:
-                    store(sheet.values[BOND_PART, block], row, used.bond_part)
+                    store(sheet.values[block, BOND_PART], row, used.bond_part)
                 store(values, row, used.value - shift * used.rise)

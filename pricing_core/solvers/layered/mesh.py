@@ -10,7 +10,9 @@ from pricing_core.contract.path_terms import BY_RATIO, PathArrays
 from pricing_core.jit import entry
 from pricing_core.models.links import follows_stock, hazard_factor
 from pricing_core.solvers.lanes import Array
-from pricing_core.solvers.layered.march import Mesh
+from pricing_core.solvers.layered.lines import Economy, added_deviation, lines_of
+from pricing_core.solvers.layered.march import Times
+from pricing_core.solvers.layered.sheet import Lines
 from pricing_core.solvers.layered.states import IDLE, Plan
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem
 
@@ -18,7 +20,7 @@ _DAY = 1 / 365
 # Spacings at the coarsest refinement, in standard deviations of the stock over the time that matters there.
 _AT_TRIGGER, _ELSEWHERE = 2.4, 0.3
 _WIDENING = 0.25  # of the distance from the nearest such place
-_DEVIATIONS = 4.6
+_DEVIATIONS, _DEVIATIONS_WITH_TRIGGERS = 4.6, 3.6
 _FARTHEST = 14.0  # in logs
 _STEPS = 5.0
 _BLOCK_SPACING, _MOST_BLOCKS, _HIGHEST_MULTIPLE = 0.4, 33, 8.0
@@ -33,83 +35,116 @@ class Layout(NamedTuple):
     high: float
     widest: float
     highest_multiple: float
-    volatility: float
-    decay: float
+    times: Times  # at the coarsest refinement
+    daily_steps: Array  # likewise, not rounded
 
 
-def layout_of(problem: Problem, path: PathArrays, plan: Plan) -> Layout:
-    life, terms, rates = float(problem.events["time"][-1]), problem.terms, problem.rates[:, :, 0]
-    means = np.diff(np.minimum(problem.rate_times, life)) @ rates / life
+class Mesh(NamedTuple):
+    stocks: Array
+    multiples: Array
+    lines: Lines
+    times: Times
+    refinement: float
+
+
+def layout_of(problem: Problem, path: PathArrays, plan: Plan, economy: Economy) -> Layout:
+    life, terms, spots = float(problem.events["time"][-1]), problem.terms, np.log(problem.spots)
+    means = (np.diff(np.minimum(problem.rate_times, life)) @ problem.rates[:, :, 0] / life).tolist()
+    if economy.process and economy.process.is_square_root:
+        means[RATE] += (economy.process.start + economy.process.mean) / 2
     volatility, hazard = math.sqrt(means[VARIANCE]), means[HAZARD] * hazard_factor(problem.link, 1.0, 0.0)
-    deviation, highest = volatility * math.sqrt(life), _highest_multiple(problem, path)
+    deviation, highest = (
+        volatility * math.sqrt(life) + added_deviation(problem, economy) / 2,
+        _highest_multiple(problem, path),
+    )
 
-    places = [(math.log(each), _AT_TRIGGER * volatility * math.sqrt(_DAY)) for each in _barriers(problem, path, plan)]
-    if terms.parity:
-        # A kink matters on the scale of the time to it, and one under notice on the scale of that period.
-        paid = path.delivery.lower_price * terms.parity / terms.spot or terms.final_payment
-        places.append((math.log(paid / terms.parity), _ELSEWHERE * deviation))
-        offers = path.offers.records
-        if len(under_notice := offers[offers["has_notice"]]):
-            notice = max(float((under_notice["redeemed"] - under_notice["time"]).max()), 2 * _DAY)
-            level = math.log(under_notice["price"].mean() * terms.call_delay / terms.parity)
-            places.append((level, 2 * _ELSEWHERE * volatility * math.sqrt(notice)))
-    spots = np.log(problem.spots)
-    soon = max(min(_first_kink(problem, path), life / 4), _DAY)
-    ladder = np.linspace(spots[0], spots[-1], min(len(spots), 9)).tolist()
-    places += [(each, max(_ELSEWHERE * volatility * math.sqrt(soon), (spots[-1] - spots[0]) / 40)) for each in ladder]
-
-    forward = (means[RATE] - means[CARRY]) * life
-    reach = deviation * (problem.smiles.root_factors[:, 0].max(initial=1.0) * _DEVIATIONS + deviation / 2)
+    forward, deviations = (
+        (means[RATE] - means[CARRY]) * life,
+        _DEVIATIONS_WITH_TRIGGERS if len(path.triggers) else _DEVIATIONS,
+    )
+    reach = deviation * (problem.smiles.root_factors[:, 0].max(initial=1.0) * deviations + deviation / 2)
     low = spots[0] + min(forward, 0.0) + float(np.log(problem.events["stock_kept"]).sum()) - reach
-    paid_out = problem.events["cash_dividend"].sum() / terms.spot * math.exp(min(-low, _FARTHEST))
-    low = max(low + math.log(max(1 - paid_out, 1e-3)), spots[0] - _FARTHEST)
+    paid_out = problem.events["cash_dividend"].sum() / terms.spot
+    paid_out += problem.events["coupon"].sum() / economy.firm.assets if economy.firm.assets else 0.0
+    low = max(low + math.log(max(1 - paid_out * math.exp(min(-low, _FARTHEST)), 1e-3)), spots[0] - _FARTHEST)
     high = spots[-1] + min(max(forward + hazard * problem.default.stock_drop * life, 0.0) + reach, _FARTHEST)
     high += math.log(highest)
     widest = min(max(0.6 * deviation, (high - low) / 100), 0.4 if follows_stock(problem.link) else 0.7)
-    centres, spacings = np.array([place for place in places if low - reach < place[0] < high + reach]).T.copy()
-    return Layout(
-        centres, np.maximum(spacings, 1e-4), low, high, widest, highest, volatility, abs(means[RATE]) + hazard
-    )
+
+    places = [
+        each
+        for each in _places(problem, path, plan, economy, volatility, deviation)
+        if low - reach < each[0] < high + reach
+    ]
+    centres, spacings = np.array(places).T.copy()
+    spacings = np.maximum(spacings, 1e-4)
+    if not (terms.parity or follows_stock(problem.link) or economy.firm.assets):
+        low = high = centres[0]  # the value is the same at every node
+    times, lengths = _times(path, plan, abs(means[RATE]) + hazard)
+    daily_steps = volatility**2 * lengths / spacings.min() ** 2 / 1.5
+    return Layout(centres, spacings, low, high, widest, highest, times, daily_steps)
 
 
-def mesh_of(layout: Layout, path: PathArrays, plan: Plan, refinement: float) -> Mesh:
+def mesh_of(layout: Layout, problem: Problem, economy: Economy, refinement: float) -> Mesh:
     stocks = np.exp(_log_stocks(layout.places, layout.spacings, layout.low, layout.high, layout.widest, refinement))
     span = math.log(layout.highest_multiple)
     blocks = min(max(round(refinement * span / _BLOCK_SPACING), 2 + round(refinement)) + 1, _MOST_BLOCKS) if span else 1
+    stops, steps, is_daily = layout.times
+    steps = np.ceil(np.where(is_daily, layout.daily_steps * refinement, steps) * refinement * (steps > 0)).astype(int)
+    multiples = np.exp(np.arange(blocks) * (span / max(blocks - 1, 1)))
+    return Mesh(stocks, multiples, lines_of(problem, economy, refinement), Times(stops, steps, is_daily), refinement)
 
+
+def _times(path: PathArrays, plan: Plan, decay: float) -> tuple[Times, Array]:
     moments, changes = path.moments, (plan.phase_of[:-1] != IDLE).any(axis=1)
     changes[path.resets["first"][path.resets["trigger"] == NONE]] = True
     stops = np.flatnonzero(changes | (moments["slot"] % 2 == 0))
     ends = moments["time"][stops[1:]]
     lengths = ends - moments["time"][stops[:-1]]
     # A kink must be resolved on the scale of its own date, though an early one weighs a little less.
-    steps = _STEPS * lengths / ends * (ends / ends[-1]) ** 0.25 + 2 * np.minimum(layout.decay * lengths, 12)
-    steps = np.ceil(refinement * np.maximum(np.round(steps), 1))
-    is_daily = (lengths < 6 * _DAY) & moments["is_close"][stops[1:]] & changes[stops[1:]] & bool(len(path.triggers))
-    finest = layout.spacings.min() / refinement
-    steps[is_daily] = np.ceil(layout.volatility**2 * lengths[is_daily] / finest**2 / 1.5)
-    return Mesh(
-        stocks, np.exp(np.linspace(0.0, span, blocks)), stops, (steps * (lengths > 1e-12)).astype(int), is_daily
-    )
+    steps = _STEPS * lengths / np.maximum(ends, _DAY) * (ends / ends[-1]) ** 0.25 + 2 * np.minimum(decay * lengths, 12)
+    is_daily = (lengths < 6 * _DAY) & (changes[stops[1:]] | changes[stops[:-1]]) & bool(len(path.triggers))
+    return Times(stops, np.maximum(np.round(steps), 1).astype(int) * (lengths > 1e-12), is_daily), lengths
 
 
-def _barriers(problem: Problem, path: PathArrays, plan: Plan) -> list[float]:
-    ratios, terms = set(problem.on["ratio"].tolist()), problem.terms
-    return [
-        trigger["level"] / terms.parity / ratio if trigger["level"] else trigger["price"] / terms.spot
+def _places(
+    problem: Problem, path: PathArrays, plan: Plan, economy: Economy, volatility: float, deviation: float
+) -> list[tuple[float, float]]:
+    """A kink matters on the scale of the time to it, a trigger on that of a day, and notice on that of its period."""
+    terms, ratios, offers = problem.terms, sorted(set(problem.on["ratio"].tolist())), path.offers.records
+    stocks = [
+        (
+            trigger["level"] / terms.parity / ratio if trigger["level"] else trigger["price"] / terms.spot,
+            _AT_TRIGGER * volatility * _DAY**0.5,
+        )
         for trigger, phases in zip(path.triggers, plan.phase_of.T, strict=False)
         if (phases[:-1] != IDLE).any()
-        for ratio in sorted(ratios)[:: max(len(ratios) // 8, 1)]
+        for ratio in ratios[:: max(len(ratios) // 8, 1)]
     ]
+    if terms.parity:
+        paid = path.delivery.lower_price * terms.parity / terms.spot or terms.final_payment
+        stocks.append((paid / terms.parity, _ELSEWHERE * deviation))
+        if len(under_notice := offers[offers["has_notice"] & (offers["trigger"] == NONE)]):
+            notice = max(float((under_notice["redeemed"] - under_notice["time"]).max()), 2 * _DAY)
+            level = under_notice["price"].mean() * terms.call_delay / terms.parity
+            stocks.append((level, 2 * _ELSEWHERE * volatility * math.sqrt(notice)))
+    if economy.firm.assets:
+        stocks.append((100 / economy.firm.assets, _ELSEWHERE * deviation))
+    low, high = math.log(problem.spots[0]), math.log(problem.spots[-1])
+    soon = max(min(_first_kink(problem, path), problem.events["time"][-1] / 4), _DAY)
+    at_spots = max(_ELSEWHERE * volatility * math.sqrt(soon), (high - low) / 40)
+    ladder = [low + (high - low) * share / 8 for share in range(9 if high > low else 1)]
+    return [(math.log(stock), spacing) for stock, spacing in stocks] + [(each, at_spots) for each in ladder]
 
 
 def _first_kink(problem: Problem, path: PathArrays) -> float:
-    """The time of the first event after today at which a right opens or closes."""
+    """The time of the first event after today at which a right closes or the ratio is reset."""
     on, before, times = problem.on, problem.before, problem.events["time"]
-    changes = np.diff(path.offers.starts)
-    kinks = (changes[2:-1:2] != changes[1:-2:2]) | (changes[2:-1:2] != changes[3::2])
-    for name in ("call", "put", "convertible"):
-        kinks |= (on[name][1:-1] != before[name][1:-1]) | (np.isinf(on[name][1:-1]) != np.isinf(before[name][2:]))
+    counts = np.diff(path.offers.starts)
+    kinks = counts[2:-1:2] > counts[3::2]
+    for name in ("call", "put"):
+        kinks |= np.isfinite(on[name][1:-1]) & (np.isinf(before[name][1:-1]) | np.isinf(before[name][2:]))
+    kinks |= on["convertible"][1:-1] > before["convertible"][2:]
     resets = path.moments["time"][path.resets["first"][path.resets["trigger"] == NONE]]
     return float(min(times[1:-1][kinks].min(initial=times[-1]), resets.min(initial=times[-1])))
 
@@ -128,10 +163,12 @@ def _highest_multiple(problem: Problem, path: PathArrays) -> float:
 @entry(release_gil=False)
 def _log_stocks(places: Array, spacings: Array, low: float, high: float, widest: float, refinement: float) -> Array:
     """Nodes move continuously with the places, so the price has no jumps as the spot moves."""
-    found, count = np.empty((2, 20_000)), [0, 0]
+    found, counts = np.empty((2, 20_000)), np.zeros(2, np.int64)
     for side in range(2):
         direction, position, share = 2 * side - 1, places[0], 0.5
-        while count[side] < 3 or (direction * position < direction * (high if side else low) and count[side] < 20_000):
+        while counts[side] < 3 or (
+            direction * position < direction * (high if side else low) and counts[side] < 20_000
+        ):
             step = 0.0
             for _ in range(2):  # the spacing is that at the cell's middle
                 middle, step = position + direction * step / 2, widest
@@ -139,9 +176,9 @@ def _log_stocks(places: Array, spacings: Array, low: float, high: float, widest:
                     step = min(step, math.hypot(spacings[index], _WIDENING * (middle - places[index])))
                 step *= share / refinement
             position, share = position + direction * step, 1.0
-            found[side, count[side]] = position
-            count[side] += 1
-    logs = np.empty(count[0] + count[1])
+            found[side, counts[side]] = position
+            counts[side] += 1
+    logs = np.empty(counts[0] + counts[1])
     for node in range(len(logs)):
-        logs[node] = found[0, count[0] - 1 - node] if node < count[0] else found[1, node - count[0]]
+        logs[node] = found[0, counts[0] - 1 - node] if node < counts[0] else found[1, node - counts[0]]
     return logs

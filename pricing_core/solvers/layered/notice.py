@@ -12,12 +12,14 @@ from pricing_core.solvers.called import NO_CLAIMS, Claims, between, cash_of, run
 from pricing_core.solvers.exercise import Rights, rights_during
 from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.layered.jumps import redeem, undo_payments
-from pricing_core.solvers.layered.limits import new_caps, use_rights_smoothly
+from pricing_core.solvers.layered.limits import RATE_NUDGE, Caps, new_caps, use_rights_smoothly
+from pricing_core.solvers.layered.lines import Economy, lines_of
 from pricing_core.solvers.layered.roll import Stretch, roll
-from pricing_core.solvers.layered.sheet import VALUE, copy_rows, new_sheet
+from pricing_core.solvers.layered.sheet import VALUE, Sheet, copy_rows, new_sheet
 from pricing_core.solvers.problem import Problem
 
 _SHORT = 4 / 365  # a slot no longer than this needs only its two ends
+_ONE_FACTOR = Economy()
 
 
 def anchors_of(path: PathArrays, refinement: int) -> NDArray[np.int64]:
@@ -27,22 +29,31 @@ def anchors_of(path: PathArrays, refinement: int) -> NDArray[np.int64]:
     return np.where(offers["has_notice"], np.where(lengths > _SHORT, refinement + 1, 1 + (lengths > 0)), 0)
 
 
-def notice_claims(problem: Problem, path: PathArrays, stocks: Array, refinement: int) -> Claims:
-    """At these stock prices, to second order in their spacing and in 1 / `refinement`."""
+def notice_claims(
+    problem: Problem, path: PathArrays, stocks: Array, refinement: int, economy: Economy = _ONE_FACTOR
+) -> Claims:
+    """At these stock prices, to second order in their spacing and in 1 / `refinement`.
+
+    A short rate moves little within a notice period. It is held still, at today's x and then at a higher one.
+    """
     anchors = anchors_of(path, refinement)
     if not anchors.any():
         return NO_CLAIMS
     before = problem.before.copy()
     before["convertible"], before["call"], before["put"] = problem.terms.parity > 0, np.inf, -np.inf
-    claims = Claims(np.cumsum([0, *anchors]), stocks, np.empty((anchors.sum(), len(stocks), WIDTH)))
-    _solve(problem._replace(before=before), path, claims, 2 * refinement)
-    return claims
+    problem, starts, tables = problem._replace(before=before), np.cumsum([0, *anchors]), []
+    lines = lines_of(problem, economy, 1.0)
+    for position in (lines.today, lines.today + RATE_NUDGE) if economy.process else (0.0,):
+        line = lines._replace(table=np.array([[position], [0.0], [0.0]]))
+        sheet = new_sheet(problem, stocks, np.ones(1), line, economy.firm, economy.link_slope, 1)
+        tables.append(np.empty((starts[-1], len(stocks), WIDTH)))
+        _solve(problem, path, Claims(starts, stocks, tables[-1]), sheet, new_caps(len(stocks)), 2 * refinement)
+    return Claims(starts, stocks, np.concatenate(tables))
 
 
 @entry(release_gil=True)
-def _solve(problem: Problem, path: PathArrays, claims: Claims, steps: int) -> None:
+def _solve(problem: Problem, path: PathArrays, claims: Claims, sheet: Sheet, caps: Caps, steps: int) -> None:
     nodes, split, events = len(claims.stocks), problem.default.split, problem.events
-    sheet, caps = new_sheet(problem, claims.stocks, np.ones(1), 1), (new_caps(nodes), new_caps(nodes))
     for slot in range(len(path.offers.starts) - 1):
         for index in range(path.offers.starts[slot], path.offers.starts[slot + 1]):
             offer, first, count = path.offers.records[index], claims.starts[index], claims.starts[index + 1]
@@ -65,4 +76,4 @@ def _solve(problem: Problem, path: PathArrays, claims: Claims, steps: int) -> No
                         undo_payments(problem, path, event, sheet, 1)
                         if events[event]["stock_kept"] < 1 or events[event]["cash_dividend"] > 0:
                             use_rights_smoothly(rights_during(problem, event, time), split, sheet, 1)
-                copy_rows(sheet.values[VALUE, 0], 0, claims.values[anchor], nodes)
+                copy_rows(sheet.values[0, VALUE], 0, claims.values[anchor], nodes)

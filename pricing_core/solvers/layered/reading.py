@@ -1,22 +1,38 @@
-"""The value and its derivatives at a spot, from a sheet."""
+"""The value and its derivatives at a spot and a short rate, from a sheet."""
 
-import numpy as np
-
-from pricing_core.jit import allocating
+from pricing_core.jit import inlined, kernel
 from pricing_core.solvers.cubic import cell_of, cubic_at, read_cubic
-from pricing_core.solvers.lanes import WIDTH, Lanes, base, load, store
+from pricing_core.solvers.lanes import Lanes, base, load, same, store
 from pricing_core.solvers.layered.limits import NO_KINK, Caps, Edge
-from pricing_core.solvers.layered.sheet import VALUE, Sheet
+from pricing_core.solvers.layered.sheet import POSITION, START, VALUE, Sheet
 from pricing_core.solvers.pde.layer import NO_LEVEL, Grid, value_and_derivatives
 
 _POINTS = 6
 
 
-@allocating
-def read(sheet: Sheet, layers: int, edge: Edge, caps: Caps, spot: float) -> tuple[Lanes, float, float, float]:
-    """Of the first layer: the value, its slope and curvature, and its bond part. No stencil crosses a call's kink."""
-    stocks, values, kink = sheet.stocks, sheet.values[VALUE, 0], edge.kink
-    points, known = np.empty(_POINTS), np.empty((_POINTS, WIDTH))
+@kernel
+def read(
+    sheet: Sheet, layers: int, edge: Edge, caps: Caps, position: float, spot: float
+) -> tuple[Lanes, float, float, float]:
+    """Of the first layer and today's ratio: the value, its slope and curvature, and its bond part."""
+    positions = sheet.lines.table[POSITION]
+    across = cubic_at(positions, position) if len(positions) > 1 else (0, 1.0, 0.0, 0.0, 0.0)
+    weights, value, slope, curvature, part = (across[1], across[2], across[3], across[4]), same(0.0), 0.0, 0.0, 0.0
+    for line in range(min(len(positions), 4)):
+        block, weight = (across[0] + line) * len(sheet.multiples), weights[line]
+        found = _read_line(sheet, block, layers, edge, caps, spot)
+        value, slope, curvature = value + weight * found[0], slope + weight * found[1], curvature + weight * found[2]
+        part += weight * base(read_cubic(sheet.values[block, -1], cubic_at(sheet.stocks, spot), layers, 0))
+    return value, slope, curvature, part
+
+
+@inlined
+def _read_line(
+    sheet: Sheet, block: int, layers: int, edge: Edge, caps: Caps, spot: float
+) -> tuple[Lanes, float, float]:
+    """No stencil crosses a call's kink."""
+    stocks, values, kink = sheet.stocks, sheet.values[block, VALUE], edge.kink
+    points, known = caps.gap, sheet.work[START, VALUE]  # neither is needed any more
     first, count = min(max(cell_of(stocks, len(stocks), spot) - 2, 0), len(stocks) - _POINTS), _POINTS
     is_called = kink != NO_KINK and values[(kink + 1) * layers, 0] >= caps.value[kink + 1, 0] * (1 - 1e-9)
     if is_called and first <= kink < first + _POINTS - 1:
@@ -31,6 +47,4 @@ def read(sheet: Sheet, layers: int, edge: Edge, caps: Caps, spot: float) -> tupl
     for index in range(count):
         points[offset + index] = stocks[first + index]
         store(known, offset + index, load(values, (first + index) * layers))
-    grid = Grid(_POINTS, 0, 0.0, NO_LEVEL, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
-    value, slope, curvature = value_and_derivatives(grid, points, known, spot)
-    return value, slope, curvature, base(read_cubic(sheet.values[-1, 0], cubic_at(stocks, spot), layers, 0))
+    return value_and_derivatives(Grid(_POINTS, 0, 0.0, NO_LEVEL, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)), points, known, spot)

@@ -1,43 +1,73 @@
 """The rights that can be used today."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pricing_core.contract.offers import NONE
-from pricing_core.contract.path_terms import PathArrays
+from pricing_core.contract.path_terms import DAILY, PathArrays
 from pricing_core.jit import entry
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.exercise import rights_on
 from pricing_core.solvers.lanes import Array, base, load, same, store
-from pricing_core.solvers.layered.limits import new_caps, set_caps, settle
+from pricing_core.solvers.layered.limits import Caps, new_caps, set_caps, settle
 from pricing_core.solvers.pde.march import BOND_PART, CURVATURE, SLOPE
-from pricing_core.solvers.problem import Problem
+from pricing_core.solvers.problem import History, Problem
 
-_NUDGE = 1e-5
+_NUDGES = 1e-5 * np.array([-1.0, 0.0, 1.0])
+
+
+def use_todays_rights(
+    problem: Problem, path: PathArrays, claims: Claims, history: History, most_put: Array, reading: Array
+) -> None:
+    """After extrapolation, so that a bond that is exercised today is worth exactly what that pays."""
+    is_open = (
+        not path.free_from or history.is_convertible or (path.triggers[0]["use"] == DAILY and history.met_today[0])
+    )
+    # The holder's triggers come first, and so have the last word here.
+    met = np.array([*np.flatnonzero(history.met_today)[::-1], NONE], np.int64)
+    _use(
+        problem, path, claims, met, bool(is_open), np.outer(problem.spots, 1 + _NUDGES), most_put, new_caps(3), reading
+    )
 
 
 @entry(release_gil=False)
-def use_todays_rights(
-    problem: Problem, path: PathArrays, claims: Claims, met: NDArray[np.bool_], can_convert: bool, reading: Array
+def _use(
+    problem: Problem,
+    path: PathArrays,
+    claims: Claims,
+    met: Array,
+    can_convert: bool,
+    near: Array,
+    most_put: Array,
+    caps: Caps,
+    reading: Array,
 ) -> None:
-    """After extrapolation, so that a bond that is exercised today is worth exactly what that pays."""
-    caps, split, stocks, near = new_caps(3), problem.default.split, np.empty(3), np.empty(3)
-    for spot in range(len(problem.spots)):
-        figures, nudge = reading[2 * spot + 1], _NUDGE * problem.spots[spot]
-        for node in range(3):
-            stocks[node] = problem.spots[spot] + (node - 1) * nudge
-        # The holder's triggers come first, and so have the last word here.
-        for trigger in range(len(met) - 1, NONE - 1, -1):
-            if trigger != NONE and not met[trigger]:
-                continue
-            edge = set_caps(rights_on(problem, 0), path.offers, claims, 0, trigger, 0.0, problem.terms, stocks, caps)
-            held, part = load(reading, 2 * spot), same(figures[BOND_PART])
+    for spot in range(len(near)):
+        figures, stocks, nudge = reading[2 * spot + 1], near[spot], near[spot, 2] - near[spot, 1]
+        for index in range(len(met)):
+            edge = set_caps(rights_on(problem, 0), path.offers, claims, 0, met[index], 0.0, problem.terms, stocks, caps)
+            held, part, put = (
+                load(reading, 2 * spot),
+                same(figures[BOND_PART]),
+                same(min(edge.rights.put, most_put[spot])),
+            )
+            value, used_part, found = held, part, caps.gap
             for node in (0, 2, 1):
-                value = held + (node - 1) * nudge * figures[SLOPE]
-                value, used_part = settle(edge.rights, caps, node, stocks[node], can_convert, split, value, part)
-                near[node] = base(value)
-            if abs(near[1] - base(held)) > 1e-9 * near[1]:
+                value, cap = held + (node - 1) * nudge * figures[SLOPE], load(caps.value, node)
+                value, used_part = settle(
+                    edge.rights,
+                    put,
+                    cap,
+                    caps.cash[node],
+                    stocks[node],
+                    can_convert,
+                    problem.default.split,
+                    value,
+                    part,
+                )
+                found[node] = base(value)
+            if abs(found[1] - base(held)) > 1e-9 * found[1]:
                 store(reading, 2 * spot, value)
-                figures[SLOPE], figures[BOND_PART] = (near[2] - near[0]) / (2 * nudge), base(used_part)
-                curvature = (near[2] - 2 * near[1] + near[0]) / nudge**2
-                figures[CURVATURE] = curvature if 1e-4 * near[1] < abs(curvature) < 1e3 * near[1] else 0.0
+                figures[SLOPE], figures[BOND_PART] = (found[2] - found[0]) / (2 * nudge), base(used_part)
+                curvature = (found[2] - 2 * found[1] + found[0]) / nudge**2
+                # Less is rounding, and more is a kink.
+                figures[CURVATURE] = curvature if 1e-4 * found[1] < abs(curvature) < 1e3 * found[1] else 0.0

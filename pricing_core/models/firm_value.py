@@ -1,0 +1,26 @@
+"""The firm-value model (Bermudez 2004, chapter 5): the stock is the firm's assets, and recovery follows from them."""
+
+import math
+from typing import NamedTuple
+
+from pricing_core.jit import shared
+
+
+class Firm(NamedTuple):
+    assets: float = 0.0  # today's, in points; zero under any other model
+    reorganisation_years: float = 0.0
+    deviation: float = 0.0  # of the log of the assets over a reorganisation
+
+
+NO_FIRM = Firm()
+
+
+@shared
+def recovered(assets: float, claim: float, discount: float, deviation: float) -> float:
+    """A claim on a defaulted firm is paid after the reorganisation, or the assets are if they are then worth less."""
+    owed = claim * discount
+    if deviation == 0 or assets <= 0:
+        return max(min(assets, owed), 0.0)
+    distance = math.log(assets / owed) / deviation
+    short, paid = (distance + deviation / 2) / math.sqrt(2), (deviation / 2 - distance) / math.sqrt(2)
+    return (assets * math.erfc(short) + owed * math.erfc(paid)) / 2

@@ -1,0 +1,1 @@
+"""The papers' own two-factor schemes. They check the default one, and share its events and its model terms."""
