@@ -47,6 +47,9 @@ def past_of(terms: PathTerms, market: Market) -> Past:
             tested = _quarter_tested(terms, days) if watch.use == QUARTERLY else bisect_left(days, bond.issue_date)
             shown = met[tested] if watch.use == QUARTERLY else met[tested:].any()
             is_open = bool(shown) if watch.terms.already_met is None else watch.terms.already_met
+            if watch.use == QUARTERLY:  # only a test that has begun reaches back
+                ends = np.flatnonzero(terms.arrays.moments["ends_quarter"][1:])
+                back = _closes_read(terms, watch._replace(opens=terms.dates[ends[0] + 1]), window) if len(ends) else 0
             if watch.terms.already_met is None and watch.opens <= today:
                 since_issue = 0 if is_open else len(days) - tested
                 back = max(back, len(days) - tested + window - 1 if watch.use == QUARTERLY else since_issue)

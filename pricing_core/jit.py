@@ -15,11 +15,14 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CACHED: list[tuple[Path, str]] = []  # each entry kernel's folder, and the pattern of its files
 
 
-def entry(*, release_gil: bool) -> Callable[[_Function], _Function]:
-    """A kernel called from Python, cached on disk. Releasing the GIL pays only for one that runs long."""
+def entry(*, release_gil: bool, allocates: bool = True) -> Callable[[_Function], _Function]:
+    """A kernel called from Python, cached on disk. Releasing the GIL pays only for one that runs long.
+
+    One that neither creates nor returns an array skips their atomic reference counts.
+    """
 
     def compile_lazily(function: _Function) -> _Function:
-        dispatcher = numba.njit(function, nogil=release_gil, error_model="numpy", no_cfunc_wrapper=True)
+        dispatcher = numba.njit(function, nogil=release_gil, _nrt=allocates, error_model="numpy", no_cfunc_wrapper=True)
         _cache_on_disk(dispatcher)
         return cast(_Function, dispatcher)
 

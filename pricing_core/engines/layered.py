@@ -60,8 +60,8 @@ def task_of(setting: Setting, problem: Problem) -> Task:
     history, arrays = setting.past.history if setting.past else _NO_HISTORY, path.arrays
     if _condition_is_idle(setting, problem):
         arrays = arrays._replace(free_from=0)
-    plan = plan_of(path, history.counted, history.is_convertible, arrays.free_from)
-    return Task(arrays, history, plan, economy_of(setting))
+    plan, counts = plan_of(path, history.counted, history.is_convertible, arrays.free_from)
+    return Task(arrays, history, plan, counts, economy_of(setting))
 
 
 def economy_of(setting: Setting) -> Economy:
@@ -102,7 +102,7 @@ def _floors(setting: Setting, given: Problem, problem: Problem, economy: Economy
     before["call"] = on["call"] = np.inf
     floor = problem._replace(before=before, on=on, terms=problem.terms._replace(parity=0.0, accrued_on_conversion=0.0))
     path = resolve_path(setting.timeline, is_bare=True)
-    return refine.roughly(floor, Task(path.arrays, _NO_HISTORY, plan_of(path, (), False, 0), economy))
+    return refine.roughly(floor, Task(path.arrays, _NO_HISTORY, *plan_of(path, (), False, 0), economy))
 
 
 def _beyond_the_papers(setting: Setting, problem: Problem) -> Iterator[Obstacle]:

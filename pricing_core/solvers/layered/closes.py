@@ -9,52 +9,57 @@ from numpy.typing import NDArray
 from pricing_core.jit import inlined, kernel
 from pricing_core.solvers.cubic import cell_of
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, exponential, load, logarithm, store
-from pricing_core.solvers.layered.leaving import bin_of
+from pricing_core.solvers.layered.leaving import BINS, SETTLED, bin_of
 from pricing_core.solvers.layered.sheet import START, Sheet, copy_rows
 from pricing_core.solvers.layered.states import COUNT, Plan
 
-_CLOSES_A_YEAR = 255
+CLOSES_A_YEAR = 255
 
 
 class Odds(NamedTuple):
-    """By factor. They are worked out again only when its barrier or its variance has moved."""
+    """By factor. They are worked out again only when what they were made for has moved."""
 
     counting: Array  # lanes by node: the weight of the close's counting
     leaving: Array  # lanes by node and count: the chance that the close which leaves had counted
-    made_for: Array  # the barrier and the variance
+    chances: Array  # by age, count, bin and lane: see `leaving`
+    made_for: Array  # the barrier, the variance and the age
     rows: NDArray[np.int64]  # scratch: where each move reads
 
 
-def new_odds(plan: Plan, nodes: int) -> Odds:
-    factors, counts, _ = plan.chances.shape
-    rows = np.empty((len(plan.moves), COUNT), np.int64)
+def new_odds(plan: Plan, windows: list[int], nodes: int) -> Odds:
+    """`windows` are those of the counts whose leaving closes are uncertain."""
+    factors, counts = plan.phase_of.shape[1], max(windows, default=0) + 1
     return Odds(
-        np.zeros((factors, nodes, WIDTH)), np.zeros((factors, nodes * counts, WIDTH)), np.zeros((factors, 2)), rows
+        np.zeros((factors, nodes, WIDTH)),
+        np.zeros((factors, nodes * counts, WIDTH)),
+        np.zeros((factors, SETTLED + 1, counts, BINS, WIDTH)),
+        np.zeros((factors, 3)),
+        np.empty((len(plan.moves), COUNT), np.int64),
     )
 
 
 @kernel
 def weigh_trigger(
-    trigger: np.void, barrier: float, variance: Lanes, stocks: Array, plan: Plan, odds: Odds, factor: int
+    trigger: np.void, barrier: float, variance: Lanes, stocks: Array, age: int, odds: Odds, factor: int
 ) -> None:
     """A node's weight is the part of its cubic's basis function that lies past the barrier.
 
     Each outcome's value is smooth, so this integrates the jump between them to fourth order, wherever it falls.
     """
-    made_for, counts = odds.made_for[factor], plan.chances.shape[1]
-    if made_for[0] == barrier and abs(base(variance) / made_for[1] - 1) < 0.02:
+    made_for, counts = odds.made_for[factor], odds.chances.shape[2]
+    if made_for[0] == barrier and made_for[2] == age and abs(base(variance) / made_for[1] - 1) < 0.02:
         return
-    made_for[0], made_for[1] = barrier, base(variance)
+    made_for[0], made_for[1], made_for[2] = barrier, base(variance), age
     cell = min(max(cell_of(stocks, len(stocks), barrier), 0), len(stocks) - 2)
     place = cell + math.log(barrier / stocks[cell]) / math.log(stocks[cell + 1] / stocks[cell])
     side, scale = -1.0 if trigger["is_below"] else 1.0, odds.counting[factor]
-    store(scale, 0, exponential(-0.5 * logarithm(variance * (1 / _CLOSES_A_YEAR))))
-    for node in range(len(stocks) if trigger["days"] < trigger["window"] else 0):
+    store(scale, 0, exponential(-0.5 * logarithm(variance * (1 / CLOSES_A_YEAR))))
+    for node in range(len(stocks) if trigger["window"] < counts else 0):
         for lane in range(WIDTH):
             position = bin_of(side * math.log(stocks[node] / barrier) * scale[0, lane], trigger["window"])
             low, share = int(position), position - int(position)
             for count in range(trigger["window"] + 1):
-                chances = plan.chances[factor, count]
+                chances = odds.chances[factor, age, count, :, lane]
                 odds.leaving[factor, node * counts + count, lane] = chances[low] + share * (
                     chances[low + 1] - chances[low]
                 )
@@ -74,7 +79,7 @@ def mix_states(
     plan: Plan, phase: np.void, odds: Odds, factor: int, outer: int, inner: int, sheet: Sheet, block: int
 ) -> None:
     """The factor's states lie `inner` layers apart, and `outer` times over."""
-    before, after, counts = phase["before"], phase["after"], plan.chances.shape[1]
+    before, after, counts = phase["before"], phase["after"], odds.chances.shape[2]
     moves, rows, is_uncertain = plan.moves[phase["row"] :], odds.rows, phase["is_uncertain"]
     for state in range(before):
         for outcome in range(COUNT):

@@ -1,35 +1,64 @@
 """For N of M days: the chance that the close leaving the window had counted, given the count and the stock.
 
 Were this chance exact, the count and the stock would have their true joint law at every close (Gyongy's projection),
-and with it the true day and price at which the trigger is first met. It is measured once for each rule, on a random
-walk with a fixed seed that has not yet met the trigger. In daily standard deviations it depends on no market input.
+and with it the true day and price at which the trigger is first met. So it is measured, on random walks with a fixed
+seed. In daily standard deviations it depends on no rate or drift: only on the rule, and for the first few windows on
+where the walks start.
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing_core.jit import entry, inlined
 from pricing_core.solvers.lanes import Array
 
 BINS = 41
 _BINS_A_WINDOW = 8.0  # to the standard deviation of the stock over a window
-_STEPS, _REUSES = 250_000, 16
+# The chance is taken as constant between these ages of the count, in windows. After the last it has settled.
+_AGES = np.array([0.99, 1.03, 1.08, 1.16, 1.28, 1.45, 1.7, 2.0, 2.4, 3.0, 4.0])
+SETTLED = len(_AGES)
+_STARTS_A_WINDOW, _FARTHEST_START = 2.0, 3.0
+_LONG_LEAD = 4.0  # windows: when counting starts later than this, it is as if the stock could then be anywhere
+_WALKS, _EPISODE_STEPS = 60_000, 6_000_000
+
+STOPS, RESTARTS, GOES_ON = range(3)  # what meeting the trigger does to a walk
 
 
-@lru_cache(maxsize=64)
-def leaving_chances(days: int, window: int) -> Array:
-    """By count, and by the bin of the new close's distance past the trigger."""
-    seen, left = _walk(days, window, np.random.default_rng(1).standard_normal(_STEPS))
-    chances = np.zeros((window + 1, BINS))
-    for count in range(1, window):
-        # Where few walks have been, it leans on the nearest bins that they have.
-        nearness = 0.1 ** np.abs(np.subtract.outer(np.arange(BINS), np.arange(BINS)))
-        guess = (nearness @ left[count] + 1e-30 * count / window) / (nearness @ seen[count] + 1e-30)
-        chances[count] = (left[count] + 3 * guess) / (seen[count] + 3)
-    chances[window] = 1.0
-    return chances
+class Count(NamedTuple):
+    days: int
+    window: int
+    when_met: int
+    history: tuple[bool, ...]
+    lead: int  # the closes from today until the first that is counted
+    opens: int  # the closes counted before the first at which being met has an effect
+
+
+def ages_of(window: int, closes: int) -> NDArray[np.int64]:
+    """The table that holds at each close that is counted."""
+    return np.searchsorted(_AGES * window, np.arange(closes), "right")
+
+
+def depends_on_start(count: Count, distance: float) -> bool:
+    return count.lead < _LONG_LEAD * count.window and abs(_place(count, distance)) < _FARTHEST_START * _STARTS_A_WINDOW
+
+
+def start_spacing(count: Count) -> float:
+    return math.sqrt(count.window + count.lead) / _STARTS_A_WINDOW
+
+
+def leaving_chances(count: Count, distance: float) -> Array:
+    """By age, count and bin. `distance` is the spot's past the trigger, in daily standard deviations."""
+    if count.lead >= _LONG_LEAD * count.window:
+        return _from_start(count._replace(lead=round(_LONG_LEAD * count.window)), 0)
+    most = _FARTHEST_START * _STARTS_A_WINDOW
+    place = min(max(_place(count, distance), -most), most)
+    low = math.floor(place)
+    below = _from_start(count, low)
+    return below if place == low else np.asarray(below + (place - low) * (_from_start(count, low + 1) - below))
 
 
 @inlined
@@ -37,34 +66,88 @@ def bin_of(distance: float, window: int) -> float:
     return min(max(distance / math.sqrt(window) * _BINS_A_WINDOW + BINS // 2, 0.0), BINS - 1 - 1e-9)
 
 
-@entry(release_gil=True)
-def _walk(days: int, window: int, normals: Array) -> Array:
-    """Each walk starts as the stock crosses the trigger with an empty window, and ends when it is empty again.
+def _place(count: Count, distance: float) -> float:
+    return distance / start_spacing(count)
 
-    Once it has met the trigger it is followed only while it still does, for a right that was not used at once.
+
+@lru_cache(maxsize=128)
+def _from_start(count: Count, place: int) -> Array:
+    settled = _settled(count.days, count.window, count.when_met)
+    chances = np.repeat(settled[np.newaxis], SETTLED + 1, axis=0)
+    if place > -_FARTHEST_START * _STARTS_A_WINDOW or any(count.history):
+        ages, history = ages_of(count.window, math.ceil(_AGES[-1] * count.window)), np.array(count.history, np.int64)
+        terms = count.days, count.when_met, count.opens, place * start_spacing(count), math.sqrt(count.lead)
+        seen, left = _walk(*terms, history, ages, min(_WALKS, 2_000_000 // count.window), _normals())
+        chances[:SETTLED] = _estimate(seen, left, settled)
+    return chances
+
+
+@lru_cache(maxsize=32)
+def _settled(days: int, window: int, when_met: int) -> Array:
+    """From walks that start as the stock crosses the trigger with an empty window, and end when it is empty again."""
+    empty = np.zeros(window, np.int64)
+    seen, left = _walk(days, when_met, 0, 0.0, 0.0, empty, empty[:0], _EPISODE_STEPS // window, _normals())[:, 0]
+    if when_met == GOES_ON:  # then as many come from above, with a full window
+        seen, left = seen + seen[::-1, ::-1], left + (seen - left)[::-1, ::-1]
+    return _estimate(seen, left, np.linspace(0, 1, window + 1)[:, np.newaxis])
+
+
+def _estimate(seen: Array, left: Array, prior: Array) -> Array:
+    """Where few walks have been, it leans on the nearest bins that they have, and where none have, on the prior."""
+    nearness = 0.1 ** np.abs(np.subtract.outer(np.arange(BINS), np.arange(BINS)))
+    guess = (left @ nearness + 1e-6 * prior) / (seen @ nearness + 1e-6)
+    chances: Array = (left + guess) / (seen + 1)
+    chances[..., 0, :], chances[..., -1, :] = 0.0, 1.0
+    return chances
+
+
+@cache
+def _normals() -> Array:
+    return np.random.default_rng(1).standard_normal(2**18) * math.sqrt(0.5)
+
+
+@entry(release_gil=True)
+def _walk(
+    days: int,
+    when_met: int,
+    opens: int,
+    start: float,
+    spread: float,
+    history: NDArray[np.int64],
+    ages: NDArray[np.int64],
+    walks: int,
+    normals: Array,
+) -> Array:
+    """How often each age, count and bin was seen, and how often the close that then left had counted.
+
+    With no ages the walks are episodes. One that the trigger stops is followed while it is still met, for a right that
+    was not used at once. Two stretches of `normals` make a fresh walk, which costs far less than drawing it.
     """
-    tallies, closes = np.zeros((2, window + 1, BINS)), np.zeros(window, np.int64)
-    position, count, oldest, has_met = -1.0, 0, 0, False
-    for reuse in range(_REUSES):
-        for index in range(len(normals)):
-            # Two far-apart draws make a fresh one, which costs far less than drawing it.
-            step = (
-                normals[index] + normals[(index + 7919 * (reuse + 1)) % len(normals)] * (1 - 2 * (reuse % 2))
-            ) * 0.5**0.5
-            if count == 0:
-                # The overshoot of a walk that comes from far below has a mean of 0.58.
-                position = 0.73 * abs(step)
-            else:
-                position += step if reuse % 4 < 2 else -step
-                place = bin_of(position, window)
+    window, is_episode, mask = len(history), len(ages) == 0, len(normals) - 1
+    tallies, closes = np.zeros((2, SETTLED, window + 1, BINS)), np.empty(window, np.int64)
+    for walk in range(walks):
+        one, other = walk * 40_503, walk * walk * 7 + walk * 104_729 + 12_345
+        position, count, oldest, has_met = start + spread * (normals[one & mask] - normals[other & mask]), 0, 0, False
+        for day in range(window):
+            closes[day] = history[day]
+            count += history[day]
+        for day in range(100 * window if is_episode else len(ages)):
+            step = normals[(one + day + 1) & mask] - normals[(other + day + 1) & mask]
+            # The overshoot of a walk that comes from far below has a mean of 0.58.
+            position = 0.73 * abs(step) if is_episode and day == 0 else position + step
+            if 0 < count < window:
+                place, age = bin_of(position, window), 0 if is_episode else ages[day]
                 low, share = int(place), place - int(place)
                 for kind in range(1 + closes[oldest]):
-                    tallies[kind, count, low] += 1 - share
-                    tallies[kind, count, low + 1] += share
+                    tallies[kind, age, count, low] += 1 - share
+                    tallies[kind, age, count, low + 1] += share
             counts = int(position >= 0)
             count += counts - closes[oldest]
             closes[oldest], oldest = counts, oldest + 1 if oldest + 1 < window else 0
-            if count == window or (has_met and count < days):
-                closes[:], count = 0, 0
-            has_met = count >= days
+            if (is_episode and not 0 < count < window) or (has_met and not days <= count < window):
+                break
+            if count >= days and day >= opens:
+                has_met = when_met == STOPS
+                for each in range(window if when_met == RESTARTS else 0):
+                    closes[each], count = 0, 0
     return tallies

@@ -55,14 +55,16 @@ class Progress(NamedTuple):
     trace: Array
 
 
-def new_progress(plan: Plan, nodes: int, spots: int, averaged: float, trace: Array = NO_TRACE) -> Progress:
+def new_progress(
+    plan: Plan, windows: list[int], nodes: int, spots: int, averaged: float, trace: Array = NO_TRACE
+) -> Progress:
     sizes, open_from = np.ones(plan.phase_of.shape[1], np.int64), np.zeros(plan.phase_of.shape[1], np.int64)
     return Progress(
-        new_odds(plan, nodes), new_caps(nodes), sizes, open_from, averaged, np.zeros((2 * spots, WIDTH)), trace
+        new_odds(plan, windows, nodes), new_caps(nodes), sizes, open_from, averaged, np.zeros((2 * spots, WIDTH)), trace
     )
 
 
-@entry(release_gil=True)
+@entry(release_gil=True, allocates=False)
 def march(
     problem: Problem,
     path: PathArrays,
@@ -148,7 +150,7 @@ def march(
                         else trigger["price"] / terms.spot * multiple
                     )
                     variance = _local_variance(problem, time, barrier / multiple, sheet.rates)
-                    weigh_trigger(trigger, barrier, variance, sheet.stocks, plan, odds, factor)
+                    weigh_trigger(trigger, barrier, variance, sheet.stocks, plan.ages[moment, factor], odds, factor)
                 mix_states(plan, phase, odds, factor, layers // period, inner, sheet, block)
             layers = _enter(phase, factor, progress, sheet)
         if is_event:

@@ -51,7 +51,7 @@ def notice_claims(
     return Claims(starts, stocks, np.concatenate(tables))
 
 
-@entry(release_gil=True)
+@entry(release_gil=True, allocates=False)
 def _solve(problem: Problem, path: PathArrays, claims: Claims, sheet: Sheet, caps: Caps, steps: int) -> None:
     nodes, split, events = len(claims.stocks), problem.default.split, problem.events
     for slot in range(len(path.offers.starts) - 1):

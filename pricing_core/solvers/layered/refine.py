@@ -66,7 +66,7 @@ def roughly(problem: Problem, task: Task) -> list[float]:
 
 def unseen_error(task: Task, tolerance: float) -> float:
     """What no refinement shows: the edges of the grid, and a reduced state."""
-    return float(0.1 * min(tolerance, DEFAULT_TOLERANCE) + _REDUCED_STATE * task.plan.phases["is_uncertain"].any())
+    return float(0.1 * min(tolerance, DEFAULT_TOLERANCE) + _REDUCED_STATE * bool(task.counts))
 
 
 def solutions_of(refined: Refined, task: Task, floors: list[float]) -> list[Solution]:

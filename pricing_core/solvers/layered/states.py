@@ -5,17 +5,19 @@ factor. Days in a row, one close and a quarter's count are exact. For N of M the
 close that leaves the window had counted is known for the first M closes, and a chance after that: see `leaving`.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.path_terms import KNOCK_IN, QUARTERLY, RESET, PathTerms
-from pricing_core.solvers.lanes import Array
-from pricing_core.solvers.layered.leaving import BINS, leaving_chances
+from pricing_core.contract.conventions import trading_days
+from pricing_core.contract.path_terms import DAILY, KNOCK_IN, QUARTERLY, RESET, PathTerms
+from pricing_core.solvers.layered.leaving import GOES_ON, RESTARTS, STOPS, Count, ages_of
 
 IDLE = -1
 
@@ -41,7 +43,7 @@ class Plan(NamedTuple):
     phase_of: NDArray[np.int64]  # by moment and factor, or IDLE. One more row says what the states at maturity are
     phases: NDArray[np.void]
     moves: NDArray[np.int64]
-    chances: Array  # by factor, count and bin: see `leaving`
+    ages: NDArray[np.int64]  # by moment and factor: which of `leaving`'s tables holds
     layers: NDArray[np.int64]  # between each moment and the one before
 
 
@@ -90,12 +92,17 @@ def _deliver(state: _State, counts: int, leaves: int) -> tuple[_State, bool]:
 
 
 @lru_cache(maxsize=64)
-def plan_of(terms: PathTerms, counted: tuple[tuple[bool, ...], ...], is_convertible: bool, free_from: int) -> Plan:
-    """The arguments are a `History`'s, and the moment from which conversion is taken to need no trigger."""
+def plan_of(
+    terms: PathTerms, counted: tuple[tuple[bool, ...], ...], is_convertible: bool, free_from: int
+) -> tuple[Plan, dict[int, Count]]:
+    """The arguments are a `History`'s, and the moment from which conversion is taken to need no trigger.
+
+    Also gives, by factor, the counts whose leaving closes are uncertain.
+    """
     arrays, builder = terms.arrays, _Builder()
     moments, factors = len(arrays.moments), len(arrays.triggers) + bool(arrays.delivery.lower_price)
     phase_of = np.full((moments + 1, factors), IDLE)
-    chances = np.zeros((factors, arrays.triggers["window"].max(initial=0) + 1, BINS))
+    ages, counts = np.zeros((moments, factors), int), {}
     for factor, (trigger, history) in enumerate(zip(arrays.triggers, counted, strict=True)):
         is_condition = trigger["use"] >= QUARTERLY
         states: tuple[_State, ...] = ((is_condition and is_convertible, 0),)
@@ -109,7 +116,9 @@ def plan_of(terms: PathTerms, counted: tuple[tuple[bool, ...], ...], is_converti
             phase_of[free_from, factor], states = builder.phase(states, _forget, True)
         phase_of[moments, factor], _ = builder.phase(states, _forget, is_condition and free_from == moments)
         if any(builder.phases[phase][-2] for phase in set(phase_of[:, factor].tolist()) - {IDLE}):
-            chances[factor, : trigger["window"] + 1] = leaving_chances(int(trigger["days"]), int(trigger["window"]))
+            closes = _closes_of(trigger, arrays.moments)
+            ages[closes, factor] = ages_of(len(history), len(closes))
+            counts[factor] = _count_of(terms, trigger, history, closes)
     if arrays.delivery.lower_price:
         fixing = arrays.delivery.moments[0] if len(arrays.delivery.moments) else 1
         phase_of[fixing, -1], states = builder.phase(((False, 0),), _deliver, False)
@@ -120,18 +129,31 @@ def plan_of(terms: PathTerms, counted: tuple[tuple[bool, ...], ...], is_converti
         changes = np.flatnonzero(column != IDLE)
         layers *= phases["before"][column[changes[np.searchsorted(changes, np.arange(moments + 1))]]]
         layers = np.minimum(layers, 10**9)
-    return Plan(phase_of, phases, np.array(builder.moves, int).reshape(-1, COUNT + 1), chances, layers)
+    return Plan(phase_of, phases, np.array(builder.moves, int).reshape(-1, COUNT + 1), ages, layers), counts
+
+
+def _count_of(terms: PathTerms, trigger: np.void, history: tuple[bool, ...], closes: list[int]) -> Count:
+    when_met = {RESET: RESTARTS, DAILY: GOES_ON}.get(int(trigger["use"]), STOPS)
+    lead = len(trading_days(terms.dates[0] + timedelta(1), terms.dates[closes[0]], terms.timeline.bond.calendar)) - 1
+    return Count(
+        int(trigger["days"]), len(history), when_met, history, lead, bisect_left(closes, int(trigger["opens"]))
+    )
+
+
+def _closes_of(trigger: np.void, moments: NDArray[np.void]) -> list[int]:
+    closes: list[int] = (
+        trigger["first"] + np.flatnonzero(moments["is_close"][trigger["first"] : trigger["last"] + 1])
+    ).tolist()
+    return closes
 
 
 def _rules(
     trigger: np.void, history: tuple[bool, ...], moments: NDArray[np.void]
 ) -> tuple[int, Iterator[tuple[int, _Rule]]]:
     """The count that the history starts it on, and the rule at each close that it reads."""
-    use, days, window, first, opens, last = (
-        int(trigger[name]) for name in ("use", "days", "window", "first", "opens", "last")
-    )
+    use, days, window, opens = (int(trigger[name]) for name in ("use", "days", "window", "opens"))
     includes_last_day = bool(trigger["includes_last_day"])
-    closes = (first + np.flatnonzero(moments["is_close"][first : last + 1])).tolist()
+    closes = _closes_of(trigger, moments)
     if use == QUARTERLY:
         ends = np.flatnonzero(moments["ends_quarter"][closes]).tolist()
         rules = (

@@ -1,5 +1,6 @@
 """What the layered solver is given besides a problem, and one solve of it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,17 @@ from pricing_core.models.default import NO_SPLIT
 from pricing_core.models.firm_value import recovered
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.lanes import Array
+from pricing_core.solvers.layered.closes import CLOSES_A_YEAR
+from pricing_core.solvers.layered.leaving import SETTLED, Count, depends_on_start, leaving_chances, start_spacing
 from pricing_core.solvers.layered.lines import Economy, lines_of
 from pricing_core.solvers.layered.march import NO_TRACE, Progress, march, new_progress
 from pricing_core.solvers.layered.mesh import Mesh
 from pricing_core.solvers.layered.notice import anchors_of, notice_claims
 from pricing_core.solvers.layered.sheet import REORGANISATION, Sheet, new_sheet
-from pricing_core.solvers.layered.states import Plan
+from pricing_core.solvers.layered.states import IDLE, Plan
 from pricing_core.solvers.layered.today import use_todays_rights
-from pricing_core.solvers.problem import History, Problem
+from pricing_core.solvers.pde.march import SLOPE
+from pricing_core.solvers.problem import VARIANCE, History, Problem
 
 _MOST_WORK = 8e8  # rows times stages: about three seconds
 _MOST_ROWS = 400_000  # under 100 MB
@@ -28,6 +32,7 @@ class Task(NamedTuple):
     path: PathArrays
     history: History
     plan: Plan
+    counts: dict[int, Count]
     economy: Economy
 
 
@@ -37,15 +42,85 @@ def prepare(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) -
     return (
         notice_claims(problem, task.path, mesh.stocks, round(mesh.refinement), economy),
         new_sheet(problem, mesh.stocks, mesh.multiples, mesh.lines, economy.firm, economy.link_slope, layers),
-        new_progress(task.plan, len(mesh.stocks), len(problem.spots), task.history.averaged, trace),
+        new_progress(
+            task.plan,
+            [each.window for each in task.counts.values()],
+            len(mesh.stocks),
+            len(problem.spots),
+            task.history.averaged,
+            trace,
+        ),
     )
 
 
 def solve_on(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) -> tuple[Array, Claims]:
-    """The reading before today's rights are used, and the claims that using them needs."""
+    """The reading before today's rights are used, and the claims that using them needs.
+
+    Near an N of M trigger the first few windows depend on the spot through `leaving`. They are solved again for each
+    spot, and to each side of it for the slope.
+    """
     claims, sheet, progress = prepare(problem, task, mesh, trace)
-    march(problem, task.path, task.plan, claims, mesh.times, sheet, progress, len(mesh.times.stops) - 1, 0)
-    return progress.reading, claims
+    spots, stops, reading = problem.spots.tolist(), mesh.times.stops, progress.reading
+
+    def march_through(first: int, last: int, spot: float) -> None:
+        set_start(problem, task, progress, spot)
+        march(problem, task.path, task.plan, claims, mesh.times, sheet, progress, first, last)
+
+    near = [] if len(trace) else near_factors(problem, task)
+    if not near:
+        march_through(len(stops) - 1, 0, spots[0])
+        return reading, claims
+    is_early = (task.plan.phase_of[stops][:, near] != IDLE) & (task.plan.ages[stops][:, near] < SETTLED)
+    early = int(np.flatnonzero(is_early.any(axis=1))[-1])
+    march_through(len(stops) - 1, early + 1, spots[0])
+    changing, found = (sheet.values, sheet.convertible, progress.sizes, progress.open_from), reading.copy()
+    saved = [each.copy() for each in changing]
+    move = min(start_spacing(task.counts[factor]) * _daily_deviations(problem)[0] / 2 for factor in near)
+    for index, spot in enumerate(spots):
+        check_time()
+        values = []
+        for side in (-1, 1, 0):
+            for each, copy in zip(changing, saved, strict=True):
+                each[:] = copy
+            march_through(early, 0, spot * math.exp(side * move))
+            values.append(reading[2 * index, 0])
+        found[2 * index : 2 * index + 2] = reading[2 * index : 2 * index + 2]
+        found[2 * index + 1, SLOPE] += (values[1] - values[0]) / (2 * move * spot)
+    return found, claims
+
+
+def near_factors(problem: Problem, task: Task) -> list[int]:
+    """Those whose leaving closes depend on which of the problem's spots the stock starts from."""
+    deviation, found = _daily_deviations(problem)[0], []
+    for factor, count in task.counts.items():
+        distances = [_distance(problem, task, factor, spot) / deviation for spot in problem.spots.tolist()]
+        if depends_on_start(count, min(max(0.0, min(distances)), max(distances))):
+            found.append(factor)
+    return found
+
+
+def set_start(problem: Problem, task: Task, progress: Progress, spot: float) -> None:
+    progress.odds.made_for[:] = 0.0
+    deviations = _daily_deviations(problem) if task.counts else []
+    for factor, count in task.counts.items():
+        tables = {
+            each: leaving_chances(count, _distance(problem, task, factor, spot) / each) for each in set(deviations)
+        }
+        for lane, deviation in enumerate(deviations):
+            progress.odds.chances[factor, :, : count.window + 1, :, lane] = tables[deviation]
+
+
+def _distance(problem: Problem, task: Task, factor: int, spot: float) -> float:
+    trigger, terms = task.path.triggers[factor], problem.terms
+    barrier = trigger["level"] / terms.parity if trigger["level"] else trigger["price"] / terms.spot
+    return math.log(spot / barrier) * (-1 if trigger["is_below"] else 1)
+
+
+def _daily_deviations(problem: Problem) -> list[float]:
+    """By lane, over the next two months."""
+    lengths = np.diff(np.minimum(problem.rate_times, 1 / 6))
+    deviations: list[float] = np.sqrt(lengths @ problem.rates[:, VARIANCE] / lengths.sum() / CLOSES_A_YEAR).tolist()
+    return deviations
 
 
 def use_today(problem: Problem, task: Task, claims: Claims, reading: Array) -> None:

@@ -29,7 +29,7 @@ def use_todays_rights(
     )
 
 
-@entry(release_gil=False)
+@entry(release_gil=False, allocates=False)
 def _use(
     problem: Problem,
     path: PathArrays,

@@ -16,7 +16,7 @@ from pricing_core.solvers.layered.march import march
 from pricing_core.solvers.layered.mesh import Layout, Mesh, layout_of, mesh_of
 from pricing_core.solvers.layered.refine import Refined, sized, unseen_error
 from pricing_core.solvers.layered.sheet import BOND_PART, DRIFT, POSITION, SHAPE, VALUE, Sheet
-from pricing_core.solvers.layered.task import Task, prepare, use_today
+from pricing_core.solvers.layered.task import Task, near_factors, prepare, set_start, use_today
 from pricing_core.solvers.papers import system as kinds
 from pricing_core.solvers.papers import yanenko
 from pricing_core.solvers.papers.system import Advance, System, describe
@@ -73,12 +73,18 @@ def paper_mesh(layout: Layout, problem: Problem, task: Task, refinement: int) ->
 
 
 def solve_on(problem: Problem, task: Task, mesh: Mesh, scheme: PaperScheme, lanes: int) -> tuple[Array, Claims]:
+    if len(problem.spots) > 1 and near_factors(problem, task):
+        each = [
+            solve_on(problem._replace(spots=spot), task, mesh, scheme, lanes) for spot in problem.spots[:, np.newaxis]
+        ]
+        return np.concatenate([reading for reading, _ in each]), each[0][1]
     advance: Advance = yanenko.advance
     if scheme == "finite_element":
         from pricing_core.solvers.papers.finite_element import FiniteElements  # scipy.sparse is slow to import
 
         advance = FiniteElements()
     (claims, sheet, progress), path, (stops, steps, _) = prepare(problem, task, mesh), task.path, mesh.times
+    set_start(problem, task, progress, float(problem.spots[0]))
     events_only, terms = mesh.times._replace(steps=0 * steps), np.empty((6, len(sheet.values), sheet.half, WIDTH))
     for stop in range(len(stops) - 1, 0, -1):
         march(problem, path, task.plan, claims, events_only, sheet, progress, stop, stop)
