@@ -10,10 +10,11 @@ from pricing_core.jit import inlined, kernel
 from pricing_core.solvers.cubic import cell_of
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, exponential, load, logarithm, store
 from pricing_core.solvers.layered.leaving import BINS, SETTLED, bin_of
-from pricing_core.solvers.layered.sheet import START, Sheet, copy_rows
+from pricing_core.solvers.layered.sheet import START, Sheet, aligned_zeros, copy_rows
 from pricing_core.solvers.layered.states import COUNT, Plan
 
 CLOSES_A_YEAR = 255
+_OUT_OF_REACH = 3.5  # standard deviations over a window
 
 
 class Odds(NamedTuple):
@@ -23,6 +24,7 @@ class Odds(NamedTuple):
     leaving: Array  # lanes by node and count: the chance that the close which leaves had counted
     chances: Array  # by age, count, bin and lane: see `leaving`
     made_for: Array  # the barrier, the variance and the age
+    idle: NDArray[np.bool_]  # by node: so far short of the trigger that the count is zero, and stays so
     rows: NDArray[np.int64]  # scratch: where each move reads
 
 
@@ -31,9 +33,10 @@ def new_odds(plan: Plan, windows: list[int], nodes: int) -> Odds:
     factors, counts = plan.phase_of.shape[1], max(windows, default=0) + 1
     return Odds(
         np.zeros((factors, nodes, WIDTH)),
-        np.zeros((factors, nodes * counts, WIDTH)),
+        aligned_zeros(factors, nodes * counts),
         np.zeros((factors, SETTLED + 1, counts, BINS, WIDTH)),
         np.zeros((factors, 3)),
+        np.zeros((factors, nodes), np.bool_),
         np.empty((len(plan.moves), COUNT), np.int64),
     )
 
@@ -55,8 +58,10 @@ def weigh_trigger(
     side, scale = -1.0 if trigger["is_below"] else 1.0, odds.counting[factor]
     store(scale, 0, exponential(-0.5 * logarithm(variance * (1 / CLOSES_A_YEAR))))
     for node in range(len(stocks) if trigger["window"] < counts else 0):
+        distance = side * math.log(stocks[node] / barrier)
+        odds.idle[factor, node] = distance * scale[0, 0] < -_OUT_OF_REACH * math.sqrt(trigger["window"])
         for lane in range(WIDTH):
-            position = bin_of(side * math.log(stocks[node] / barrier) * scale[0, lane], trigger["window"])
+            position = bin_of(distance * scale[0, lane], trigger["window"])
             low, share = int(position), position - int(position)
             for count in range(trigger["window"] + 1):
                 chances = odds.chances[factor, age, count, :, lane]
@@ -89,16 +94,21 @@ def mix_states(
     for part in range(sheet.values.shape[1]):
         values, mixed = sheet.values[block, part], sheet.work[START, part]
         for node in range(len(sheet.stocks)):
+            if is_uncertain and before == after and odds.idle[factor, node]:
+                continue
             weight, chances = load(counting, node), node * counts
             is_split, certain = base(weight) != 0 and base(weight) != 1, 2 * (base(weight) != 0)
             for group in range(node * outer, (node + 1) * outer):
                 # A group that keeps its size is mixed in place, through a buffer small enough to stay in the cache.
                 source, target = group * after * inner, 0 if before == after else group * before * inner
-                if inner == 1 and is_uncertain and not is_split:  # where nearly all the time goes
+                if (
+                    inner == 1 and is_uncertain and not is_split
+                ):  # most of the time goes here: an unsigned index needs no test
                     for state in range(before):
-                        kept = load(values, source + rows[state, certain])
-                        change = load(values, source + rows[state, certain + 1]) - kept
-                        store(mixed, target + state, kept + load(leaving, chances + moves[state, COUNT]) * change)
+                        kept = load(values, source + rows[np.uint64(state), np.uint64(certain)])
+                        change = load(values, source + rows[np.uint64(state), np.uint64(certain + 1)]) - kept
+                        chance = load(leaving, chances + moves[np.uint64(state), COUNT])
+                        store(mixed, target + state, kept + chance * change)
                 else:
                     for state in range(before):
                         chance = load(leaving, chances + (moves[state, COUNT] if is_uncertain else 0))

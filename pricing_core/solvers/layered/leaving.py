@@ -21,7 +21,7 @@ _BINS_A_WINDOW = 8.0  # to the standard deviation of the stock over a window
 # The chance is taken as constant between these ages of the count, in windows. After the last it has settled.
 _AGES = np.array([0.99, 1.03, 1.08, 1.16, 1.28, 1.45, 1.7, 2.0, 2.4, 3.0, 4.0])
 SETTLED = len(_AGES)
-_STARTS_A_WINDOW, _FARTHEST_START = 2.0, 3.0
+_STARTS_A_WINDOW, _FARTHEST_START = 4.0, 3.0
 _LONG_LEAD = 4.0  # windows: when counting starts later than this, it is as if the stock could then be anywhere
 _WALKS, _EPISODE_STEPS = 60_000, 6_000_000
 

@@ -162,8 +162,12 @@ def use_rights(
         values, parts = sheet.values[block, VALUE], sheet.values[block, -1]
         for node in range(len(sheet.stocks)):
             (put, cap), stock = bounds_at(rights, caps, sheet, block, node), sheet.stocks[node]
+            opened = larger(put, shares_value(rights, stock)) if rights.convertible else put
             for outer in range(0, layers, period):
-                for layer in range(outer + first, outer + stop):
+                for layer in range(outer + first, outer + stop if split == NO_SPLIT else 0):
+                    row, floor = node * layers + layer, opened if sheet.convertible[np.uint64(layer)] else put
+                    store(values, offset + row, larger(smaller(load(values, row), cap), floor))
+                for layer in range(outer + first, 0 if split == NO_SPLIT else outer + stop):
                     row, can_convert = node * layers + layer, sheet.convertible[layer]
                     value, part = load(values, row), load(parts, row)
                     value, part = settle(rights, put, cap, caps.cash[node], stock, can_convert, split, value, part)

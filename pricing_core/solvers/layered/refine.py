@@ -17,7 +17,7 @@ from pricing_core.solvers.called import Claims
 from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.layered.mesh import Layout, Mesh, layout_of, mesh_of
 from pricing_core.solvers.layered.task import Task, is_affordable, solve_on, use_today
-from pricing_core.solvers.method import DEFAULT_TOLERANCE
+from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE
 from pricing_core.solvers.problem import Problem, Solution
 
 _REDUCED_STATE = 0.025  # points. benchmarks/ measures it against exact counting
@@ -66,7 +66,9 @@ def roughly(problem: Problem, task: Task) -> list[float]:
 
 def unseen_error(task: Task, tolerance: float) -> float:
     """What no refinement shows: the edges of the grid, and a reduced state."""
-    return float(0.1 * min(tolerance, DEFAULT_TOLERANCE) + _REDUCED_STATE * bool(task.counts))
+    return 0.1 * min(
+        tolerance, TRIGGER_TOLERANCE if len(task.path.triggers) else DEFAULT_TOLERANCE
+    ) + _REDUCED_STATE * bool(task.counts)
 
 
 def solutions_of(refined: Refined, task: Task, floors: list[float]) -> list[Solution]:
@@ -109,7 +111,7 @@ def sized(layout: Layout, problem: Problem, task: Task, nodes: int | None, steps
 def _refinements(task: Task) -> Iterator[float]:
     """A trigger's mesh already has a step a day, and its cost goes with the square of the refinement or more."""
     triggers = task.path.triggers
-    refinement = 1.0 if (triggers["days"] < triggers["window"]).all() else 1.5
+    refinement = 1.0 if (triggers["days"] < triggers["window"]).all() else 2.0
     while True:
         yield refinement
         refinement *= 1.5 if len(triggers) else 2.0

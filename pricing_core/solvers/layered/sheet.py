@@ -5,6 +5,7 @@ times that multiple, so parity, and with it every bound and trigger level, is th
 innermost: the rows of a tridiagonal solve wait on each other, but its layers do not.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -76,16 +77,24 @@ def new_sheet(
         lines,
         firm,
         np.outer(by_line, by_stock).reshape(blocks, nodes),
-        np.zeros((blocks, parts, 2 * half, WIDTH)),
-        np.zeros((3, parts, half, WIDTH)),
-        np.zeros((3 if len(positions) > 1 else 1, blocks, parts, half, WIDTH)),
-        np.zeros((2, blocks if differ else 1, COEFFICIENTS, nodes, WIDTH)),
+        aligned_zeros(blocks, parts, 2 * half),
+        aligned_zeros(3, parts, half),
+        aligned_zeros(3 if len(positions) > 1 else 1, blocks, parts, half),
+        aligned_zeros(2, blocks if differ else 1, COEFFICIENTS, nodes),
         np.full((3, RATE_ROWS + 2, WIDTH), -1.0),
         np.zeros((blocks if firm.assets else 0, 2, nodes, WIDTH)),
         np.zeros((RATE_ROWS, WIDTH)),
         np.ones(layers, np.bool_),
         half,
     )
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Lanes that never straddle two cache lines, as half of NumPy's own would."""
+    size = math.prod(shape) * WIDTH
+    room = np.zeros(size + WIDTH)
+    first = -room.ctypes.data % (8 * WIDTH) // 8
+    return room[first : first + size].reshape(*shape, WIDTH)
 
 
 @inlined

@@ -28,6 +28,9 @@ def solve_stage(
 
     values, parts, stocks = sheet.values[block, VALUE], sheet.values[block, -1], sheet.stocks
     reduced, reduced_parts = sheet.work[ELIMINATED, VALUE], sheet.work[ELIMINATED, -1]
+    closed = 0  # the layers that cannot convert come first
+    while closed < layers and not sheet.convertible[closed]:
+        closed += 1
     for j in range(len(stocks) - 1, -1, -1):
         up, (put, cap), first = load(rows[UP], j), bounds_at(rights, caps, sheet, block, j), j * layers
         above = first + layers if j + 1 < len(stocks) else first
@@ -35,7 +38,7 @@ def solve_stage(
             opened = larger(put, shares_value(rights, stocks[j])) if rights.convertible else put
             for layer in range(layers):
                 free = load(reduced, first + layer) + up * load(values, above + layer)
-                store(values, first + layer, larger(smaller(free, cap), opened if sheet.convertible[layer] else put))
+                store(values, first + layer, larger(smaller(free, cap), opened if layer >= closed else put))
             continue
         for layer in range(layers):
             row = first + layer
