@@ -6,6 +6,7 @@ import hashlib
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, suppress
 from typing import Any, TypeVar
 
 from fastapi import Request, Response
@@ -19,8 +20,9 @@ from app.operations import metrics
 from app.operations.capacity import THREADS, ComputeLimit, Places
 from app.settings import Settings
 from app.storage.cache import ResultCache
-from app.warming import warm_up_leanly
+from app.warming import compile_all, load_plain
 from app.web import validated
+from pricing_core.jit import NotCompiled, without_compiling
 from pricing_core.schema import Input
 from pricing_core.version import engine_version
 
@@ -43,7 +45,8 @@ class Engine:
         self._threads = ThreadPoolExecutor(THREADS, "engine")
         self._places, self._limit = Places(settings.max_requests, "requests"), ComputeLimit(settings.request_seconds)
         self._stopping = threading.Event()
-        self.warming = self._threads.submit(warm_up_leanly, self._stopping)
+        self._compiling = self._threads.submit(compile_all, self._stopping)
+        self.warming = self._threads.submit(load_plain, self._stopping, self._compiling.done)
         # Or each full collection would walk all that the compiler loaded, and hold up some request.
         self.warming.add_done_callback(lambda _: gc.freeze())
 
@@ -85,11 +88,19 @@ class Engine:
                 await asyncio.shield(asyncio.wrap_future(self.warming))
             timer = loop.call_later(_WATCH_AFTER_SECONDS, watch)
             try:
-                return await loop.run_in_executor(self._threads, self._limit.run, work, is_unwanted)
+                with suppress(NotCompiled):
+                    return await loop.run_in_executor(self._threads, self._run, work, is_unwanted)
+                await asyncio.shield(asyncio.wrap_future(self._compiling))
+                return await loop.run_in_executor(self._threads, self._run, work, is_unwanted)
             finally:
                 timer.cancel()
                 if hang_up:
                     hang_up.cancel()
+
+    def _run(self, work: Callable[[], _Result], is_unwanted: Callable[[], bool]) -> _Result:
+        """On a first start a plain bond is priced while the other kernels still compile. What needs those waits."""
+        with nullcontext() if self._compiling.done() else without_compiling():
+            return self._limit.run(work, is_unwanted)
 
     def close(self) -> None:
         self._stopping.set()

@@ -1,17 +1,21 @@
 """How kernels are compiled, and where the machine code is kept."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 from pricing_core.version import module_digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_MAY_COMPILE = ContextVar("may_compile", default=True)
 _CACHED: list[tuple[Path, str]] = []  # each entry kernel's folder, and the pattern of its files
 
 
@@ -32,6 +36,36 @@ def entry(*, release_gil: bool, allocates: bool = True) -> Callable[[_Function],
 def folder_awaiting_kernels() -> Path | None:
     """A cache folder that can be written but lacks its kernel, if there is one."""
     return next((folder for folder, pattern in _CACHED if not any(folder.glob(pattern))), None)
+
+
+def has_disk_cache() -> bool:
+    return bool(_CACHED)
+
+
+class NotCompiled(Exception):
+    """A kernel was needed that is neither in memory nor on disk."""
+
+
+@contextmanager
+def without_compiling() -> Iterator[None]:
+    """Within it, this thread raises `NotCompiled` rather than compile what another process is busy with."""
+    token = _MAY_COMPILE.set(False)
+    try:
+        yield
+    finally:
+        _MAY_COMPILE.reset(token)
+
+
+class _CompileGuard(event.Listener):
+    def on_start(self, _: Any) -> None:
+        if not _MAY_COMPILE.get():
+            raise NotCompiled
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileGuard())
 
 
 def allocating(function: _Function) -> _Function:

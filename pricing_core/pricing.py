@@ -110,6 +110,7 @@ def method_used(method: Method, valuation: Valuation) -> MethodUsed:
         states=solution.states or None,
         rate_nodes=solution.rate_nodes or None,
         paths=solution.paths or None,
+        standard_error=valuation.growth * solution.standard_error if solution.paths else None,
         seed=engine.seed,
     )
 

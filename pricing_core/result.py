@@ -90,6 +90,7 @@ class MethodUsed(Output):
     states: int | None = Field(default=None, description="The largest number of path states carried at once.")
     rate_nodes: int | None = Field(default=None, description="The number of short rates in the grid.")
     paths: int | None = Field(default=None, description="The number of simulated paths that were priced on.")
+    standard_error: float | None = Field(default=None, description="Points: that of a simulated price.")
     seed: int | None = Field(default=None, description="The whole number that they were drawn from.")
 
 

@@ -66,9 +66,9 @@ def about_method(asked: Method, used: MethodUsed, error: float) -> Iterator[Caut
             yield f"method.{name}", f"{NO_EFFECT}: only simulation reads it."
     if asked.tolerance and used.tolerance is None:
         yield "method.tolerance", f"{NO_EFFECT} on the price: nodes, steps or paths fixes the size instead."
-    # A simulation's tolerance is a standard error, and it says itself when that is not reached.
-    if used.tolerance and error > used.tolerance and used.paths is None:
-        yield "method.tolerance", f"Not reached within the limit on work: the error is about {error:.2g} points."
+    what, error = ("error", error) if used.standard_error is None else ("standard error", used.standard_error)
+    if used.tolerance and error > used.tolerance:
+        yield "method.tolerance", f"Not reached within the limit on work: the {what} is about {error:.2g} points."
     if asked.steps and used.steps != asked.steps:
         yield "method.steps", f"Raised to {used.steps}: every date in the bond's life needs a step of its own."
 

@@ -41,7 +41,7 @@ def obstacle(problem: Problem) -> str | None:
 def solve(problem: Problem) -> list[Solution]:
     error = _ERROR if len(problem.rates) == 1 else _ERROR_WITH_CURVES
     return [
-        Solution._make([row[:WIDTH], *row[WIDTH:-1], error, row[-1], 0, 0, 0, 0, 0, None])
+        Solution._make([row[:WIDTH], *row[WIDTH:-1], error, row[-1], 0, 0, 0, 0, 0, None, 0.0])
         for row in _solve(problem).tolist()
     ]
 

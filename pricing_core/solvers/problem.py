@@ -82,6 +82,7 @@ class Solution(NamedTuple):
     rate_nodes: int = 0
     paths: int = 0
     outcomes: Array | None = None  # the price on each simulated path of rates
+    standard_error: float = 0.0
 
 
 @allocating

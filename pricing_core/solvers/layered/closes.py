@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 from pricing_core.jit import inlined, kernel
 from pricing_core.solvers.cubic import cell_of
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, exponential, load, logarithm, store
-from pricing_core.solvers.layered.leaving import BINS, SETTLED, bin_of
+from pricing_core.solvers.layered.leaving import BINS, CLOSES_A_YEAR, SETTLED, bin_of
 from pricing_core.solvers.layered.sheet import START, Sheet, aligned_zeros, copy_rows
 from pricing_core.solvers.layered.states import COUNT, Plan
 
-CLOSES_A_YEAR = 255
 _OUT_OF_REACH = 3.5  # standard deviations over a window
 
 

@@ -16,10 +16,12 @@ from numpy.typing import NDArray
 from pricing_core.jit import entry, inlined
 from pricing_core.solvers.lanes import Array
 
+CLOSES_A_YEAR = 255
 BINS = 41
 _BINS_A_WINDOW = 8.0  # to the standard deviation of the stock over a window
 # The chance is taken as constant between these ages of the count, in windows. After the last it has settled.
 _AGES = np.array([0.99, 1.03, 1.08, 1.16, 1.28, 1.45, 1.7, 2.0, 2.4, 3.0, 4.0])
+WINDOWS_MEASURED = 4
 SETTLED = len(_AGES)
 _STARTS_A_WINDOW, _FARTHEST_START = 4.0, 3.0
 _LONG_LEAD = 4.0  # windows: when counting starts later than this, it is as if the stock could then be anywhere
@@ -35,6 +37,7 @@ class Count(NamedTuple):
     history: tuple[bool, ...]
     lead: int  # the closes from today until the first that is counted
     opens: int  # the closes counted before the first at which being met has an effect
+    moves: tuple[float, ...]  # to each of the first closes, in daily standard deviations: more over a weekend
 
 
 def ages_of(window: int, closes: int) -> NDArray[np.int64]:
@@ -53,7 +56,7 @@ def start_spacing(count: Count) -> float:
 def leaving_chances(count: Count, distance: float) -> Array:
     """By age, count and bin. `distance` is the spot's past the trigger, in daily standard deviations."""
     if count.lead >= _LONG_LEAD * count.window:
-        return _from_start(count._replace(lead=round(_LONG_LEAD * count.window)), 0)
+        return _from_start(count._replace(lead=round(_LONG_LEAD * count.window), moves=()), 0)
     most = _FARTHEST_START * _STARTS_A_WINDOW
     place = min(max(_place(count, distance), -most), most)
     low = math.floor(place)
@@ -75,9 +78,10 @@ def _from_start(count: Count, place: int) -> Array:
     settled = _settled(count.days, count.window, count.when_met)
     chances = np.repeat(settled[np.newaxis], SETTLED + 1, axis=0)
     if place > -_FARTHEST_START * _STARTS_A_WINDOW or any(count.history):
-        ages, history = ages_of(count.window, math.ceil(_AGES[-1] * count.window)), np.array(count.history, np.int64)
+        ages, history = ages_of(count.window, WINDOWS_MEASURED * count.window), np.array(count.history, np.int64)
         terms = count.days, count.when_met, count.opens, place * start_spacing(count), math.sqrt(count.lead)
-        seen, left = _walk(*terms, history, ages, min(_WALKS, 2_000_000 // count.window), _normals())
+        moves = np.array([*count.moves, *[1.0] * len(ages)])
+        seen, left = _walk(*terms, history, ages, moves, min(_WALKS, 2_000_000 // count.window), _normals())
         chances[:SETTLED] = _estimate(seen, left, settled)
     return chances
 
@@ -86,7 +90,9 @@ def _from_start(count: Count, place: int) -> Array:
 def _settled(days: int, window: int, when_met: int) -> Array:
     """From walks that start as the stock crosses the trigger with an empty window, and end when it is empty again."""
     empty = np.zeros(window, np.int64)
-    seen, left = _walk(days, when_met, 0, 0.0, 0.0, empty, empty[:0], _EPISODE_STEPS // window, _normals())[:, 0]
+    seen, left = _walk(
+        days, when_met, 0, 0.0, 0.0, empty, empty[:0], np.empty(0), _EPISODE_STEPS // window, _normals()
+    )[:, 0]
     if when_met == GOES_ON:  # then as many come from above, with a full window
         seen, left = seen + seen[::-1, ::-1], left + (seen - left)[::-1, ::-1]
     return _estimate(seen, left, np.linspace(0, 1, window + 1)[:, np.newaxis])
@@ -115,6 +121,7 @@ def _walk(
     spread: float,
     history: NDArray[np.int64],
     ages: NDArray[np.int64],
+    moves: Array,
     walks: int,
     normals: Array,
 ) -> Array:
@@ -134,7 +141,9 @@ def _walk(
         for day in range(100 * window if is_episode else len(ages)):
             step = normals[(one + day + 1) & mask] - normals[(other + day + 1) & mask]
             # The overshoot of a walk that comes from far below has a mean of 0.58.
-            position = 0.73 * abs(step) if is_episode and day == 0 else position + step
+            position = (
+                0.73 * abs(step) if is_episode and day == 0 else position + step * (1.0 if is_episode else moves[day])
+            )
             if 0 < count < window:
                 place, age = bin_of(position, window), 0 if is_episode else ages[day]
                 low, share = int(place), place - int(place)

@@ -180,8 +180,8 @@ def _enter(phase: np.void, factor: int, progress: Progress, sheet: Sheet) -> int
     for other in range(len(sizes)):
         layers *= sizes[other]
     for layer in range(0 if is_unchanged else layers):
-        # Conversion's trigger, if there is one, is the first factor.
-        sheet.convertible[layer] = layer * sizes[0] >= open_from[0] * layers
+        # Conversion's trigger, if there is one, is the first factor, and a mandatory's delivery the last.
+        sheet.convertible[layer] = layer * sizes[0] >= open_from[0] * layers and (len(sizes) == 1 or not open_from[-1])
     return layers
 
 

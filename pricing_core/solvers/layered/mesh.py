@@ -69,7 +69,10 @@ def layout_of(problem: Problem, path: PathArrays, plan: Plan, economy: Economy) 
     low = max(low + math.log(max(1 - paid_out * math.exp(min(-low, _FARTHEST)), 1e-3)), spots[0] - _FARTHEST)
     high = spots[-1] + min(max(forward + hazard * problem.default.stock_drop * life, 0.0) + reach, _FARTHEST)
     high += math.log(highest)
-    widest = min(max(0.6 * deviation, (high - low) / 100), 0.4 if follows_stock(problem.link) else 0.7)
+    widest = min(
+        max(0.6 * deviation, (high - low) / 100),
+        0.4 if follows_stock(problem.link) else 0.7 + 0.3 * bool(len(path.triggers)),
+    )
 
     places = [
         each
@@ -82,6 +85,7 @@ def layout_of(problem: Problem, path: PathArrays, plan: Plan, economy: Economy) 
         low = high = centres[0]  # the value is the same at every node
     times, lengths = _times(path, plan, abs(means[RATE]) + hazard)
     daily_steps = volatility**2 * lengths / spacings.min() ** 2 / 1.5
+    daily_steps[:2] = np.maximum(daily_steps[:2], 0.8)  # the Greeks are read a day from a close's jump
     return Layout(centres, spacings, low, high, widest, highest, times, daily_steps)
 
 

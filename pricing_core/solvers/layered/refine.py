@@ -18,6 +18,7 @@ from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.layered.mesh import Layout, Mesh, layout_of, mesh_of
 from pricing_core.solvers.layered.task import Task, is_affordable, solve_on, use_today
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE
+from pricing_core.solvers.pde.march import CURVATURE, SLOPE
 from pricing_core.solvers.problem import Problem, Solution
 
 _REDUCED_STATE = 0.025  # points. benchmarks/ measures it against exact counting
@@ -74,7 +75,7 @@ def unseen_error(task: Task, tolerance: float) -> float:
 def solutions_of(refined: Refined, task: Task, floors: list[float]) -> list[Solution]:
     mesh, rows, lines = refined.mesh, refined.reading.tolist(), refined.mesh.lines.table.shape[1]
     states = int(task.plan.layers.max()) * len(mesh.multiples)
-    size = len(mesh.stocks), int(mesh.times.steps.sum()), states * (states > 1), lines * (lines > 1), 0, None
+    size = len(mesh.stocks), int(mesh.times.steps.sum()), states * (states > 1), lines * (lines > 1), 0, None, 0.0
     return [
         Solution._make([rows[2 * spot], *rows[2 * spot + 1], error, floor, *size])
         for spot, (error, floor) in enumerate(zip(refined.errors.tolist(), floors, strict=True))
@@ -131,6 +132,7 @@ def _refine(problem: Problem, task: Task, layout: Layout, tolerance: float) -> R
         if counts_days:
             # Until a mesh resolves one day's move it converges faster than that, so half is as likely as the whole.
             best, errors = (best + fine) / 2, change / gain * (0.6 if is_regular else 1.5)
+            best[1::2, [SLOPE, CURVATURE]] = fine[1::2, [SLOPE, CURVATURE]]
         elif earlier is not None:
             errors = np.maximum(np.abs(best - earlier)[::2, 0] / 2, change / (6 if is_regular else 2))
         else:

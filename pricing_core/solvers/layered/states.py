@@ -17,7 +17,15 @@ from numpy.typing import NDArray
 
 from pricing_core.contract.conventions import trading_days
 from pricing_core.contract.path_terms import DAILY, KNOCK_IN, QUARTERLY, RESET, PathTerms
-from pricing_core.solvers.layered.leaving import GOES_ON, RESTARTS, STOPS, Count, ages_of
+from pricing_core.solvers.layered.leaving import (
+    CLOSES_A_YEAR,
+    GOES_ON,
+    RESTARTS,
+    STOPS,
+    WINDOWS_MEASURED,
+    Count,
+    ages_of,
+)
 
 IDLE = -1
 
@@ -122,7 +130,8 @@ def plan_of(
     if arrays.delivery.lower_price:
         fixing = arrays.delivery.moments[0] if len(arrays.delivery.moments) else 1
         phase_of[fixing, -1], states = builder.phase(((False, 0),), _deliver, False)
-        phase_of[moments, -1], _ = builder.phase(states, _forget, False)
+        # In these layers a holder would know the number of shares too soon, so early conversion ends at the fixing.
+        phase_of[moments, -1], _ = builder.phase(states, _forget, True)
 
     phases, layers = np.array(builder.phases, PHASE), np.ones(moments + 1, int)
     for column in phase_of.T:
@@ -135,8 +144,11 @@ def plan_of(
 def _count_of(terms: PathTerms, trigger: np.void, history: tuple[bool, ...], closes: list[int]) -> Count:
     when_met = {RESET: RESTARTS, DAILY: GOES_ON}.get(int(trigger["use"]), STOPS)
     lead = len(trading_days(terms.dates[0] + timedelta(1), terms.dates[closes[0]], terms.timeline.bond.calendar)) - 1
+    times = terms.arrays.moments["time"][closes[: WINDOWS_MEASURED * len(history)]]
+    gaps = np.diff(times, prepend=max(times[0] - 1 / CLOSES_A_YEAR, 0.0) if lead else 0.0) * CLOSES_A_YEAR
+    opens = bisect_left(closes, int(trigger["opens"]))
     return Count(
-        int(trigger["days"]), len(history), when_met, history, lead, bisect_left(closes, int(trigger["opens"]))
+        int(trigger["days"]), len(history), when_met, history, lead, opens, tuple(np.sqrt(gaps).round(2).tolist())
     )
 
 

@@ -11,8 +11,14 @@ from pricing_core.models.default import NO_SPLIT
 from pricing_core.models.firm_value import recovered
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.lanes import Array
-from pricing_core.solvers.layered.closes import CLOSES_A_YEAR
-from pricing_core.solvers.layered.leaving import SETTLED, Count, depends_on_start, leaving_chances, start_spacing
+from pricing_core.solvers.layered.leaving import (
+    CLOSES_A_YEAR,
+    SETTLED,
+    Count,
+    depends_on_start,
+    leaving_chances,
+    start_spacing,
+)
 from pricing_core.solvers.layered.lines import Economy, lines_of
 from pricing_core.solvers.layered.march import NO_TRACE, Progress, march, new_progress
 from pricing_core.solvers.layered.mesh import Mesh

@@ -45,7 +45,7 @@ def solve(problem: Problem, tolerance: float, nodes: int | None = None, steps: i
     reading, checks, nodes, steps = _solve(problem, tolerance, nodes or 0, steps or 0, _NO_TRACE)
     rows = reading.tolist()
     return [
-        Solution._make([rows[2 * spot], *rows[2 * spot + 1], *pair, nodes, steps, 0, 0, 0, None])
+        Solution._make([rows[2 * spot], *rows[2 * spot + 1], *pair, nodes, steps, 0, 0, 0, None, 0.0])
         for spot, pair in enumerate(checks.tolist())
     ]
 

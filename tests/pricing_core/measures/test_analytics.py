@@ -41,7 +41,15 @@ def test_a_zero_coupon_bond_yields_semiannually():
 def test_what_does_not_apply_is_null():
     figures = priced(STRAIGHT).analytics.model_dump()
     null = {name for name, value in figures.items() if value is None}
-    assert null == {"parity", "conversion_price", "premium", "hedge_shares", "yield_to_put"}
+    assert null == {
+        "parity",
+        "conversion_price",
+        "premium",
+        "hedge_shares",
+        "yield_to_put",
+        "change_of_control",
+        "implied_recovery",
+    }
 
 
 def test_a_yield_beyond_numbers_is_null():
