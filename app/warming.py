@@ -41,7 +41,7 @@ def _lattices() -> None:
 
 def _simulation() -> None:
     _price(method={"name": "monte_carlo", "paths": 2000, "steps": 20})
-    simulate_hedge(HedgeRequest.model_validate(_PLAIN | {"paths": 1000}))
+    simulate_hedge(HedgeRequest.model_validate(_PLAIN | {"method": {"paths": 1000}}))
 
 
 _GROUPS: dict[str, Callable[[], None]] = {

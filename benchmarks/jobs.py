@@ -7,6 +7,7 @@ import json
 import multiprocessing
 import os
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from app.settings import Settings
-from app.warming import warm_up
+from app.warming import warm_up_leanly
 from benchmarks.random_bonds import random_request
 from benchmarks.service import Service, family_of, running_service, running_worker
 from benchmarks.timing import Finding
@@ -28,7 +29,7 @@ _VALIDATED: list[PriceRequest] = []  # which forked processes inherit
 
 
 def findings() -> Iterator[Finding]:
-    warm_up()
+    warm_up_leanly(threading.Event())
     # Under the default model. The others are slower, which would hide what the job adds.
     book = [random_request(seed) | {"model": {}, "quantity": 10} for seed in range(ROWS)]
     cores = Settings().processes

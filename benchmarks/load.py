@@ -14,6 +14,7 @@ import re
 import statistics
 import string
 import tempfile
+import threading
 import time
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ from pathlib import Path
 
 from app.examples import PRICES
 from app.settings import Settings
-from app.warming import warm_up
+from app.warming import warm_up_leanly
 from benchmarks.service import Service, family_of, running_service
 from benchmarks.timing import Finding
 from pricing_core import PriceRequest, price_request
@@ -121,7 +122,7 @@ def _cases() -> Iterator[tuple[bytes, bytes]]:
 
 
 def findings() -> Iterator[Finding]:
-    warm_up()
+    warm_up_leanly(threading.Event())
     with tempfile.TemporaryDirectory() as folder, running_service(Path(folder), worker_processes="0") as service:
         gc.freeze()  # or the client's own pauses would be counted against the service
         yield from asyncio.run(_load(service))

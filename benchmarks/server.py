@@ -4,6 +4,7 @@ import itertools
 import json
 import statistics
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from app.settings import Settings
-from app.warming import warm_up
+from app.warming import warm_up_leanly
 from benchmarks.afv import AFV
 from benchmarks.library import quantlib_seconds
 from benchmarks.service import Service, family_of, running_service
@@ -22,7 +23,7 @@ _SERIAL = itertools.count()
 
 
 def findings() -> Iterator[Finding]:
-    warm_up()
+    warm_up_leanly(threading.Event())
     with tempfile.TemporaryDirectory() as folder:
         seconds = statistics.median(_seconds_until_ready(Path(folder)) for _ in range(3))
         yield Finding("From launch to ready, kernels compiled", f"{seconds:.1f} s", "at most 3 s", seconds <= 3)

@@ -1,6 +1,7 @@
 """The rights that can be used today."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing_core.contract.offers import NONE
 from pricing_core.contract.path_terms import DAILY, PathArrays
@@ -34,7 +35,7 @@ def _use(
     problem: Problem,
     path: PathArrays,
     claims: Claims,
-    met: Array,
+    met: NDArray[np.int64],
     can_convert: bool,
     near: Array,
     most_put: Array,

@@ -56,7 +56,7 @@ class FiniteElements:
             weight = np.sqrt(diagonal * (diagonal + np.abs(stiffness.diagonal())))
             factored = weight[:, np.newaxis], splu((stiffness + sparse.diags(diagonal + weight)).tocsc())
         self._factored[lane] = diagonal, diffusion, stiffness, factored
-        return factored
+        return factored[0], factored[1]
 
 
 def _stiffness(system: System) -> Any:

@@ -44,7 +44,8 @@ def solve(
     if _work(task, fixed or paper_mesh(layout, problem, task, 2)) > _MOST_WORK[scheme]:
         field = "nodes" if nodes else "steps" if steps else "scheme"
         refuse(("method", field), f"It takes {scheme} past its limit on work. Use adi, or a smaller grid.")
-    readings, refinement, errors = [], 1, np.full(len(problem.spots), np.inf)
+    readings: list[Array] = []
+    refinement, errors = 1, np.full(len(problem.spots), np.inf)
     while len(readings) < 2 or (
         errors.max() > tolerance and _work(task, paper_mesh(layout, problem, task, refinement)) < _MOST_WORK[scheme]
     ):
@@ -89,9 +90,8 @@ def solve_on(problem: Problem, task: Task, mesh: Mesh, scheme: PaperScheme, lane
     for stop in range(len(stops) - 1, 0, -1):
         march(problem, path, task.plan, claims, events_only, sheet, progress, stop, stop)
         layers, event = int(task.plan.layers[stops[stop]]), (int(path.moments["slot"][stops[stop]]) + 1) // 2
-        for end, start in pairwise(
-            np.linspace(*path.moments["time"][stops[[stop, stop - 1]]], steps[stop - 1] + 1).tolist()
-        ):
+        later, earlier = path.moments["time"][stops[[stop, stop - 1]]].tolist()
+        for end, start in pairwise(np.linspace(later, earlier, steps[stop - 1] + 1).tolist()):
             check_time()
             coefficients = describe(problem, path, claims, event, start, end, sheet, progress.caps, layers, terms)
             for lane in range(lanes):
