@@ -1,8 +1,8 @@
 """A soft-call bond by simulation, counting every close. It shares no code with the library.
 
 The bond pays no dividends and recovers par, so nobody converts early and the issuer calls as soon as it may. Its value
-is then the uncallable bond's, which has a closed form, less what the call takes away. Calls on the stock stopped with
-the bond are martingales, as are its shocks summed by band of price and time, and these are regressed out.
+is then the uncallable bond's, which has a closed form, less what the call takes away. Calls on the stock, stopped with
+the bond, are martingales, and are regressed out.
 """
 
 import math
@@ -59,7 +59,7 @@ def simulate(rules: list[Rule], parity: float, volatility: float, paths: int) ->
         row[200 - rule.window : 200] = _padded(rule)
     terms = np.array([(rule.days, rule.window, sum(day < rule.start for day in days)) for rule in rules])
     normals = np.random.default_rng(7).standard_normal(2**21)
-    stopped_on, stopped_at, shocks = _stop(terms, hits, times, math.log(parity), volatility, paths, normals)
+    stopped_on, stopped_at = _stop(terms, hits, times, math.log(parity), volatility, paths, normals)
 
     def call(stock: Floats, strike: float, time: Floats) -> Floats:
         left = np.maximum(life - time, 1e-12)
@@ -74,7 +74,7 @@ def simulate(rules: list[Rule], parity: float, volatility: float, paths: int) ->
 
     found, now, spot = [], np.zeros(1), np.array([parity])
     paid = _years([LAST_COUPON_DATE, *COUPON_DATES])
-    for index, stock, bands in zip(stopped_on, np.exp(stopped_at), shocks, strict=True):
+    for index, stock in zip(stopped_on, np.exp(stopped_at), strict=True):
         time = times[index]
         period = np.minimum(np.searchsorted(paid, time, "right"), len(paid) - 1)
         accrued = COUPON * (time - paid[period - 1]) / (paid[period] - paid[period - 1])
@@ -84,8 +84,7 @@ def simulate(rules: list[Rule], parity: float, volatility: float, paths: int) ->
         for power in _POWERS:
             growth = power * decay + power * (power - 1) * volatility**2 / 2
             controls.append((stock / parity) ** power * np.exp(-growth * time) - 1)
-        design = np.column_stack([np.ones(paths), *controls, bands])
-        design[:, 1:] *= np.count_nonzero(design[:, 1:], axis=0) > 200  # a band seldom visited would only add bias
+        design = np.column_stack([np.ones(paths), *controls])
         weights = np.linalg.lstsq(design.T @ design, design.T @ taken, rcond=1e-13)[0]
         found.append(
             (float(uncallable(spot, now)[0] - weights[0]), float(np.std(taken - design @ weights) / paths**0.5))
@@ -93,8 +92,7 @@ def simulate(rules: list[Rule], parity: float, volatility: float, paths: int) ->
     return found
 
 
-_STRIKES, _POWERS = (50, 80, 100, 120, 140, 170), (0.5, 1)
-_BANDS, _PERIODS = 8, 3
+_STRIKES, _POWERS = (50, 80, 100, 120, 140, 170), (0.5, 1, 1.5, 2)
 
 
 def _padded(rule: Rule) -> list[bool]:
@@ -108,25 +106,19 @@ def _years(days: list[date]) -> Floats:
 @numba.njit(nogil=True)
 def _stop(
     terms: Any, hits: Any, times: Any, start: float, volatility: float, paths: int, normals: Any
-) -> tuple[Any, Any, Any]:
-    """For each rule and path, the first close at which it is met, or else the last; the log of parity there; and
-    the shocks until then."""
+) -> tuple[Any, Any]:
+    """For each rule and path, the first close at which it is met, or else the last, and the log of parity there."""
     stopped_on, stopped_at = np.empty((len(terms), paths), np.int64), np.empty((len(terms), paths))
     lengths = times - np.concatenate((np.zeros(1), times[:-1]))
     drifts, deviations = (RATE + HAZARD - volatility**2 / 2) * lengths, volatility * np.sqrt(lengths / 2)
     logs, totals, level = np.empty(len(times)), np.zeros(len(times) + 1, np.int64), math.log(LEVEL)
-    shocks, bands = np.zeros((len(terms), paths, _BANDS * _PERIODS), np.float32), np.empty(len(times), np.int64)
-    moves, sums = np.empty(len(times)), np.empty(_BANDS * _PERIODS)
     np.random.seed(1)
     for path in range(paths):
         # Two stretches of one long table make a fresh path, far faster than drawing it.
         one, other = np.random.randint(0, len(normals) - len(times)), np.random.randint(0, len(normals) - len(times))
         position, first_hit = start, len(times) - 1
         for day in range(len(times)):
-            band = min(max(int((position - level) / (0.3 * volatility) + _BANDS - 2), 0), _BANDS - 1)
-            bands[day] = band * _PERIODS + (day > 40) + (day > len(times) * 2 // 3)
-            moves[day] = deviations[day] * (normals[one + day] - normals[other + day])
-            position += drifts[day] + moves[day]
+            position += drifts[day] + deviations[day] * (normals[one + day] - normals[other + day])
             logs[day], totals[day + 1] = position, totals[day] + (position >= level)
             first_hit = min(first_hit, day) if position >= level else first_hit
         for rule in range(len(terms)):
@@ -140,10 +132,4 @@ def _stop(
                     break
                 day = min(day + needed - count, len(times) - 1)
             stopped_on[rule, path], stopped_at[rule, path] = day, logs[day]
-        sums[:], day = 0.0, 0
-        for rule in np.argsort(stopped_on[:, path]):
-            while day <= stopped_on[rule, path]:
-                sums[bands[day]] += moves[day]
-                day += 1
-            shocks[rule, path] = sums
-    return stopped_on, stopped_at, shocks
+    return stopped_on, stopped_at
