@@ -6,7 +6,9 @@ from pydantic import ValidationError
 from pricing_core import field_errors
 from tests.bonds import ABSENT, SEASONED, priced
 
-UNSUPPORTED = "cannot price with"
+TABLE = {"dates": ["2025-01-01", "2030-01-01"], "stock_prices": [50, 80], "shares": [[2, 1], [2, 0]]}
+VASICEK = {"name": "vasicek", "rate": 0.04, "mean": 0.04, "mean_reversion": 0.1, "volatility": 0.01}
+RESET = {"date": "2027-01-04", "floor": 50}
 STEP = {"start": "2026-03-15", "rate": 0.03}
 
 # The path that is changed, its value, the field that is blamed if it is another, and words of the message.
@@ -68,17 +70,29 @@ REFUSALS = [
     ("method.nodes", 10**9, None, "10000"),
     ("method.tolerance", 0, None, "greater than"),
     ("greeks", ["delta", "vanna"], "greeks[1]", "'vega'"),
-    ("bond.calls.0.trigger", {"level": 1.3}, None, UNSUPPORTED),
-    ("bond.calls.0.notice_days", 30, None, UNSUPPORTED),
-    ("bond.calls.0.make_whole", {}, None, UNSUPPORTED),
-    ("bond.puts.0.trigger", {"level": 0.7}, None, UNSUPPORTED),
-    ("bond.conversion.trigger", {"level": 1.3}, None, UNSUPPORTED),
-    ("bond.conversion.mandatory", {"lower_price": 50, "upper_price": 60}, None, UNSUPPORTED),
-    ("market.fx", {"rate": 1.1}, None, UNSUPPORTED),
-    ("model.name", "firm_value", None, UNSUPPORTED),
-    ("model.short_rate", {"name": "hull_white"}, None, UNSUPPORTED),
-    ("method.name", "tree", None, UNSUPPORTED),
-    ("method.scheme", "adi", None, UNSUPPORTED),
+    ("bond.calls.0.trigger", {"level": 1.3, "days": 31, "window": 30}, "bond.calls[0].trigger.days", "at most window"),
+    ("bond.calls.0.trigger", {"level": 1.3, "price": 80}, "bond.calls[0].trigger.level", "exactly one"),
+    ("bond.calls.0.notice_days", -1, None, "greater than"),
+    ("bond.calls.0.make_whole", TABLE | {"shares": [[2, 1], [2]]}, "bond.calls[0].make_whole.shares[1]", "1 entries"),
+    ("bond.calls.0.make_whole", TABLE | {"shares": [[2, 1]]}, "bond.calls[0].make_whole.shares", "1 rows"),
+    ("bond.calls.0.make_whole", TABLE | {"stock_prices": [80, 50]}, "bond.calls[0].make_whole.stock_prices[1]", "rise"),
+    ("bond.calls.0.make_whole", TABLE | {"until": "2029-01-01"}, "bond.calls[0].make_whole.until", "takes only"),
+    ("bond.puts.0.end_price", 105, None, "over a window"),
+    ("bond.conversion.trigger", {"level": 1.3, "days": 60}, "bond.conversion.trigger.days", "fits in a quarter"),
+    ("bond.conversion.trigger", {"level": 1.3, "until": "2031-01-01"}, "bond.conversion.trigger.until", "maturity"),
+    ("bond.conversion.mandatory", {"lower_price": 60, "upper_price": 50}, "bond.conversion.mandatory.upper_price", "below"),
+    ("bond.conversion.resets", [{"date": "2027-01-04"}], "bond.conversion.resets[0].floor", "required"),
+    ("bond.conversion", {"ratio": 16, "resets": [RESET], "steps": [{"start": "2027-01-04", "ratio": 17}]}, "bond.conversion.steps", "cannot be combined"),
+    ("bond.conversion.fixed_fx", 1.1, "market.fx", "another currency"),
+    ("market.fx", {"rate": 1.1, "volatility": 0.1, "correlation": -30}, "market.fx.correlation", "write -0.3"),
+    ("market.yield_curve", ABSENT, None, "required"),
+    ("model.short_rate", VASICEK, "market.yield_curve", "their own curve"),
+    ("model.short_rate", VASICEK | {"correlation": 1.2}, "model.short_rate.correlation", "between -1 and 1"),
+    ("model.short_rate", VASICEK | {"name": "cir", "rate": -0.01}, "model.short_rate.rate", "negative"),
+    ("model.name", "firm_value", "bond.conversion.ratio", "at most 1"),
+    ("model.reorganisation_years", 1, None, "Only firm_value"),
+    ("method.scheme", "adi", None, "no short_rate"),
+    ("method.scheme", "crr", None, "scheme of tree"),
 ]
 
 

@@ -19,9 +19,9 @@ from pricing_core.solvers.layered.mesh import Layout, Mesh, layout_of, mesh_of
 from pricing_core.solvers.layered.task import Task, is_affordable, solve_on, use_today
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE
 from pricing_core.solvers.pde.march import CURVATURE, SLOPE
-from pricing_core.solvers.problem import Problem, Solution
+from pricing_core.solvers.problem import VARIANCE, Problem, Solution
 
-_REDUCED_STATE = 0.025  # points. benchmarks/ measures it against exact counting
+_REDUCED_STATE = 0.045  # points per unit of volatility. benchmarks/ measures it against exact counting
 
 
 class Refined(NamedTuple):
@@ -65,11 +65,10 @@ def roughly(problem: Problem, task: Task) -> list[float]:
     return values
 
 
-def unseen_error(task: Task, tolerance: float) -> float:
+def unseen_error(problem: Problem, task: Task, tolerance: float) -> float:
     """What no refinement shows: the edges of the grid, and a reduced state."""
-    return 0.1 * min(
-        tolerance, TRIGGER_TOLERANCE if len(task.path.triggers) else DEFAULT_TOLERANCE
-    ) + _REDUCED_STATE * bool(task.counts)
+    edges = 0.1 * min(tolerance, TRIGGER_TOLERANCE if len(task.path.triggers) else DEFAULT_TOLERANCE)
+    return edges + (_REDUCED_STATE * math.sqrt(problem.rates[:, VARIANCE, 0].mean()) if task.counts else 0.0)
 
 
 def solutions_of(refined: Refined, task: Task, floors: list[float]) -> list[Solution]:
@@ -120,7 +119,7 @@ def _refinements(task: Task) -> Iterator[float]:
 
 def _refine(problem: Problem, task: Task, layout: Layout, tolerance: float) -> Refined:
     counts_days, is_regular = bool(len(task.path.triggers)), problem.default.split not in RESET_SPLITS
-    unseen = unseen_error(task, tolerance)
+    unseen = unseen_error(problem, task, tolerance)
     meshes = (mesh_of(layout, problem, task.economy, each) for each in _refinements(task))
     mesh = next(meshes)
     coarse, earlier = solve_on(problem, task, mesh)[0], None
@@ -134,7 +133,9 @@ def _refine(problem: Problem, task: Task, layout: Layout, tolerance: float) -> R
             best, errors = (best + fine) / 2, change / gain * (0.6 if is_regular else 1.5)
             best[1::2, [SLOPE, CURVATURE]] = fine[1::2, [SLOPE, CURVATURE]]
         elif earlier is not None:
-            errors = np.maximum(np.abs(best - earlier)[::2, 0] / 2, change / (6 if is_regular else 2))
+            # Most of the change in the extrapolation is the earlier one's error, and with two factors a mesh is dear.
+            moved = np.abs(best - earlier)[::2, 0] / (2 if task.economy.process else 1)
+            errors = np.maximum(moved, change / (5 if is_regular else 2))
         else:
             errors = np.full(len(change), np.inf)
         if not errors.max() > max(tolerance - unseen, unseen / 4):

@@ -55,7 +55,7 @@ def solve(
         best, *earlier = [2 * fine - coarse for coarse, fine in pairwise(readings)][::-1] or [reading]
         if earlier:
             best, errors = best + (best - earlier[0]) / 3, np.abs(best - earlier[0])[::2, 0] / 2
-    errors = np.where(np.isinf(errors), np.abs(best - reading)[::2, 0], errors) + unseen_error(task, tolerance)
+    errors = np.where(np.isinf(errors), np.abs(best - reading)[::2, 0], errors) + unseen_error(problem, task, tolerance)
     use_today(problem, task, claims, best)
     if fixed is None:
         return Refined(best, errors, mesh, claims)
