@@ -138,6 +138,19 @@ VOLATILITY: Examples = {
         "value": {"market": _ON_CURVES | {"volatility": {"surface": _SURFACE}}},
     }
 }
+HULL_WHITE: Examples = {
+    "normal": {
+        "summary": "At-the-money caps with normal volatilities",
+        "value": {
+            "valuation_date": "2025-11-04",
+            "yield_curve": {"quotes": _SWAPS},
+            "volatility_type": "normal",
+            "caps": [
+                {"tenor": tenor, "volatility": each} for tenor, each in (("2Y", 0.0102), ("5Y", 0.0096), ("10Y", 0.009))
+            ],
+        },
+    }
+}
 BDT: Examples = {
     "paper": {
         "summary": "The example of Black, Derman and Toy (1990)",

@@ -4,7 +4,14 @@ from typing import Any
 
 Json = dict[str, Any]
 
-VASICEK: Json = {"name": "vasicek", "rate": 0.07, "mean": 0.07, "mean_reversion": 0.1, "volatility": 0.02, "correlation": 0.1}
+VASICEK: Json = {
+    "name": "vasicek",
+    "rate": 0.07,
+    "mean": 0.07,
+    "mean_reversion": 0.1,
+    "volatility": 0.02,
+    "correlation": 0.1,
+}
 CIR: Json = {"name": "cir", "rate": 0.03, "mean": 0.05, "mean_reversion": 0.5, "volatility": 0.1, "correlation": -0.5}
 _LINK = {"type": "exponential", "stock": 0.015, "rate": 1.5}
 
@@ -38,8 +45,11 @@ DUAL_RECOVERY: Json = BASE | {
     "model": {"name": "dual_recovery", "short_rate": VASICEK},
 }
 FIRM: Json = BASE | {
-    "bond": BASE["bond"] | _rights(110, 90) | {"face_value": 20, "maturity_date": "2030-01-15", "conversion": {"ratio": 0.2}},
-    "market": BASE["market"] | {"volatility": 0.25, "dividend_yield": 0, "credit": {"hazard_rate": 0.15, "link": _LINK}},
+    "bond": BASE["bond"]
+    | _rights(110, 90)
+    | {"face_value": 20, "maturity_date": "2030-01-15", "conversion": {"ratio": 0.2}},
+    "market": BASE["market"]
+    | {"volatility": 0.25, "dividend_yield": 0, "credit": {"hazard_rate": 0.15, "link": _LINK}},
     "model": {
         "name": "firm_value",
         "stock_drop": 0.4,

@@ -3,6 +3,7 @@
 from pricing_core.calibration.bdt import BdtRequest, BdtResult, calibrate_bdt
 from pricing_core.calibration.credit_grades import CreditGradesRequest, CreditGradesResult, calibrate_credit_grades
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
+from pricing_core.calibration.hull_white import HullWhiteRequest, HullWhiteResult, calibrate_hull_white
 from pricing_core.calibration.yield_curve import calibrate_yield_curve
 from pricing_core.contract.clauses import (
     ChangeOfControl,
@@ -54,6 +55,8 @@ __all__ = [
     "HazardQuotes",
     "HedgeRequest",
     "HedgeResult",
+    "HullWhiteRequest",
+    "HullWhiteResult",
     "ImpliedRequest",
     "ImpliedResult",
     "Link",
@@ -78,6 +81,7 @@ __all__ = [
     "calibrate_bdt",
     "calibrate_credit_grades",
     "calibrate_hazard_curve",
+    "calibrate_hull_white",
     "calibrate_volatility",
     "calibrate_yield_curve",
     "compare",

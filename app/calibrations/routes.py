@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request, Response
 
 import pricing_core as core
 from app.engine import answer
-from app.examples import BDT, CREDIT_GRADES, VOLATILITY
+from app.examples import BDT, CREDIT_GRADES, HULL_WHITE, VOLATILITY
 from app.web import computing
 
 router = APIRouter(prefix="/v1/calibrations", tags=["calibrations"])
@@ -34,3 +34,13 @@ async def calibrate_volatility(request: Request) -> Response:
 async def calibrate_bdt(request: Request) -> Response:
     """The tree of short rates that has these zero-coupon yields and yield volatilities."""
     return await answer(request, core.BdtRequest, core.calibrate_bdt)
+
+
+@router.post(
+    "/hull-white",
+    summary="Fit Hull-White to caps",
+    **computing(core.HullWhiteRequest, core.HullWhiteResult, HULL_WHITE),
+)
+async def calibrate_hull_white(request: Request) -> Response:
+    """The mean reversion and the volatility that best give back lognormal or normal cap volatilities."""
+    return await answer(request, core.HullWhiteRequest, core.calibrate_hull_white)

@@ -40,7 +40,9 @@ def test_the_two_pde_solvers_agree_on_a_plain_bond(model):
 
 def test_notice_reference_value():
     call = {"start": "2026-09-21", "price": 100, "notice_days": 30}
-    request = vary(UNCALLABLE, bond__coupon=ABSENT, bond__calls=[call], market__credit={"hazard_rate": 0.03, "recovery": 0})
+    request = vary(
+        UNCALLABLE, bond__coupon=ABSENT, bond__calls=[call], market__credit={"hazard_rate": 0.03, "recovery": 0}
+    )
     assert dirty(request) == pytest.approx(97.482904, abs=0.001)
 
 
@@ -53,7 +55,9 @@ def test_a_bond_called_today_is_the_short_bond_with_the_coupon_inside_its_notice
     today = vary(UNCALLABLE, market__valuation_date="2026-03-02", market__spot=64.0, market__dividend_yield=0.03)
     called = dirty(today, bond__calls=[{"date": "2026-03-02", "price": 100, "notice_days": 30}])
     # Redeemed on April 1, with 17 days of the next coupon. A first date keeps the coupon of March 15.
-    short = vary(today, bond__maturity_date="2026-04-01", bond__issue_date="2025-09-15", bond__coupon__first_date="2026-03-15")
+    short = vary(
+        today, bond__maturity_date="2026-04-01", bond__issue_date="2025-09-15", bond__coupon__first_date="2026-03-15"
+    )
     assert called == pytest.approx(dirty(short, bond__coupon__day_count="ACT/365F"), abs=0.015)
 
 
@@ -103,7 +107,9 @@ def test_cash_passed_through_to_a_european_bond_is_an_annuity():
 
 def test_a_reset_is_worth_more_with_a_lower_floor_and_a_higher_chance():
     def reset(**terms):
-        return dirty(BOND, bond__conversion__resets=[{"date": "2026-11-04", "floor": 50} | terms], method__tolerance=0.005)
+        return dirty(
+            BOND, bond__conversion__resets=[{"date": "2026-11-04", "floor": 50} | terms], method__tolerance=0.005
+        )
 
     plain = dirty(BOND)
     assert reset(floor=62.5) == pytest.approx(plain, abs=0.006)
@@ -114,7 +120,9 @@ def test_a_reset_is_worth_more_with_a_lower_floor_and_a_higher_chance():
 def test_a_reset_that_always_reaches_its_floor_is_a_step_in_the_ratio():
     low = vary(UNCALLABLE, market__spot=40.0, market__volatility=0.2)
     reset = dirty(low, bond__conversion__resets=[{"date": "2025-12-04", "floor": 55}])
-    assert reset == pytest.approx(dirty(low, bond__conversion__steps=[{"start": "2025-12-04", "ratio": 1000 / 55}]), abs=0.002)
+    assert reset == pytest.approx(
+        dirty(low, bond__conversion__steps=[{"start": "2025-12-04", "ratio": 1000 / 55}]), abs=0.002
+    )
 
 
 def test_a_triggered_reset_is_worth_more_the_likelier_it_is_used():
@@ -132,7 +140,13 @@ MANDATORY = {
         "coupon": {"rate": 0.06, "frequency": "quarterly"},
         "conversion": {"start": "2027-10-15", "mandatory": {"lower_price": 142.9797, "upper_price": 171.5854}},
     },
-    "market": {"valuation_date": "2024-10-15", "spot": 150.69, "volatility": 0.35, "yield_curve": 0.04, "credit": {"hazard_rate": 0}},
+    "market": {
+        "valuation_date": "2024-10-15",
+        "spot": 150.69,
+        "volatility": 0.35,
+        "yield_curve": 0.04,
+        "credit": {"hazard_rate": 0},
+    },
 }
 
 
@@ -179,7 +193,9 @@ def test_under_fx_a_level_tests_parity_and_the_pde_refuses_a_price():
 
 
 def test_an_exchangeables_shares_survive_the_issuer():
-    european = vary(PLAIN, bond__coupon=ABSENT, bond__conversion={"ratio": 1, "start": "2030-01-15", "exchangeable": True})
+    european = vary(
+        PLAIN, bond__coupon=ABSENT, bond__conversion={"ratio": 1, "start": "2030-01-15", "exchangeable": True}
+    )
     high = (0.05 + 0.02) * 5 / (0.2 * math.sqrt(5))
     riskless = 100 * norm.cdf(high) + 100 * math.exp(-0.25) * norm.cdf(0.2 * math.sqrt(5) - high)
     result = priced(european)
@@ -191,16 +207,24 @@ def test_an_exchangeables_shares_survive_the_issuer():
 def test_an_accreting_price_lies_on_its_own_schedule():
     days = [str(day) for day in np.arange("2027-01-15", "2030-01-16", 8, dtype="datetime64[D]")]
     growth = [(130 / 110) ** (8 * (index + 0.5) / 1096) for index in range(len(days) - 1)]
-    stairs = [{"start": first, "end": last, "price": 110 * each} for first, last, each in zip(days, days[1:], growth, strict=False)]
+    stairs = [
+        {"start": first, "end": last, "price": 110 * each}
+        for first, last, each in zip(days, days[1:], growth, strict=False)
+    ]
     assert dirty(AFV, bond__calls__0__end_price=130) == pytest.approx(dirty(AFV, bond__calls=stairs), abs=0.02)
     put = {"start": "2027-01-15", "price": 100}
-    assert dirty(AFV, bond__calls=[], bond__puts=[put | {"end_price": 120}]) > dirty(AFV, bond__calls=[], bond__puts=[put]) + 1
+    assert (
+        dirty(AFV, bond__calls=[], bond__puts=[put | {"end_price": 120}])
+        > dirty(AFV, bond__calls=[], bond__puts=[put]) + 1
+    )
 
 
 def test_a_ratio_schedule():
     step = {"start": "2026-06-01", "ratio": 18}
     # Nobody converts or is called before the step, so it is as if it had always held.
-    assert dirty(BOND, bond__conversion__steps=[step]) == pytest.approx(dirty(BOND, bond__conversion__ratio=18), abs=0.002)
+    assert dirty(BOND, bond__conversion__steps=[step]) == pytest.approx(
+        dirty(BOND, bond__conversion__ratio=18), abs=0.002
+    )
     after = priced(BOND, bond__conversion__steps=[step], market__valuation_date="2026-06-01")
     assert after.analytics.parity == pytest.approx(1.8 * 54.3)
 

@@ -35,7 +35,11 @@ def fields_warned(result):
             134.6976,
         ),
         (
-            {"bond__conversion__trigger": {"mode": "knock_in", "level": 1.6}, "market__spot": 55.0, "market__volatility": 0.25},
+            {
+                "bond__conversion__trigger": {"mode": "knock_in", "level": 1.6},
+                "market__spot": 55.0,
+                "market__volatility": 0.25,
+            },
             108.9700,
         ),
     ],

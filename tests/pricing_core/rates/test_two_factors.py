@@ -75,7 +75,9 @@ def test_reference_values(request_, expected, within):
 def test_with_no_rate_volatility_the_one_factor_price_comes_back(changes):
     request = vary(SEASONED, greeks=[], **changes)
     one = priced(request).price
-    two = priced(request, model__short_rate=HULL_WHITE | {"volatility": 0, "correlation": 0}, method__tolerance=0.03).price
+    two = priced(
+        request, model__short_rate=HULL_WHITE | {"volatility": 0, "correlation": 0}, method__tolerance=0.03
+    ).price
     assert abs(two.dirty - one.dirty) < two.error + one.error
 
 
@@ -99,7 +101,10 @@ def test_cir_reprices_its_own_bond_whether_or_not_the_feller_condition_holds(rat
     assert dirty(zero, method={"name": "pde", "tolerance": 0.001}) == pytest.approx(exact, abs=0.002)
 
 
-@pytest.mark.parametrize(("scheme", "sizes", "order"), [("adi", (40, 80, 160), 2), ("yanenko", (20, 40, 80), 1), ("finite_element", (20, 40, 80), 1)])
+@pytest.mark.parametrize(
+    ("scheme", "sizes", "order"),
+    [("adi", (40, 80, 160), 2), ("yanenko", (20, 40, 80), 1), ("finite_element", (20, 40, 80), 1)],
+)
 def test_observed_order_of_convergence(scheme, sizes, order):
     """The papers' schemes are first order in time, which shows once the grid is held still."""
     request = vary(EUROPEAN, model__short_rate__correlation=0.5, method={"scheme": scheme, "tolerance": 1})
@@ -117,7 +122,9 @@ def test_suhs_knock_in_under_cir_by_his_scheme():
 
 
 def test_greeks_agree_with_repricing():
-    request = vary(SEASONED, model__short_rate=HULL_WHITE, greeks=[], method={"nodes": 100, "steps": 60, "tolerance": 1})
+    request = vary(
+        SEASONED, model__short_rate=HULL_WHITE, greeks=[], method={"nodes": 100, "steps": 60, "tolerance": 1}
+    )
     greeks = priced(request, greeks=["vega", "rho", "rate_vega", "correlation"]).greeks
     for name, path, value, move, unit in (
         ("vega", "market__volatility", 0.35, 0.01, 0.01),
@@ -139,7 +146,9 @@ def test_theta_holds_the_short_rate():
 def test_boundaries_come_over_stock_and_rate():
     found = scenarios(ScenarioRequest.model_validate(DUAL_RECOVERY | {"boundaries": True})).boundaries
     day = found[len(found) // 2].date
-    by_rate = sorted((each.short_rate, each.put) for each in found if each.date == day and each.moment == "after" and each.put)
+    by_rate = sorted(
+        (each.short_rate, each.put) for each in found if each.date == day and each.moment == "after" and each.put
+    )
     # The higher the rate, the less the bond is worth holding, and the sooner it is put.
     assert len(by_rate) > 1 and [put for _, put in by_rate] == sorted(put for _, put in by_rate)
 
@@ -147,7 +156,9 @@ def test_boundaries_come_over_stock_and_rate():
 def test_what_a_short_rate_cannot_be_given():
     assert blamed(BASE, model__short_rate=HULL_WHITE) == ["market.yield_curve"]
     assert blamed(BASE, method={"nodes": 10_000, "steps": 2000, "tolerance": 1}) == ["method.nodes"]
-    assert blamed(BASE, market__volatility={"term_structure": [{"tenor": "4Y", "volatility": 0.2}]}) == ["market.volatility"]
+    assert blamed(BASE, market__volatility={"term_structure": [{"tenor": "4Y", "volatility": 0.2}]}) == [
+        "market.volatility"
+    ]
     assert blamed(BASE, method__scheme="yanenko", bond__conversion__resets=[{"date": "2026-01-15", "floor": 80}]) == [
         "bond.conversion.resets"
     ]
