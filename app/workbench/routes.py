@@ -1,11 +1,42 @@
-"""Serves the page at `/`."""
+"""Serves the page at `/`, and its files under `/static/`."""
 
-from fastapi import APIRouter
-from fastapi.responses import RedirectResponse
+from pathlib import Path
+
+from fastapi import APIRouter, Request, Response
+from starlette.staticfiles import StaticFiles
 
 router = APIRouter(include_in_schema=False)
 
+STATIC = Path(__file__).with_name("static")
 
-@router.get("/")
-async def home() -> RedirectResponse:
-    return RedirectResponse("docs")
+_POLICY = (
+    "default-src 'none'",
+    *(f"{kind}-src 'self'" for kind in ("script", "style", "img", "font", "connect")),
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+    "require-trusted-types-for 'script'",  # so that no string, and so no user's text, can become markup
+)
+_HEADERS = {
+    "Content-Security-Policy": "; ".join(_POLICY),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",  # checked each time, or an upgrade would mix old modules with new
+}
+# Python takes these from the system, where they may be missing or wrong, and a browser then refuses the module.
+_MEDIA_TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8", ".woff2": "font/woff2"}
+_FILES = StaticFiles(directory=STATIC)
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+async def home(request: Request) -> Response:
+    return await static_file(request, "index.html")
+
+
+@router.api_route("/static/{path:path}", methods=["GET", "HEAD"])
+async def static_file(request: Request, path: str) -> Response:
+    reply = await _FILES.get_response(path, request.scope)
+    reply.headers.update(_HEADERS)
+    if media_type := _MEDIA_TYPES.get(Path(path).suffix):
+        reply.headers["Content-Type"] = media_type
+    return reply

@@ -1,0 +1,78 @@
+// Price, parity and bond floor against the stock, and delta and gamma, all from one ladder of spots.
+import { chart } from "../common/chart.js";
+import { fixed, stockPrice } from "../common/format.js";
+import { Panel } from "../common/panel.js";
+import { triggerName } from "./figures.js";
+import { isStraight, STRAIGHT, Study, underlying } from "./study.js";
+
+const [LOWEST_MOVE, HIGHEST_MOVE] = [-0.99, 9];
+const points = (value) => fixed(value, 2);
+
+export class Profile extends Study {
+  panels = [new Panel("profile", "Price against the stock"), new Panel("greeks", "Delta and gamma")];
+
+  async draw(priced) {
+    if (isStraight(priced)) return this.clear(STRAIGHT);
+    const levels = levelsOf(priced);
+    const moves = ladder(priced.request.market.spot, levels, priced.effort.spots);
+    await this.scenarios({ moves: { spot: moves }, greeks: ["delta", "gamma"] }, ({ scenarios }, warnings) => {
+      const line = (label, colour, format, read, more) => ({
+        label,
+        colour,
+        format,
+        values: scenarios.map(read),
+        ...more,
+      });
+      const home = moves.indexOf(0);
+      const dots = priced.effort.isAutomatic ? [home] : [...moves.keys()];
+      const x = line(underlying(priced), null, stockPrice, (each) => each.spot);
+      const shared = { x, home, sync: "spot" };
+      const series = [
+        line("Price", "price", points, (each) => each.price.clean, { width: 2.25, dots }),
+        line("Parity", "parity", points, (each) => each.analytics.parity),
+        line("Bond floor", "floor", points, (each) => each.analytics.bond_floor, { dashed: true }),
+      ];
+      const now = { x: x.values[home] };
+      const marks = [{ ...now, label: "Now" }, ...levels];
+      this.panels[0].show(chart("Price, parity and bond floor", { ...shared, series, marks }), warnings);
+
+      const greek = (label, colour, places, read) => {
+        const only = line(label, colour, (value) => fixed(value, places), read, { width: 2, dots });
+        // From zero, so that a Greek that is nil but for rounding looks flat.
+        const range = (low, high) => [Math.min(low, 0), Math.max(high, 10 ** (1 - places))];
+        return chart(label, { ...shared, series: [only], marks: [now], range });
+      };
+      if (scenarios[home].greeks.delta == null) return this.panels[1].clear("Without conversion there is no delta.");
+      this.panels[1].show([
+        greek("Delta", "price", 4, (each) => each.greeks.delta),
+        greek("Gamma", "gamma", 5, (each) => each.greeks.gamma),
+      ]);
+    });
+  }
+}
+
+/** The stock prices at which the terms change, as marks. */
+function levelsOf({ request, result }) {
+  const { mandatory } = request.bond.conversion ?? {};
+  const strikes = mandatory
+    ? [
+        [mandatory.lower_price, "Lower price"],
+        [mandatory.upper_price, "Upper price"],
+      ]
+    : [[result.analytics.conversion_price, "Conversion price"]];
+  const triggers = result.triggers.map(({ field, price }) => [price, `${triggerName(field)} trigger`]);
+  const levels = [...strikes, ...triggers].filter(([price]) => price != null);
+  const isFirst = ([price], index) => levels.findIndex(([other]) => other === price) === index;
+  return levels.filter(isFirst).map(([x, label]) => ({ x, label }));
+}
+
+/** Even moves from where the bond is all debt to where it is all equity. One of them is exactly zero. */
+function ladder(spot, levels, count) {
+  const multiples = [1, ...levels.map(({ x }) => x / spot)];
+  const lowest = Math.max(0.25 * Math.min(...multiples) - 1, LOWEST_MOVE);
+  const highest = Math.min(Math.max(1.6, 1.4 * Math.max(...multiples)) - 1, HIGHEST_MOVE);
+  const below = Math.max(Math.round((count * -lowest) / (highest - lowest)), 2);
+  const above = Math.max(count - below, 2);
+  const part = (steps, end) => Array.from({ length: steps }, (_, index) => (end * (index + 1)) / steps);
+  return [...part(below, lowest).reverse(), 0, ...part(above, highest)].map((move) => Number(move.toFixed(6)));
+}

@@ -1,0 +1,52 @@
+// What the plots share: each follows from a request that has just been priced, and goes stale with it.
+import { compute } from "../common/compute.js";
+import { button } from "../common/dom.js";
+
+/** A subclass has `panels`, and `draw(priced)`, which fetches and shows. */
+export class Study {
+  /** `{request, result, effort}`, while that is the request on the page. */
+  priced = null;
+
+  outdate(isRenewing) {
+    this.priced = null;
+    for (const panel of this.panels) panel.outdate(isRenewing);
+  }
+
+  clear(...reason) {
+    for (const [index, panel] of this.panels.entries()) panel.clear(...(index ? [] : reason));
+  }
+
+  async renew() {
+    if (this.priced.effort.isAutomatic) return this.draw(this.priced);
+    this.clear("This bond is slow to price, so this waits to be asked. ", this.trigger("Draw it"));
+  }
+
+  trigger(label, attributes) {
+    return button(label, () => this.priced && this.draw(this.priced), attributes);
+  }
+
+  /** Calls /v1/scenarios. `show` gets the reply, and those of its warnings that the price did not already have. */
+  async scenarios(fields, show) {
+    const { request, result } = this.priced;
+    const [first, ...others] = this.panels;
+    for (const panel of others) panel.outdate(true);
+    const outcome = await first.load(
+      (how) => compute("v1/scenarios", { ...request, ...fields }, how),
+      (reply) => show(reply, newWarnings(reply, result)),
+    );
+    if (outcome?.problem) for (const panel of others) panel.clear();
+  }
+}
+
+const gist = ({ field, message }) => (field.startsWith("method") ? message : field + message.replace(/[-\d.,]+/g, ""));
+
+/** Those of a reply's warnings that the price's own do not already say. */
+export const newWarnings = (reply, result) =>
+  reply.warnings.filter((warning) => !result.warnings.some((known) => gist(known) === gist(warning)));
+
+export const STRAIGHT = "A straight bond does not depend on the stock.";
+
+export const isStraight = ({ request }) => !request.bond.conversion && !request.market.credit.link;
+
+/** What `market.spot` is the price of. */
+export const underlying = ({ result }) => (result.model.name === "firm_value" ? "Firm's assets" : "Stock");

@@ -1,0 +1,113 @@
+// The Bond view: the request on one side, and on the other everything that follows from it, kept up as it is typed.
+import { Latest } from "../common/api.js";
+import { compute } from "../common/compute.js";
+import { button, h } from "../common/dom.js";
+import { isObject } from "../common/json.js";
+import { Form } from "../form/form.js";
+import { copyButtons } from "../sharing/buttons.js";
+import { Boundaries } from "./boundaries.js";
+import { Comparison } from "./comparison.js";
+import { effortFor } from "./effort.js";
+import { Figures } from "./figures.js";
+import { HeatMap } from "./heat-map.js";
+import { Implied } from "./implied.js";
+import { Picker } from "./picker.js";
+import { Profile } from "./profile.js";
+
+const PAUSE_MS = 140; // longer than the gap between the digits of a number
+const isNarrow = () => matchMedia("(max-width: 860px)").matches;
+
+export class BondView {
+  #latest = new Latest();
+  #timer;
+  #edits = 0;
+
+  constructor(schemas, draft, examples) {
+    this.draft = draft;
+    const closed = isNarrow() ? ["bond", "model", "method"] : [];
+    this.form = new Form("request", schemas.named("PriceRequest"), draft, { closed });
+    this.figures = new Figures(schemas, this.form, (asJob) => this.reprice({ asJob }));
+    // In the order in which they are renewed.
+    this.studies = [new Implied(draft), new Profile(), new HeatMap(), new Boundaries(), new Comparison(schemas)];
+    const [implied, profile, heatMap, boundaries, comparison] = this.studies;
+    const picker = new Picker(draft, examples, copyButtons(draft));
+    const plots = [profile, boundaries, heatMap, comparison].flatMap((study) => study.panels);
+    this.element = h(
+      "div",
+      { id: "bond" },
+      picker.element,
+      h("aside", { class: "inputs", "aria-label": "Inputs" }, this.#modes(), this.form.element, this.#hint()),
+      h(
+        "div",
+        { class: "headline" },
+        [this.figures.panel, ...implied.panels].map((panel) => panel.element),
+      ),
+      h(
+        "div",
+        { class: "plots" },
+        plots.map((panel) => panel.element),
+      ),
+    );
+    draft.watch((how) => this.#onEdit(how));
+    picker.openAddress();
+  }
+
+  #modes() {
+    const modes = ["Form", "JSON"].map((name) => {
+      const choose = () => {
+        for (const mode of modes) mode.ariaPressed = mode.textContent === name;
+        this.form.showAsJson(name === "JSON");
+      };
+      return button(name, choose, { "aria-pressed": String(name === "Form") });
+    });
+    const skip = button("Skip to the figures", () => this.figures.panel.element.focus(), { class: "skip" });
+    return h("header", {}, h("h2", {}, "Inputs"), skip, h("div", { class: "joined" }, modes));
+  }
+
+  /** Describes the field in use, for those with no pointer to hover with. */
+  #hint() {
+    const hint = h("p", { class: "hint" }, "It reprices as you type. ↑ and ↓ nudge a number; with Shift, finely.");
+    this.form.element.addEventListener("focusin", ({ target }) => {
+      if (target.title) hint.replaceChildren(h("code", {}, target.getAttribute("name") ?? ""), ` ${target.title}`);
+    });
+    return hint;
+  }
+
+  #onEdit(how) {
+    // Another bond's figures are not this one's, however grey.
+    if (how === "replaced") for (const part of [this.figures, ...this.studies]) part.clear();
+    this.reprice({ pause: how === "typed" ? PAUSE_MS : 0 });
+  }
+
+  reprice({ pause = 0, asJob = false } = {}) {
+    const edit = ++this.#edits;
+    clearTimeout(this.#timer);
+    this.#latest.cancel();
+    for (const part of [this.figures, ...this.studies]) part.outdate(true);
+    this.#timer = setTimeout(() => this.#price(asJob, () => edit === this.#edits), pause);
+  }
+
+  async #price(asJob, isCurrent) {
+    const request = this.draft.value;
+    const faults = this.draft.faults();
+    if (!faults.length && !isObject(request)) faults.push({ field: "", message: "It must be an object, in braces." });
+    if (faults.length) return this.#refuse({ errors: faults });
+    const started = performance.now();
+    const outcome = await this.#latest.run((signal) => compute("v1/price", request, { signal, asJob }));
+    if (!outcome) return;
+    if (outcome.problem) return this.#refuse(outcome.problem);
+    const [result, seconds] = [outcome.reply, (performance.now() - started) / 1000];
+    this.form.showMessages([], result.warnings);
+    this.figures.show(request, result);
+    const priced = { request, result, effort: effortFor(result, seconds, asJob) };
+    for (const study of this.studies) study.priced = priced;
+    // One at a time, so that the next keystroke has only one solve to stop.
+    for (const study of this.studies) if (isCurrent()) await study.renew();
+  }
+
+  #refuse(problem) {
+    this.form.showMessages(problem.isPassing ? [] : problem.errors);
+    this.figures.refuse(problem);
+    for (const study of this.studies) study.outdate(false);
+  }
+}

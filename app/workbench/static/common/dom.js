@@ -1,0 +1,54 @@
+// Builds elements. A string is always made a text node, never markup.
+
+/** Attributes that are null, undefined or false are left out; `onclick` and the like are listeners. */
+export function h(tag, attributes = {}, ...children) {
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    else if (value != null && value !== false) element.setAttribute(name, value === true ? "" : value);
+  }
+  return fill(element, children);
+}
+
+export function fill(element, ...children) {
+  element.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  return element;
+}
+
+export const byId = (id) => document.getElementById(id);
+
+export const button = (label, onclick, attributes = {}) =>
+  h("button", { type: "button", onclick, ...attributes }, label);
+
+/** `choices` are pairs of a value and its label. */
+export const options = (choices) => choices.map(([value, label]) => h("option", { value }, label));
+
+export const select = (label, choices, onchange) => h("select", { "aria-label": label, onchange }, options(choices));
+
+/** A table that scrolls sideways within its panel. */
+export function table(label, headings, rows, attributes = {}) {
+  const head = headings.map((title) => (title instanceof Node ? title : h("th", { scope: "col" }, title)));
+  const body = rows.map((row) =>
+    h(
+      "tr",
+      {},
+      row.map((cell) => (cell?.tagName === "TD" ? cell : h("td", {}, cell))),
+    ),
+  );
+  const whole = h("table", attributes, h("thead", {}, h("tr", {}, head)), h("tbody", {}, body));
+  return h("div", { class: "scroller", role: "group", "aria-label": label, tabindex: 0 }, whole);
+}
+
+/** The API's `{field, message}` pairs. `level` is `error` or `warning`. */
+export const messageLines = (messages, level) =>
+  messages.map(({ field, message }) =>
+    h("p", { class: `message ${level}` }, field && field !== "body" ? h("b", {}, `${field} `) : null, message),
+  );
+
+let toastTimer;
+
+export function toast(text) {
+  fill(byId("toast"), h("p", {}, text));
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => fill(byId("toast")), 2500 + 50 * text.length);
+}

@@ -1,0 +1,88 @@
+// Quotes as a desk pastes them, a line each: `2Y 3.52`, `deposit 3M 3.91%`, `cds 5Y upfront=4.8% coupon=100bp`.
+import { BASIS_POINTS, notANumber, PERCENT, plain, readNumber, unitOf, writeNumber } from "../form/units.js";
+
+const FIGURES = { discount: "discount_factor", bond: "clean_price", cds: "spread", hazard: "hazard_rate" };
+const TENOR = /^(\d+Y(\d+M)?|\d+[DWM])$/i;
+const DATE = /^\d{4}-\d\d-\d\d$/;
+// If every figure is under these, in the unit assumed, they are far more likely to be decimals.
+const SUSPECT = new Map([
+  [PERCENT, 0.2],
+  [BASIS_POINTS, 1],
+]);
+
+const figureOf = (type) => FIGURES[type] ?? "rate";
+
+/** The unit that a bare figure is read in, for this type of quote. */
+export const unitFor = (schema, type) => unitOf(figureOf(type), schema.fields.get(figureOf(type)));
+
+/** Gives `quotes`, the `lines` that they were on, and `errors`. `schema` is one quote's. */
+export function readQuotes(text, schema, defaultType) {
+  const [quotes, lines, errors, bare] = [[], [], [], []];
+  for (const [index, line] of text.split(/\r?\n/).entries()) {
+    // A comma between digits stays in its word, since 3,52 is one number to some and two to others.
+    const words = line
+      .replace(/#.*/, "")
+      .replace(/ +(?=%|bp\b)/g, "")
+      .split(/[\s;]+|(?<!\d),|,(?!\d)/)
+      .filter(Boolean);
+    if (!words.length) continue;
+    try {
+      quotes.push(readLine(words, schema, defaultType, bare));
+      lines.push(index + 1);
+    } catch (error) {
+      if (!(error instanceof SyntaxError)) throw error;
+      errors.push({ field: `Line ${index + 1}`, message: error.message });
+    }
+  }
+  if (bare.length && bare.every(({ figure, unit }) => Math.abs(figure) < SUSPECT.get(unit))) {
+    const { label } = bare[0].unit;
+    errors.push({
+      field: "Quotes",
+      message: `They look like decimals, but are read in ${label}. If so meant, add ${label}.`,
+    });
+  }
+  return { quotes, lines, errors };
+}
+
+function readLine(words, schema, defaultType, bare) {
+  const types = schema.fields.get("type").choices;
+  const type = words.map((word) => word.toLowerCase()).find((word) => types.includes(word)) ?? defaultType;
+  const quote = {};
+  for (const word of words) {
+    const [key, text] = word.includes("=") ? word.split(/=(.*)/) : [keyOf(word, type, schema), word];
+    const field = schema.fields.get(key);
+    if (!field) throw new SyntaxError(`A quote has no “${key}”. It has ${[...schema.fields.keys()].join(", ")}.`);
+    if (key in quote) throw new SyntaxError(`“${word}” gives the ${key.replaceAll("_", " ")} a second time.`);
+    quote[key] =
+      key === "type" ? text.toLowerCase() : field.kind === "number" ? numberIn(text, unitOf(key, field), bare) : text;
+  }
+  return { type, ...quote };
+}
+
+function keyOf(word, type, schema) {
+  if (schema.fields.get("type").choices.includes(word.toLowerCase())) return "type";
+  if (DATE.test(word)) return schema.fields.has("date") ? "date" : "maturity_date";
+  if (TENOR.test(word)) return "tenor";
+  if (/^[-+−.\d]/.test(word)) return figureOf(type);
+  throw new SyntaxError(`“${word}” is not a type, a tenor such as 6M, a date or a figure. # starts a comment.`);
+}
+
+function numberIn(text, assumed, bare) {
+  const stated = assumed.shift ? [PERCENT, BASIS_POINTS].find((unit) => text.endsWith(unit.label)) : undefined;
+  const value = readNumber(text, stated ?? assumed);
+  if (Number.isNaN(value)) throw new SyntaxError(notANumber(text));
+  if (!stated && assumed.shift && value) bare.push({ figure: readNumber(text, plain()), unit: assumed });
+  return value;
+}
+
+/** The line that reads back as this quote. */
+export function writeQuote(quote, schema) {
+  const unnamed = ["type", "tenor", "date", "maturity_date", figureOf(quote.type)];
+  const keys = [...new Set([...unnamed, ...Object.keys(quote)])].filter((key) => quote[key] != null);
+  const words = keys.map((key) => {
+    const unit = unitOf(key, schema.fields.get(key));
+    const text = unit.shift ? writeNumber(quote[key], unit) + unit.label : quote[key];
+    return unnamed.includes(key) ? text : `${key}=${text}`;
+  });
+  return words.join(" ");
+}

@@ -1,0 +1,72 @@
+// What the form shows before it is asked, and what it calls things. A field not named here still appears, under Add.
+import { titled } from "../common/format.js";
+
+const TRIGGER = ["level", "days", "window"];
+const RIGHT = ["date", "start", "price"];
+
+// By schema, in the order shown.
+const UP_FRONT = new Map(
+  Object.entries({
+    PriceRequest: ["market", "bond", "model", "method", "greeks"],
+    Market: ["valuation_date", "spot", "volatility", "yield_curve", "dividend_yield", "borrow_rate"],
+    Credit: ["spread", "hazard_rate", "recovery"],
+    Bond: ["face_value", "currency", "redemption_price", "issue_date", "maturity_date", "calendar"],
+    Coupon: ["rate", "frequency", "day_count"],
+    Conversion: ["ratio", "price", "start"],
+    Call: RIGHT,
+    Put: RIGHT,
+    Trigger: TRIGGER,
+    ConversionTrigger: [...TRIGGER, "mode", "until"],
+    ChangeOfControl: ["put_price"],
+    MakeWhole: ["type"],
+    Reset: ["date", "floor", "multiple"],
+    Dividend: ["ex_date", "amount", "fraction"],
+    TermVolatility: ["tenor", "volatility"],
+    Smile: ["tenor", "moneyness", "volatilities"],
+    Model: ["name", "call_delay"],
+    Method: ["name", "tolerance"],
+    CurveReference: ["name", "id"],
+    YieldQuote: ["type", "tenor", "rate"],
+    HazardQuote: ["type", "tenor", "spread"],
+    YieldQuotes: ["valuation_date", "name", "interpolation"],
+    HazardQuotes: ["valuation_date", "name", "recovery", "yield_curve"],
+    "/v1/jobs": ["date_order", "decimal", "encoding", "sheet", "scenarios"],
+  }),
+);
+
+const LABELS = new Map(
+  Object.entries({
+    "Market.spot": "Stock",
+    "Market.yield_curve": "Rates",
+    "Market.borrow_rate": "Borrow",
+    "Bond.redemption_price": "Redemption",
+    "Call.make_whole": "Make-whole",
+    "ChangeOfControl.make_whole": "Make-whole",
+    "MakeWhole.shares": "Extra shares: a row a date, a column a price",
+    "Call.date": "On date",
+    "Call.start": "Or from",
+    "Put.date": "On date",
+    "Put.start": "Or from",
+    "Conversion.price": "Or price",
+    "Credit.hazard_rate": "Or hazard rate",
+    "Dividend.fraction": "Or fraction",
+    "CurveReference.id": "Or id",
+    "HazardQuotes.yield_curve": "Rates",
+  }),
+);
+const WIDE = new Set(["Model.name", "Method.name", "CurveReference.id", "/v1/jobs.scenarios"]);
+const LONGEST_NARROW_LABEL = 19;
+const BRANCHES = { CurveReference: "stored", YieldQuotes: "quotes", HazardQuotes: "quotes" };
+
+export const upFront = (object) => UP_FRONT.get(object.name) ?? [];
+export const labelOf = (object, key) => LABELS.get(`${object.name}.${key}`) ?? titled(key);
+export const isWide = (object, key) =>
+  WIDE.has(`${object.name}.${key}`) || labelOf(object, key).length > LONGEST_NARROW_LABEL;
+
+/** The label of one entry of a list. */
+export const singular = (label) => label.replace(/s$/, "");
+
+export function branchLabel(branch) {
+  if (branch.kind === "number") return "flat";
+  return BRANCHES[branch.name] ?? branch.name?.split(/(?=[A-Z])/)[0].toLowerCase() ?? branch.kind;
+}
