@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Collection
+from typing import Any
+
+import numpy as np
 
 from pricing_core.assembly import Setting
 from pricing_core.contract.offers import NONE
 from pricing_core.engines.engine import Engine
 from pricing_core.engines.layered import reads_stock_alone
+from pricing_core.models.links import follows_stock
 from pricing_core.schema import refuse
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, Method
 from pricing_core.solvers.monte_carlo.closes import MAX_TRIGGERS
-from pricing_core.solvers.monte_carlo.scenario import NO_HISTORY, Task, no_clauses
+from pricing_core.solvers.monte_carlo.scenario import NO_HISTORY, Task, in_lane, no_clauses
 from pricing_core.solvers.monte_carlo.schedule import SHORTEST_STEP, stops_of
 from pricing_core.solvers.monte_carlo.sizes import (
     MAX_PATHS,
@@ -21,7 +25,8 @@ from pricing_core.solvers.monte_carlo.sizes import (
     sizes_of,
 )
 from pricing_core.solvers.monte_carlo.solve import Simulation
-from pricing_core.solvers.problem import Problem
+from pricing_core.solvers.pde.refine import bond_floors
+from pricing_core.solvers.problem import Problem, Solution, bond_floor_of
 
 _ROUGH_PATHS, _SURVEY_PATHS = 2048, 4096
 
@@ -29,13 +34,19 @@ _ROUGH_PATHS, _SURVEY_PATHS = 2048, 4096
 def monte_carlo_engine(setting: Setting, problem: Problem, method: Method) -> Engine:
     simulation = simulation_of(setting, problem, method, ("delta", "gamma", "theta"))
 
+    floors: list[float] = []
+
+    def solve(each: Problem) -> list[Solution]:
+        floors[:] = floors or _floors(simulation, each)  # the same in each of a request's problems
+        return [found._replace(bond_floor=floor) for found, floor in zip(simulation.solve(each), floors, strict=True)]
+
     def sketch(each: Problem, is_fine: bool) -> list[float]:
         paths = min(_SURVEY_PATHS if is_fine else _ROUGH_PATHS, simulation.sizes.fit_paths)
         rough = Simulation(simulation.task, simulation.stops, Sizes(paths, paths, paths, paths, 0.0))
-        return rough.lanes(each._replace(spots=each.spots[:1]))[0].values
+        return rough.solve(each._replace(spots=each.spots[:1]))[0].values
 
     tolerance = method.tolerance or SIMULATION_TOLERANCE
-    return Engine("monte_carlo", tolerance, simulation.solve, sketch, bumps_widely=True, seed=simulation.task.seed)
+    return Engine("monte_carlo", tolerance, solve, sketch, bumps_widely=True, seed=simulation.task.seed)
 
 
 def simulation_of(
@@ -70,3 +81,18 @@ def simulation_of(
             f"{MAX_PATHS_TIMES_STEPS // steps:,} paths.",
         )
     return Simulation(task, stops, sizes_of(path, steps, tolerance, method.paths), greeks)
+
+
+def _floors(simulation: Simulation, problem: Problem) -> list[float]:
+    """From the PDE, unless a put or a link makes the floor depend on a factor that it lacks."""
+    task, link = simulation.task, simulation.task.market.credit.link
+    feels_rates = task.short_rate and (link or np.isfinite(problem.on["put"]).any())
+    if not (feels_rates or (task.follows_fx and follows_stock(problem.link))):
+        return bond_floors(problem)
+    kernel: Any = bond_floor_of
+    floor = in_lane(kernel.py_func(problem), 0)
+    task = task._replace(path=no_clauses(floor), history=NO_HISTORY)
+    sizes = Sizes(_SURVEY_PATHS, _SURVEY_PATHS, _SURVEY_PATHS, _SURVEY_PATHS, 0.0)
+    return [
+        each.values[0] for each in Simulation(task, stops_of(floor, task.path, 1.0, None, math.inf), sizes).solve(floor)
+    ]

@@ -21,7 +21,6 @@ from pricing_core.solvers.monte_carlo.scenario import Scenario, Task, in_lane, s
 from pricing_core.solvers.monte_carlo.schedule import Stops
 from pricing_core.solvers.monte_carlo.shape import reach_of, slope_and_curvature, value_tomorrow
 from pricing_core.solvers.monte_carlo.sizes import Sizes
-from pricing_core.solvers.pde.refine import bond_floors
 from pricing_core.solvers.problem import CORRELATION, HAZARD, Problem, Solution
 
 _WIDER = 3.0
@@ -48,12 +47,6 @@ class Simulation:
     _known: dict[tuple[float, float], Unbumped] = field(default_factory=dict)
 
     def solve(self, problem: Problem) -> list[Solution]:
-        floors = bond_floors(problem)
-        return [
-            solution._replace(bond_floor=floor) for solution, floor in zip(self.lanes(problem), floors, strict=True)
-        ]
-
-    def lanes(self, problem: Problem) -> list[Solution]:
         """Without the bond floor."""
         first, *others = (in_lane(problem, lane) for lane in range(WIDTH))
         bumped = [self._widened(each, first) if _differ(each, first) else None for each in others]

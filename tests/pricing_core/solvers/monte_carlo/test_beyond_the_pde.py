@@ -67,7 +67,9 @@ def test_a_mandatory_on_a_long_average(closes):
 
 def test_a_window_longer_than_one_word_of_bits(closes):
     knock_in = trigger(1.0, 65, 70, mode="knock_in")
-    result = simulated(RISKLESS, bond__conversion__trigger=knock_in, market__past_closes=[SPOT] * 70)
+    result = simulated(
+        RISKLESS, bond__conversion__trigger=knock_in, market__past_closes=[SPOT] * 70, method__paths=50_000
+    )
     totals = np.cumsum(np.vstack([np.zeros((70, PATHS), bool), closes >= CONVERSION_PRICE]), axis=0, dtype=np.int16)
     is_open = (totals[70:] - totals[:-70] >= 65).any(axis=0)
     assert_is_the_mean(result, 100 * np.maximum(is_open * closes[-1] / CONVERSION_PRICE, 1), closes)
@@ -76,7 +78,9 @@ def test_a_window_longer_than_one_word_of_bits(closes):
 def test_a_mandatory_in_another_currency():
     """It is a mandatory in the stock's currency, at that currency's interest rate, changed at today's rate."""
     conversion = {"fixed_fx": 0.4, "mandatory": {"lower_price": 55, "upper_price": CONVERSION_PRICE}}
-    result = priced(RISKLESS, bond__conversion=RISKLESS["bond"]["conversion"] | conversion, market__fx=FX)
+    result = priced(
+        RISKLESS, bond__conversion=RISKLESS["bond"]["conversion"] | conversion, market__fx=FX, method__paths=50_000
+    )
 
     rate, deviation = RATE - FX["rate_differential"], VOLATILITY * LIFE**0.5
 
