@@ -15,7 +15,7 @@ from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.monte_carlo.motion import growth
 from pricing_core.solvers.monte_carlo.records import PENDING, Policy
 
-BINS, MOST_CELLS = 256, 64
+BINS, MOST_CELLS = 256, 72
 START, DENSITY, UNIT = range(3)  # of `Policy.spans`
 _FARTHEST = 1.5  # in half widths: how far a cell's polynomial is carried
 

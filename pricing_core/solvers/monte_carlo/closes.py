@@ -12,6 +12,7 @@ from pricing_core.solvers.monte_carlo.draws import RESET_DRAW, uniform
 from pricing_core.solvers.monte_carlo.records import (
     AVERAGE_GAP,
     CONVERSION_DAYS,
+    LAPSING,
     MULTIPLE,
     MULTIPLE_SQUARED,
     PENDING,
@@ -20,7 +21,24 @@ from pricing_core.solvers.monte_carlo.records import (
 )
 
 MAX_TRIGGERS = 62  # one bit of a word each
+_FORESEEN = 10
 _WORD = 60  # closes to a word: two hold the longest window
+
+
+@shared
+def _counted(window: NDArray[np.int64], age: int) -> int:
+    return int(window[1 + age // _WORD] >> age % _WORD & 1)
+
+
+@inlined
+def _lapsing(window: NDArray[np.int64], days: int, size: int) -> float:
+    """One who would rather wait can do so until the close after which the right may be gone, and needs to see it come."""
+    count = window[0]
+    for misses in range(1, min(size, _FORESEEN) + 1):
+        count -= _counted(window, size - misses)
+        if count < days:
+            return 1 / misses
+    return 0.0
 
 
 @shared
@@ -29,8 +47,7 @@ def count_close(window: NDArray[np.int64], days: int, size: int, counts: int) ->
     if days == size and not counts:
         window[0] = window[1] = window[2] = 0
         return
-    oldest = size - 1
-    window[0] += counts - (window[1 + oldest // _WORD] >> oldest % _WORD & 1)
+    window[0] += counts - _counted(window, size - 1)
     window[2] = (window[2] << 1 | window[1] >> _WORD - 1) & (1 << _WORD) - 1
     window[1] = (window[1] << 1 | counts) & (1 << _WORD) - 1
 
@@ -48,7 +65,7 @@ def read_close(world: World, index: int, block: Block, count: int) -> None:
             _describe_multiple(path)
         path["is_open"] &= not is_daily
         if node["is_close"]:
-            for feature in range(CONVERSION_DAYS + 1):
+            for feature in range(LAPSING + 1):
                 features[feature] = 0
             if remembered:
                 block.closes[path["index"], node["closes"] % remembered] = price
@@ -90,6 +107,8 @@ def _count(world: World, node: np.void, index: int, block: Block, count: int) ->
             path["met"] |= 1 << index
             if use == RESET:
                 window[0] = window[1] = window[2] = 0
+            elif days < size:
+                path["features"][LAPSING] = max(path["features"][LAPSING], _lapsing(window, days, size))
         path["features"][feature] = max(path["features"][feature], window[0] / size)
 
 

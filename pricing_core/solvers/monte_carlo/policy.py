@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pricing_core.budget import check_time
-from pricing_core.contract.path_terms import BY_RATIO
+from pricing_core.contract.path_terms import BY_RATIO, RESET
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.monte_carlo import records
@@ -55,7 +55,9 @@ def _blank_policy(scenario: Scenario) -> Policy:
     path, nodes = world.path, len(world.nodes)
     counted = set(np.minimum(path.triggers["use"][path.triggers["window"] > 1], records.CONVERSION_DAYS).tolist())
     is_uncertain = bool((path.resets["probability"] < 1).any())
+    offered = path.triggers[path.triggers["use"] < RESET]
     features = {
+        records.LAPSING: bool((offered["days"] < offered["window"]).any()),
         records.MULTIPLE: len(path.resets) > 0 or path.protection == BY_RATIO,
         records.MULTIPLE_SQUARED: len(path.resets) > 0,
         records.PENDING: is_uncertain,

@@ -14,11 +14,11 @@ from pricing_core.models.default import AFV, CONVERSION_CHANCE, PREMIUM, RESET_S
 from pricing_core.solvers.called import Quote, called_value, extra_shares, quote_of
 from pricing_core.solvers.exercise import TIE, bond_part_if_converted, resets_on_cash
 from pricing_core.solvers.lanes import base
-from pricing_core.solvers.monte_carlo.records import World
+from pricing_core.solvers.monte_carlo.records import LAPSING, World
 
 # The bits of a state's kind, the one that matters least first. Each kind has regressions of its own.
-_CAN_PUT, _CAN_CALL, _IS_OPEN = 1, 2, 4
-KINDS = 8
+_LAST_CHANCE, _CAN_PUT, _CAN_CALL, _IS_OPEN = 1, 2, 4, 8
+KINDS = 16
 
 
 class Affine(NamedTuple):
@@ -68,7 +68,7 @@ def limits_of(world: World, node: np.void, path: np.void) -> Limits:
             continue
         quote = quote_of(offers, world.claims, index, node["time"], world.terms.call_delay)
         if offer["trigger"] != NONE:
-            kind |= _CAN_PUT if offer["is_put"] else _CAN_CALL
+            kind |= _LAST_CHANCE if path["features"][LAPSING] == 1 else _CAN_PUT if offer["is_put"] else _CAN_CALL
         if offer["is_put"]:
             put = max(put, quote.cash)
             continue
@@ -78,7 +78,8 @@ def limits_of(world: World, node: np.void, path: np.void) -> Limits:
             cap, cash = called, quote.cash
     is_open = can_convert(node, path["is_open"])
     is_forced = cap * (1 - TIE) < (max(put, shares) if is_open else put)
-    return Limits(parity, shares, put, cap, cash, is_open and node["may_pay"], is_forced, kind | _CAN_CALL * is_forced)
+    kind = kind & _IS_OPEN | _CAN_CALL if is_forced else kind
+    return Limits(parity, shares, put, cap, cash, is_open and node["may_pay"], is_forced, kind)
 
 
 @inlined
