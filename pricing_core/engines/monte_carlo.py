@@ -29,11 +29,13 @@ from pricing_core.solvers.pde.refine import bond_floors
 from pricing_core.solvers.problem import Problem, Solution, bond_floor_of
 
 _ROUGH_PATHS, _SURVEY_PATHS = 2048, 4096
+_FLOOR_TOLERANCE = 0.01
 
 
 def monte_carlo_engine(setting: Setting, problem: Problem, method: Method) -> Engine:
-    simulation = simulation_of(setting, problem, method, ("delta", "gamma", "theta"))
-
+    simulation = simulation_of(setting, problem, method, ("delta", *setting.greeks))
+    if not setting.greeks:  # only `hedge_shares` reads delta
+        simulation.sizes = simulation.sizes._replace(greek_paths=min(simulation.sizes.greek_paths, _ROUGH_PATHS))
     floors: list[float] = []
 
     def solve(each: Problem) -> list[Solution]:
@@ -92,7 +94,7 @@ def _floors(simulation: Simulation, problem: Problem) -> list[float]:
     kernel: Any = bond_floor_of
     floor = in_lane(kernel.py_func(problem), 0)
     task = task._replace(path=no_clauses(floor), history=NO_HISTORY)
-    sizes = Sizes(_SURVEY_PATHS, _SURVEY_PATHS, _SURVEY_PATHS, _SURVEY_PATHS, 0.0)
+    sizes = Sizes(_SURVEY_PATHS, _SURVEY_PATHS, _SURVEY_PATHS, 16 * _SURVEY_PATHS, _FLOOR_TOLERANCE)
     return [
         each.values[0] for each in Simulation(task, stops_of(floor, task.path, 1.0, None, math.inf), sizes).solve(floor)
     ]

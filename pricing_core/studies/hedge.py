@@ -119,6 +119,7 @@ def simulate_hedge(request: HedgeRequest) -> HedgeResult:
         steps=steps,
         paths=paths,
         seed=simulation.task.seed,
+        standard_error=max(found.standard_errors),
     )
     notes += (
         *cautions,
@@ -170,5 +171,3 @@ def _about_hedge(request: HedgeRequest, found: Outcomes, used: MethodUsed, life:
         yield "actual_stock_drop", f"{NO_EFFECT}: the issuer cannot default."
     if (used.steps or 0) < 0.75 * life * request.rebalances_a_year:
         yield "rebalances_a_year", f"The hedge is set only at the simulation's {used.steps} steps, which are fewer."
-    if used.tolerance and (worst := max(found.standard_errors)) > used.tolerance:
-        yield "method.tolerance", f"Not reached within the limit on work: the standard error is {worst:.2g} points."

@@ -32,7 +32,7 @@ def _counted(window: NDArray[np.int64], age: int) -> int:
 
 @inlined
 def _lapsing(window: NDArray[np.int64], days: int, size: int) -> float:
-    """One who would rather wait can do so until the close after which the right may be gone, and needs to see it come."""
+    """One who gains by waiting does so until the close after which the right may be gone, and must see it come."""
     count = window[0]
     for misses in range(1, min(size, _FORESEEN) + 1):
         count -= _counted(window, size - misses)

@@ -22,6 +22,7 @@ from pricing_core.solvers.monte_carlo.records import (
     NORMAL,
     RATE_GAP,
     RATE_GAP_SQUARED,
+    RATE_NORMAL,
     RATE_SHOCK,
     RESET_SHOCK,
     Block,
@@ -72,6 +73,7 @@ def _diffuse(world: World, node: np.void, index: int, block: Block, path: np.voi
         interest, hazard = interest + rates[GAP] * length, hazard * growth(min(world.hazard_by_rate * rates[GAP], 20.0))
         gap = min(max(rates[GAP] / _RATE_UNIT, -_MOST_RATE_UNITS), _MOST_RATE_UNITS)
         path["features"][RATE_GAP], path["features"][RATE_GAP_SQUARED] = gap, gap * gap
+        path["features"][RATE_NORMAL] = rates[NORMAL]
         path["shocks"][RATE_SHOCK] = apart * rates[NORMAL] - correlation * own_shock
         path["par"] = math.exp(-rates[GAP_AHEAD]) if world.default.par_is_discounted else 1.0
 

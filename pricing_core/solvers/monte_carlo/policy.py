@@ -61,6 +61,7 @@ def _blank_policy(scenario: Scenario) -> Policy:
         records.MULTIPLE: len(path.resets) > 0 or path.protection == BY_RATIO,
         records.MULTIPLE_SQUARED: len(path.resets) > 0,
         records.PENDING: is_uncertain,
+        records.RATE_NORMAL: has_rates,
         records.RATE_GAP: has_rates,
         records.RATE_GAP_SQUARED: has_rates,
         records.FX_MOVE: world.fx.is_simulated,

@@ -55,7 +55,8 @@ PLAIN_LEVEL, OFFER_LEVEL, TABLE_LEVELS = range(3)
 # What a value may depend on besides parity, each scaled to about one. The first four are counts of triggers.
 CALL_DAYS, PUT_DAYS, RESET_DAYS, CONVERSION_DAYS = range(4)
 LAPSING = 4  # one over the number of misses after which a call's or put's N of M would no longer be met
-MULTIPLE, MULTIPLE_SQUARED, PENDING, RATE_GAP, RATE_GAP_SQUARED, FX_MOVE, AVERAGE_GAP = range(5, 12)
+RATE_NORMAL = 5  # the latest step's, since that step's mean rate shows only half of it
+MULTIPLE, MULTIPLE_SQUARED, PENDING, RATE_GAP, RATE_GAP_SQUARED, FX_MOVE, AVERAGE_GAP = range(6, 13)
 # Surprises with mean zero that are independent of the stock's.
 RATE_SHOCK, FX_SHOCK, RESET_SHOCK = range(3)
 

@@ -74,8 +74,11 @@ class Simulation:
         has_shape = problem.terms.parity and ("delta" in self.greeks or "gamma" in self.greeks)
         shape = slope_and_curvature(pricer, held, spot, reach, sizes) if has_shape else (0.0, 0.0)
         tomorrow = value_tomorrow(problem, pricer, held, spot, reach, sizes) if "theta" in self.greeks else value
+        noise = 0.0 if is_used else held.standard_error
         steps = int(self.stops.steps.sum())
-        solution = Solution([value], *shape, tomorrow, part, error, 0.0, steps=steps, paths=held.paths)
+        solution = Solution(
+            [value], *shape, tomorrow, part, error, 0.0, steps=steps, paths=held.paths, standard_error=noise
+        )
         return Unbumped(pricer, reach, held, solution)
 
     def _widened(self, bumped: Problem, first: Problem) -> tuple[Scenario, float]:

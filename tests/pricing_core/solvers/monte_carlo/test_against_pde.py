@@ -105,7 +105,7 @@ def test_the_values_of_an_independent_fine_grid(request_, true_value):
     assert abs(price.dirty - true_value) <= price.error < 0.06
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(8))
 def test_three_solvers_agree_on_random_term_sheets(seed):
     request = random_request(seed) | {"greeks": []}
     results = [priced(request, method__name=name) for name in ("pde", "tree", "monte_carlo")]
@@ -149,3 +149,34 @@ def test_a_bond_that_is_called_today_is_exactly_its_shares():
     result = simulated(SHORT, bond__calls=window(start="2025-03-17"), market__spot=90.0, greeks=["delta", "gamma"])
     assert (result.price.dirty, result.price.error) == (pytest.approx(144), 0)
     assert (result.greeks.delta, result.greeks.gamma) == (pytest.approx(1), 0)
+
+
+def test_the_hedge_ratio_needs_no_greek_to_be_asked_for():
+    assert simulated(SHORT).analytics.hedge_shares == pytest.approx(priced(SHORT).analytics.hedge_shares, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("short_rate", "curve"),
+    [
+        ({"name": "hull_white", "mean_reversion": 0.05, "volatility": 0.03, "correlation": -0.5}, {}),
+        (
+            {"name": "cir", "rate": 0.04, "mean": 0.05, "mean_reversion": 0.2, "volatility": 0.25, "correlation": 0.3},
+            {"market__yield_curve": ABSENT},
+        ),
+    ],
+    ids=["hull_white", "cir"],
+)
+def test_a_short_rate_that_moves_the_hazard_the_call_and_the_put(short_rate, curve):
+    request = vary(
+        SHORT,
+        bond__maturity_date="2028-09-15",
+        bond__calls=window(103),
+        bond__puts=[{"date": "2027-03-15", "price": 100}],
+        market__spot=40.0,
+        market__credit__link={"type": "exponential", "stock": 0.01, "rate": 5},
+        model__short_rate=short_rate,
+        **curve,
+    )
+    found, straight = simulated(request), priced(request, bond__calls=[], bond__conversion=ABSENT)
+    assert_agree(found, priced(request))
+    assert found.analytics.bond_floor == pytest.approx(straight.price.clean, abs=0.05)

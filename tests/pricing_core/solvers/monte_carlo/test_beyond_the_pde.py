@@ -75,6 +75,22 @@ def test_a_window_longer_than_one_word_of_bits(closes):
     assert_is_the_mean(result, 100 * np.maximum(is_open * closes[-1] / CONVERSION_PRICE, 1), closes)
 
 
+def test_an_issuer_who_waits_until_its_trigger_is_about_to_lapse():
+    """The value is a backward induction over all 1,024 windows of closes. The PDE carries only their count."""
+    bond = {
+        "face_value": 1000,
+        "issue_date": "2023-10-31",
+        "maturity_date": "2028-11-07",
+        "coupon": {"rate": 0.0773, "frequency": "annual", "day_count": "ACT/365F"},
+        "conversion": {"ratio": 20},
+        "calls": window(start="2025-12-26", trigger=trigger(1.3, 6, 10), make_whole={"type": "coupons"}),
+    }
+    market = {"valuation_date": "2026-03-17", "spot": 62.501455, "volatility": 0.6866305, "yield_curve": 0.0737686}
+    market |= {"dividend_yield": 0.0297166, "credit": {"hazard_rate": 0}, "past_closes": [60] * 10}
+    price = simulated({"bond": bond, "market": market, "greeks": []}).price
+    assert abs(price.dirty - 151.580) < price.error < 0.1
+
+
 def test_a_mandatory_in_another_currency():
     """It is a mandatory in the stock's currency, at that currency's interest rate, changed at today's rate."""
     conversion = {"fixed_fx": 0.4, "mandatory": {"lower_price": 55, "upper_price": CONVERSION_PRICE}}
@@ -131,4 +147,4 @@ def test_a_lognormal_rate_reprices_a_straight_bond_with_recovery_of_discounted_p
     request = vary(
         SHORT, bond__maturity_date="2030-03-15", bond__conversion=ABSENT, model__recovery_of="discounted_par"
     )
-    assert_agree(simulated(request, model__short_rate={"name": name, "volatility": 0.3}), priced(request))
+    assert_agree(simulated(request, model__short_rate={"name": name, "volatility": 0.3}, method__steps=20), priced(request))

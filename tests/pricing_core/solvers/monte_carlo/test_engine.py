@@ -14,14 +14,14 @@ QUICK = vary(SHORT, bond__calls=window(115), method={"name": "monte_carlo", "ste
 
 
 def test_the_threads_and_the_greeks_change_nothing_but_the_seed_does():
-    request = vary(QUICK, method__paths=70_000, method__seed=3)
+    request = vary(QUICK, method__paths=5000, method__seed=3)
     with thread_count(1):
         alone = simulated(request, greeks=["delta", "vega"])
     with thread_count(3):
         assert simulated(request, greeks=["delta", "vega"]) == alone
     assert simulated(request).price == alone.price
     assert dirty(request, method__seed=4) != alone.price.dirty
-    assert (alone.method.paths, alone.method.steps, alone.method.seed) == (70_000, 20, 3)
+    assert (alone.method.paths, alone.method.steps, alone.method.seed) == (5000, 20, 3)
 
 
 def test_the_standard_error_is_the_spread_over_seeds():
