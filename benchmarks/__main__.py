@@ -3,7 +3,19 @@
 import importlib
 import sys
 
-NAMES = ("library", "server", "market", "accuracy", "error_plot")
+NAMES = (
+    "library",
+    "server",
+    "market",
+    "accuracy",
+    "clauses",
+    "tree",
+    "simulation",
+    "rates",
+    "jobs",
+    "load",
+    "error_plot",
+)
 
 
 def main(names: list[str]) -> int:

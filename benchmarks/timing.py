@@ -3,7 +3,9 @@
 import statistics
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from pricing_core import PriceRequest, PriceResult, price_request
 
 
 class Finding(NamedTuple):
@@ -11,6 +13,11 @@ class Finding(NamedTuple):
     measured: str
     target: str = ""
     met: bool = True
+
+
+def pricing(request: dict[str, Any]) -> Callable[[], PriceResult]:
+    valid = PriceRequest.model_validate(request)
+    return lambda: price_request(valid)
 
 
 def median_seconds(work: Callable[[], object], budget: float = 0.5, least_runs: int = 3) -> float:
@@ -22,10 +29,12 @@ def median_seconds(work: Callable[[], object], budget: float = 0.5, least_runs: 
     return statistics.median(times)
 
 
-def race(what: str, ours: Callable[[], object], theirs: Callable[[], float], least: float | None = None) -> Finding:
+def race(
+    what: str, ours: Callable[[], object], theirs: Callable[[], float], least: float | None = None, rounds: int = 7
+) -> Finding:
     """Alternates the two, so that a change in the machine's speed hits both. `theirs` times itself."""
-    rounds = sorted(((theirs(), median_seconds(ours, 0.3)) for _ in range(7)), key=lambda pair: pair[0] / pair[1])
-    peer, own = rounds[len(rounds) // 2]
+    pairs = sorted(((theirs(), median_seconds(ours, 0.3)) for _ in range(rounds)), key=lambda pair: pair[0] / pair[1])
+    peer, own = pairs[rounds // 2]
     ratio = peer / own
     measured = f"{ratio:,.{0 if ratio >= 20 else 1}f}x: {own * 1e3:.3g} ms against {peer * 1e3:.3g} ms"
     return Finding(what, measured, f"at least {least:,g}x" if least else "", ratio >= (least or 0))

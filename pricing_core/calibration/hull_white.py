@@ -4,6 +4,7 @@ import datetime
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -176,7 +177,7 @@ def _resolve(request: HullWhiteRequest, index: int, curve: Shape) -> _Cap:
     ]
     times, integrals = Shape.flat(today, 0.0).years_to(dates), curve.integral(curve.years_to(dates))
     discounts = np.exp(integrals[0] - integrals)
-    accruals = np.array([years_between(*pair, request.day_count) for pair in zip(dates[1:], dates[2:], strict=False)])
+    accruals = np.array([years_between(*pair, request.day_count) for pair in pairwise(dates[1:])])
     forwards = (discounts[1:-1] / discounts[2:] - 1) / accruals
     strike = float(np.average(forwards, weights=accruals * discounts[2:])) if quote.strike is None else quote.strike
     if request.volatility_type == "lognormal" and min(forwards.min(), strike) <= 0:

@@ -22,6 +22,7 @@ from pricing_core.solvers.layered.sheet import (
     discount_at,
     multiple_of,
     position_of,
+    sees_stock,
 )
 from pricing_core.solvers.pde.equation import default_payoff, neighbour_weights
 from pricing_core.solvers.problem import (
@@ -106,6 +107,8 @@ def _set_rates(
         par = 100.0 * discount_at(sheet.lines.discounts[TO_MATURITY], problem.rate_times, step.time, position)
     interest, payoff = (load(rates, RATE) + position) * length, default_payoff(rule, rates, par, parity)
     growth, (strike, strikes_stop) = interest - load(rates, CARRY) * length, strikes_at(smiles, step.time)
+    # Where the value is the same at every node, a drift could only disturb it, at the edges.
+    drifts = 1.0 if sees_stock(problem, sheet.firm) else 0.0
     for j in range(len(stocks)):
         variance, hazard = (
             load(rates, VARIANCE) * length,
@@ -122,7 +125,7 @@ def _set_rates(
         store(rows[FALLEN], j, fallen)
         store(rows[DEFAULTS], j, hazard)
         store(rows[DIFFUSION], j, variance)
-        store(rows[GROWTH], j, growth + rule.stock_drop * hazard)
+        store(rows[GROWTH], j, drifts * (growth + rule.stock_drop * hazard))
         store(rows[INTEREST], j, interest)
 
 

@@ -12,7 +12,7 @@ from pricing_core.models.links import follows_stock, hazard_factor
 from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.layered.lines import Economy, added_deviation, lines_of
 from pricing_core.solvers.layered.march import Times
-from pricing_core.solvers.layered.sheet import Lines
+from pricing_core.solvers.layered.sheet import Lines, sees_stock
 from pricing_core.solvers.layered.states import IDLE, Plan
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem
 
@@ -81,7 +81,7 @@ def layout_of(problem: Problem, path: PathArrays, plan: Plan, economy: Economy) 
     ]
     centres, spacings = np.array(places).T.copy()
     spacings = np.maximum(spacings, 1e-4)
-    if not (terms.parity or follows_stock(problem.link) or economy.firm.assets):
+    if not sees_stock(problem, economy.firm):
         low = high = centres[0]  # the value is the same at every node
     times, lengths = _times(path, plan, abs(means[RATE]) + hazard)
     daily_steps = volatility**2 * lengths / spacings.min() ** 2 / 1.5

@@ -129,8 +129,8 @@ def _refine(problem: Problem, task: Task, layout: Layout, tolerance: float) -> R
         fine, claims = solve_on(problem, task, mesh)
         best, change = fine + (fine - coarse) / gain, np.abs(fine - coarse)[::2, 0]
         if counts_days:
-            # Until a mesh resolves one day's move it converges faster than that, so half is as likely as the whole.
-            best, errors = (best + fine) / 2, change / gain * (0.6 if is_regular else 1.5)
+            # Until a mesh resolves one day's move it converges faster than that, so the whole would often overshoot.
+            best, errors = 0.75 * best + 0.25 * fine, change / gain * (0.5 if is_regular else 1.5)
             best[1::2, [SLOPE, CURVATURE]] = fine[1::2, [SLOPE, CURVATURE]]
         elif earlier is not None:
             # Most of the change in the extrapolation is the earlier one's error, and with two factors a mesh is dear.

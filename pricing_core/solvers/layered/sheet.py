@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import inlined, kernel
+from pricing_core.jit import inlined, kernel, shared
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.models.firm_value import Firm
 from pricing_core.models.links import follows_stock, hazard_factor
@@ -95,6 +95,11 @@ def aligned_zeros(*shape: int) -> Array:
     room = np.zeros(size + WIDTH)
     first = -room.ctypes.data % (8 * WIDTH) // 8
     return room[first : first + size].reshape(*shape, WIDTH)
+
+
+@shared
+def sees_stock(problem: Problem, firm: Firm) -> bool:
+    return problem.terms.parity > 0 or follows_stock(problem.link) or firm.assets > 0
 
 
 @inlined

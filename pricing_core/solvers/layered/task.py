@@ -26,7 +26,7 @@ from pricing_core.solvers.layered.notice import anchors_of, notice_claims
 from pricing_core.solvers.layered.sheet import REORGANISATION, Sheet, new_sheet
 from pricing_core.solvers.layered.states import IDLE, Plan
 from pricing_core.solvers.layered.today import use_todays_rights
-from pricing_core.solvers.pde.march import SLOPE
+from pricing_core.solvers.pde.march import CURVATURE, SLOPE
 from pricing_core.solvers.problem import VARIANCE, History, Problem
 
 _MOST_WORK = 8e8  # rows times stages: about three seconds
@@ -63,7 +63,7 @@ def solve_on(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) 
     """The reading before today's rights are used, and the claims that using them needs.
 
     Near an N of M trigger the first few windows depend on the spot through `leaving`. They are solved again for each
-    spot, and to each side of it for the slope.
+    spot, and to each side of it for the slope and the curvature.
     """
     claims, sheet, progress = prepare(problem, task, mesh, trace)
     spots, stops, reading = problem.spots.tolist(), mesh.times.stops, progress.reading
@@ -84,14 +84,17 @@ def solve_on(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) 
     move = min(start_spacing(task.counts[factor]) * _daily_deviations(problem)[0] / 2 for factor in near)
     for index, spot in enumerate(spots):
         check_time()
-        values = []
+        values, slopes = [], []
         for side in (-1, 1, 0):
             for each, copy in zip(changing, saved, strict=True):
                 each[:] = copy
             march_through(early, 0, spot * math.exp(side * move))
             values.append(reading[2 * index, 0])
+            slopes.append(reading[2 * index + 1, SLOPE])
         found[2 * index : 2 * index + 2] = reading[2 * index : 2 * index + 2]
         found[2 * index + 1, SLOPE] += (values[1] - values[0]) / (2 * move * spot)
+        bend = (values[0] + values[1] - 2 * values[2]) / (move * spot) + slopes[1] - slopes[0]
+        found[2 * index + 1, CURVATURE] += bend / (move * spot)
     return found, claims
 
 

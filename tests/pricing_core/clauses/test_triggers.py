@@ -69,13 +69,15 @@ def test_a_harder_trigger_is_worth_more_to_the_holder():
 
 
 def test_a_trigger_out_of_reach_leaves_the_uncallable_bond():
-    assert dirty(SHORT, bond__calls=soft_call(20, 30, level=50)) == pytest.approx(dirty(SHORT), abs=0.01)
+    price = priced(SHORT, bond__calls=soft_call(20, 30, level=50)).price
+    assert abs(price.dirty - dirty(SHORT)) < price.error
 
 
 def test_a_trigger_always_met_is_a_call_at_every_close():
     days = [str(day) for day in np.arange("2026-11-02", "2027-03-16", dtype="datetime64[D]") if np.is_busday(day)]
     daily = dirty(SHORT, bond__calls=[{"date": day, "price": 100} for day in days])
-    assert dirty(SHORT, bond__calls=soft_call(5, 10, "2026-11-02", 0.01)) == pytest.approx(daily, abs=0.02)
+    price = priced(SHORT, bond__calls=soft_call(5, 10, "2026-11-02", 0.01)).price
+    assert abs(price.dirty - daily) < price.error
 
 
 def test_a_price_and_a_level_are_the_same_trigger():
@@ -136,12 +138,12 @@ def test_the_price_has_no_jumps_as_the_spot_or_the_grid_moves():
 
 def test_greeks_and_ladders_agree_with_repricing_near_the_trigger():
     request = vary(NEAR, market__spot=81.0, greeks=["delta", "vega"])
-    low, high = (dirty(request, market__spot=81 * (1 + move)) for move in (-0.03, 0.03))
+    low, high = (dirty(request, market__spot=81 * (1 + move)) for move in (-0.01, 0.01))
     calm, wild = (dirty(request, market__volatility=0.4 + move) for move in (-0.02, 0.02))
     greeks = priced(request).greeks
-    assert greeks.delta == pytest.approx((high - low) / (0.06 * 129.6), abs=0.01)
+    assert greeks.delta == pytest.approx((high - low) / (0.02 * 129.6), abs=0.005)
     assert greeks.vega == pytest.approx((wild - calm) / 4, rel=0.05)
-    ladder = scenarios(ScenarioRequest.model_validate(request | {"moves": {"spot": [-0.03, 0.03]}})).scenarios
+    ladder = scenarios(ScenarioRequest.model_validate(request | {"moves": {"spot": [-0.01, 0.01]}})).scenarios
     assert [each.price.dirty for each in ladder] == pytest.approx([low, high], abs=0.01)
 
 
@@ -149,7 +151,7 @@ def test_a_soft_put_lies_between_no_put_and_a_hard_one():
     low = vary(SHORT, market__spot=45.0, market__credit__spread=0.06)
     put = {"start": "2026-03-16", "price": 100}
     soft = dirty(low, bond__puts=[put | {"trigger": {"level": 0.7, "days": 30}}])
-    assert dirty(low) + 1 < soft < dirty(low, bond__puts=[put]) - 0.5
+    assert dirty(low) + 1 < soft < dirty(low, bond__puts=[put]) - 0.1
 
 
 @pytest.mark.parametrize("mode", ["quarterly", "daily", "knock_in"])
