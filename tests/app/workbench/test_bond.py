@@ -100,22 +100,28 @@ def test_a_typed_price_implies_a_volatility_or_a_spread_that_can_be_used(bench, 
 
 def test_a_trigger_shows_the_days_already_met(bench):
     call = {"start": "2025-01-02", "end": "2026-01-30", "price": 100, "trigger": {"price": 54, "days": 5, "window": 8}}
-    bench.open(changed(bond={"calls": [call]}, market={"past_closes": [50, 50, 55, 50, 50, 50, 56, 54.3]}))
+    short = {"maturity_date": "2026-03-15", "calls": [call], "puts": []}
+    bench.open(changed(bond=short, market={"past_closes": [50, 50, 55, 50, 50, 50, 56, 54.3]}))
     expect(bench.figure("bond.calls[0].trigger")).to_contain_text("at 54.00 3 of the last 8 closes, 5 needed not met")
 
 
-def test_a_simulated_price_is_plotted_only_when_asked(bench):
+def test_a_simulated_price_is_plotted_only_when_asked_and_a_plot_that_contradicts_it_says_so(bench):
     def as_if_simulated(route):
         result = route.fetch().json()
-        route.fulfill(json=result | {"method": result["method"] | {"name": "monte_carlo", "paths": 50_000}})
+        route.fulfill(json=changed(result, method={"paths": 50_000}, analytics={"bond_floor": 80}))
 
     bench.page.route("**/v1/price", as_if_simulated)
     bench.open()
     assert bench.sent_to("/v1/scenarios") == []
     bench.button("Draw it", "#profile").click()
+    bench.expect_state("profile", "fresh")
+    [sent, *_] = bench.sent_to("/v1/scenarios")
+    assert len(sent["moves"]["spot"]) < 10 and sent["greeks"] == []
+    bench.button("Draw them").click()
     bench.expect_state("greeks", "fresh")
-    [sent] = bench.sent_to("/v1/scenarios")
-    assert len(sent["moves"]["spot"]) < 10
+    expect(bench.page.locator("#profile .message")).to_have_text(
+        "Do not rely on this plot. Its bond floor is 90.59, not 80.00."
+    )
 
 
 def test_a_service_that_is_down_or_out_of_time_leaves_a_way_on(bench, client):

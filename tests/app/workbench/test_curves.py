@@ -6,8 +6,8 @@ from app.examples import TREASURY_FILE
 from tests.app.workbench.bench import MARKUP, changed, clean_price
 
 
-def open_curves(bench, kind, **market):
-    bench.open(changed(market=market))
+def open_curves(bench, kind):
+    bench.open()
     bench.button("Curves").click()
     return bench.page.locator(f"#{kind}")
 

@@ -128,7 +128,7 @@ def test_a_field_that_the_service_asks_for_appears_and_a_flat_rate_comes_back(be
 
 
 def test_every_field_of_the_api_has_a_control_of_its_own_and_every_fraction_its_unit(bench):
-    bench.open()
+    bench.open({})
     faults = bench.page.evaluate("""async () => {
         const { Schemas } = await import("/static/form/schemas.js");
         const { unitOf } = await import("/static/form/units.js");

@@ -8,7 +8,7 @@ from tests.bonds import ROOT
 
 
 def open_portfolio(bench):
-    bench.open()
+    bench.open({})  # with no bond to price and plot
     bench.button("Portfolio").click()
 
 

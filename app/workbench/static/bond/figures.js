@@ -25,6 +25,7 @@ const DEBT = [
   ["yield_to_put", "Yield to put", write.percent],
   ["cash_value", "Value of a bond", places(2)],
 ];
+const FIRM = [...DEBT, ["implied_recovery", "Implied recovery", write.percent]];
 const GREEK_UNITS = {
   delta: "per parity pt",
   gamma: "per parity pt",
@@ -79,7 +80,7 @@ export class Figures {
       { class: "columns" },
       this.#price(result),
       this.#list("Equity", "Analytics", EQUITY, analytics),
-      this.#list("Bond", "Analytics", DEBT, analytics),
+      this.#list("Bond", "Analytics", analytics.implied_recovery == null ? DEBT : FIRM, analytics),
       this.#greeks(greeks),
     );
     const content = [columns, pillars(greeks), distribution(result), triggers(result), this.#linked(result.warnings)];
@@ -195,6 +196,7 @@ function basis(request, { model, method, curves }) {
     `Valued on ${request.market.valuation_date}`,
     `${write.titled(model.name)} model${model.short_rate ? ` with ${write.titled(model.short_rate.name)} rates` : ""}`,
     size ? `${solver}, ${size}` : solver,
+    method.standard_error > 0 && `Standard error ${write.significant(method.standard_error, 2)}`,
     curve("Yield curve", curves.yield_curve),
     curve("Hazard curve", curves.hazard_curve),
   ];

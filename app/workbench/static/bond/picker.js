@@ -27,12 +27,12 @@ export class Picker {
   }
 
   openAddress() {
+    this.#origin = undefined;
     let request;
     try {
       request = requestIn(location.hash);
     } catch {
       // An example in its place would pass for the bond that the link was meant to show.
-      this.#origin = undefined;
       this.draft.replace({});
       clearTimeout(this.#timer);
       const message = "This link is damaged, perhaps cut short. Ask for it again, or choose an example.";

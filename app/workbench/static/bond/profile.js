@@ -6,16 +6,19 @@ import { triggerName } from "./figures.js";
 import { isStraight, STRAIGHT, Study, underlying } from "./study.js";
 
 const [LOWEST_MOVE, HIGHEST_MOVE] = [-0.99, 9];
+const SLACK_POINTS = 0.05;
 const points = (value) => fixed(value, 2);
 
 export class Profile extends Study {
   panels = [new Panel("profile", "Price against the stock"), new Panel("greeks", "Delta and gamma")];
 
-  async draw(priced) {
+  /** By simulation, Greeks cost several times what the prices do, so they are asked for apart. */
+  async draw(priced, withGreeks = priced.effort.isAutomatic) {
     if (isStraight(priced)) return this.clear(STRAIGHT);
     const levels = levelsOf(priced);
     const moves = ladder(priced.request.market.spot, levels, priced.effort.spots);
-    await this.scenarios({ moves: { spot: moves }, greeks: ["delta", "gamma"] }, ({ scenarios }, warnings) => {
+    const greeks = withGreeks ? ["delta", "gamma"] : [];
+    await this.scenarios({ moves: { spot: moves }, greeks }, ({ scenarios }, warnings) => {
       const line = (label, colour, format, read, more) => ({
         label,
         colour,
@@ -34,7 +37,9 @@ export class Profile extends Study {
       ];
       const now = { x: x.values[home] };
       const marks = [{ ...now, label: "Now" }, ...levels];
-      this.panels[0].show(chart("Price, parity and bond floor", { ...shared, series, marks }), warnings);
+      const plot = chart("Price, parity and bond floor", { ...shared, series, marks });
+      this.panels[0].show(plot, [...disagreements(scenarios[home], priced.result), ...warnings]);
+      if (!withGreeks) return this.panels[1].clear("These take longer still. ", this.trigger("Draw them", true));
 
       const greek = (label, colour, places, read) => {
         const only = line(label, colour, (value) => fixed(value, places), read, { width: 2, dots });
@@ -49,6 +54,17 @@ export class Profile extends Study {
       ]);
     });
   }
+}
+
+/** The plot and the price come from different solves. Where they meet, they should agree. */
+function disagreements(plotted, priced) {
+  const allowed = 2 * (plotted.price.error + priced.price.error) + SLACK_POINTS;
+  const readers = { price: (each) => each.price.clean, "bond floor": (each) => each.analytics.bond_floor };
+  return Object.entries(readers)
+    .filter(([, read]) => Math.abs(read(plotted) - read(priced)) > allowed)
+    .map(([name, read]) => ({
+      message: `Do not rely on this plot. Its ${name} is ${points(read(plotted))}, not ${points(read(priced))}.`,
+    }));
 }
 
 /** The stock prices at which the terms change, as marks. */

@@ -18,21 +18,22 @@ export class Study {
 
   async renew() {
     if (this.priced.effort.isAutomatic) return this.draw(this.priced);
-    this.clear("This bond is slow to price, so this waits to be asked. ", this.trigger("Draw it"));
+    this.clear("This bond is slow to price: a plot may take a minute. ", this.trigger("Draw it"));
   }
 
-  trigger(label, attributes) {
-    return button(label, () => this.priced && this.draw(this.priced), attributes);
+  trigger(label, ...how) {
+    return button(label, () => this.priced && this.draw(this.priced, ...how));
   }
 
   /** Calls /v1/scenarios. `show` gets the reply, and those of its warnings that the price did not already have. */
   async scenarios(fields, show) {
-    const { request, result } = this.priced;
+    const { request, result, effort } = this.priced;
     const [first, ...others] = this.panels;
     for (const panel of others) panel.outdate(true);
     const outcome = await first.load(
       (how) => compute("v1/scenarios", { ...request, ...fields }, how),
       (reply) => show(reply, newWarnings(reply, result)),
+      !effort.isAutomatic, // as a job, since it may well outlast a request
     );
     if (outcome?.problem) for (const panel of others) panel.clear();
   }

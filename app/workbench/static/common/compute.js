@@ -9,8 +9,9 @@ export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resol
 export async function compute(path, json, { signal, asJob }) {
   if (!asJob) return call(path, { json, signal });
   // Not aborted, or a job could be accepted with nobody knowing its id to cancel it by.
-  const { id } = await call(path, { json, headers: { Prefer: "respond-async" } });
+  const { id, workers } = await call(path, { json, headers: { Prefer: "respond-async" } });
   try {
+    if (!workers) return await call(path, { json, signal }); // the job would wait for ever
     for (;;) {
       const {
         results: [row],

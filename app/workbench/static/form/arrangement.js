@@ -36,7 +36,6 @@ const UP_FRONT = new Map(
 
 const LABELS = new Map(
   Object.entries({
-    "Market.spot": "Stock",
     "Market.yield_curve": "Rates",
     "Market.borrow_rate": "Borrow",
     "Bond.redemption_price": "Redemption",

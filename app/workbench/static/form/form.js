@@ -3,11 +3,11 @@ import { button, fill, h } from "../common/dom.js";
 import { isObject } from "../common/json.js";
 import { branchLabel, isWide, labelOf, singular, upFront } from "./arrangement.js";
 import { CONTROLS } from "./controls.js";
-import { childOf, dotted, Unreadable } from "./draft.js";
+import { childOf, dotted } from "./draft.js";
 import { focusOn, keepingFocus } from "./focus.js";
 import { inUnitOf, nearestPlace, placeMessages } from "./messages.js";
 import { branchOf, fits } from "./schemas.js";
-import { plain, unitOf } from "./units.js";
+import { plain, unitOf, writeNumber } from "./units.js";
 
 const ANYTHING = { kind: "json", description: "" };
 const LONGEST_OPEN_LIST = 3;
@@ -178,7 +178,7 @@ export class Form {
     const open = (isOpen) => {
       grid.hidden = !isOpen;
       toggle.ariaExpanded = isOpen;
-      summary.textContent = isOpen ? "" : summaryOf(this.draft.get(...path));
+      summary.textContent = isOpen ? "" : summaryOf(object, this.draft.get(...path));
     };
     open(this.#isOpen.get(name) ?? !isFolded);
     toggle.addEventListener("click", () => this.#isOpen.set(name, !grid.hidden));
@@ -244,11 +244,13 @@ export class Form {
   }
 }
 
-/** A folded group's own values, as the API has them. */
-function summaryOf(value) {
-  const isPlain = (each) => each instanceof Unreadable || (each !== null && typeof each !== "object");
-  return Object.values(value ?? {})
-    .filter(isPlain)
-    .map((each) => each.text ?? each)
-    .join(" · ");
+/** A folded group's own numbers and words. */
+function summaryOf(object, value) {
+  const written = ([key, each]) => {
+    if (typeof each !== "number") return typeof each === "string" ? each : [];
+    const unit = unitOf(key, object.fields.get(key) ?? ANYTHING);
+    return writeNumber(each, unit) + (unit.shift ? ` ${unit.label}` : "");
+  };
+  const parts = Object.entries(value ?? {}).flatMap(written);
+  return parts.join(" · ");
 }
