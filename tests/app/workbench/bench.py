@@ -41,7 +41,6 @@ def clean_price(client, request):
 class Bench:
     def __init__(self, page, url):
         self.page, self.url, self.requests = page, url, []
-        page.on("request", lambda sent: self.requests.append(sent))
 
     def link(self, request):
         return f"{self.url}/#request={base64.urlsafe_b64encode(json.dumps(request).encode()).decode().rstrip('=')}"

@@ -7,16 +7,17 @@ from app.workbench.catalogue import CATALOGUE
 from tests.app.workbench.bench import REQUEST, changed, clean_price
 
 # Holds the reply for a spot of 40 until it is released, and ignores the abort, as a reply already in flight would.
-HOLD_ONE_REPLY = """
-const realFetch = fetch;
-window.fetch = async (url, options) => {
-  if (url !== "v1/price" || JSON.parse(options.body).market.spot !== 40) return realFetch(url, options);
-  const body = await (await realFetch(url, { ...options, signal: null })).json();
-  document.body.dataset.held = "yes";
-  await new Promise((resolve) => (window.release = resolve));
-  window.wasAborted = options.signal.aborted;
-  return { ok: true, json: async () => body };
-};"""
+HOLD_ONE_REPLY = """() => {
+  const realFetch = fetch;
+  window.fetch = async (url, options) => {
+    if (url !== "v1/price" || JSON.parse(options.body).market.spot !== 40) return realFetch(url, options);
+    const body = await (await realFetch(url, { ...options, signal: null })).json();
+    document.body.dataset.held = "yes";
+    await new Promise((resolve) => (window.release = resolve));
+    window.wasAborted = options.signal.aborted;
+    return { ok: true, json: async () => body };
+  };
+}"""
 
 
 def test_it_opens_on_a_real_bond_priced_and_plotted(bench, client):
@@ -41,8 +42,8 @@ def test_it_opens_on_a_real_bond_priced_and_plotted(bench, client):
 
 
 def test_a_slow_reply_never_overwrites_a_newer_one(bench, client):
-    bench.page.add_init_script(HOLD_ONE_REPLY)
     bench.open()
+    bench.page.evaluate(HOLD_ONE_REPLY)
     bench.field("market.spot").fill("40")
     expect(bench.page.locator("body")).to_have_attribute("data-held", "yes")
     expect(bench.page.locator("#figures > .body")).to_have_css("filter", "grayscale(1)")

@@ -1,3 +1,4 @@
+import base64
 import json
 import os
 import shutil
@@ -49,9 +50,8 @@ def test_a_key_is_asked_for_and_used_but_is_in_nothing_that_is_copied(bench, tmp
 def test_an_edit_outlives_a_reload_and_a_damaged_link_shows_no_bond(bench):
     page = bench.page
     bench.open()
-    page.evaluate("history.replaceState(null, '', '/')")
     bench.field("market.spot").fill("61.5")
-    page.wait_for_url("**/#request=*")
+    page.wait_for_url(lambda url: b"61.5" in base64.urlsafe_b64decode(url.partition("#request=")[2] + "=="))
     page.reload()
     expect(bench.field("market.spot")).to_have_value("61.5")
 
