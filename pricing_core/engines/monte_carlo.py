@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pricing_core.assembly import Setting
-from pricing_core.contract.offers import NONE
 from pricing_core.engines.engine import Engine
 from pricing_core.engines.layered import reads_stock_alone
 from pricing_core.models.links import follows_stock
 from pricing_core.schema import refuse
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, Method
 from pricing_core.solvers.monte_carlo.closes import MAX_TRIGGERS
+from pricing_core.solvers.monte_carlo.error import has_kinks_off_levels
 from pricing_core.solvers.monte_carlo.scenario import NO_HISTORY, Task, in_lane, no_clauses
 from pricing_core.solvers.monte_carlo.schedule import SHORTEST_STEP, stops_of
 from pricing_core.solvers.monte_carlo.sizes import (
@@ -69,9 +69,8 @@ def simulation_of(
     if method.paths and method.paths > MAX_PATHS:
         refuse(("method", "paths"), f"Must be at most {MAX_PATHS:,}.")
 
-    offers = path.offers.records
-    if follows_fx and ((offers["table"] != NONE) & (offers["trigger"] == NONE)).any():
-        longest_step = min(longest_step, SHORTEST_STEP / 2)  # such a call is used only at nodes
+    if has_kinks_off_levels(path, follows_fx):
+        longest_step = min(longest_step, SHORTEST_STEP / 2)
     longest_step = max(longest_step, 2 * float(problem.events["time"][-1]) / MAX_STEPS)
     stops = stops_of(problem, path, 1.0 if method.paths else fineness_for(tolerance), method.steps, longest_step)
     if (steps := int(stops.steps.sum())) > MAX_STEPS:
@@ -82,7 +81,7 @@ def simulation_of(
             f"paths times steps must be at most {MAX_PATHS_TIMES_STEPS:,}. With these {steps:,} steps, that is "
             f"{MAX_PATHS_TIMES_STEPS // steps:,} paths.",
         )
-    return Simulation(task, stops, sizes_of(path, steps, tolerance, method.paths), greeks)
+    return Simulation(task, stops, sizes_of(path, steps, tolerance, method.paths, task.short_rate is not None), greeks)
 
 
 def _floors(simulation: Simulation, problem: Problem) -> list[float]:

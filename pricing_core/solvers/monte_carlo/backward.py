@@ -10,6 +10,7 @@ from pricing_core.jit import entry, inlined, kernel
 from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.monte_carlo.basis import (
     UNIT,
+    banded,
     place_of,
     set_hedge_terms,
     set_value_terms,
@@ -68,7 +69,7 @@ def _fit_node(world: World, index: int, paths: Records, later: Records, policy: 
     for place in range(len(paths)):
         limits = limits_of(world, node, paths[place])
         work.shares[place], work.scales[place] = place_of(node, paths[place])
-        work.kinds[place], kept = limits.kind, work.limits[place]
+        work.kinds[place], kept = banded(policy, index, limits.kind, paths[place]), work.limits[place]
         kept[0], kept[1], kept[2], kept[3], kept[4], kept[5], kept[6], _ = limits
     value_terms, terms = term_counts(len(policy.features), len(policy.shocks))
     if not is_last:

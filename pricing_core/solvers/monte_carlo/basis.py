@@ -13,9 +13,9 @@ import numpy as np
 from pricing_core.jit import inlined, shared
 from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.monte_carlo.motion import growth
-from pricing_core.solvers.monte_carlo.records import PENDING, Policy
+from pricing_core.solvers.monte_carlo.records import PENDING, RATE_GAP, Policy
 
-BINS, MOST_CELLS = 256, 72
+BINS = 256
 START, DENSITY, UNIT = range(3)  # of `Policy.spans`
 _FARTHEST = 1.5  # in half widths: how far a cell's polynomial is carried
 
@@ -38,6 +38,16 @@ def place_of(node: np.void, path: np.void) -> Place:
     if path["features"][PENDING]:
         parity *= growth(path["features"][PENDING])
     return Place(parity / (100 + parity), 100 + parity if node["parity"] else 100.0)
+
+
+@inlined
+def banded(policy: Policy, index: int, kind: int, path: np.void) -> int:
+    """A call or a put that the short rate brings on bends the value too sharply for one polynomial in that rate."""
+    edges = policy.bands.shape[1]
+    kind *= edges + 1
+    for edge in range(edges):
+        kind += path["features"][RATE_GAP] > policy.bands[index, edge]
+    return kind
 
 
 @inlined

@@ -3,9 +3,10 @@
 import math
 
 from pricing_core.contract.offers import NONE
+from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.solvers.monte_carlo.means import Estimate
-from pricing_core.solvers.monte_carlo.records import World
+from pricing_core.solvers.monte_carlo.scenario import Scenario
 from pricing_core.solvers.monte_carlo.schedule import Stops
 from pricing_core.solvers.monte_carlo.sizes import USUAL_PATHS, Sizes
 
@@ -16,21 +17,22 @@ _A_YEAR_OF_STEP, _BY_RATES = 0.5, 5.0
 _BY_ROOT_OF_VARIANCE = 5.0
 
 
-def error_of(world: World, stops: Stops, sizes: Sizes, held: Estimate) -> float:
+def error_of(scenario: Scenario, stops: Stops, sizes: Sizes, held: Estimate) -> float:
+    world = scenario.world
     nodes, path = world.nodes, world.path
     life = nodes["time"][-1]
     # Waiting a step to use a right costs interest, default risk or dividends for that long.
     rates = (abs(nodes["interest"]).sum() + nodes["hazard"].sum() + abs(nodes["carry"]).sum()) / life
     from_steps = stops.coarseness * (_A_YEAR_OF_STEP + _BY_RATES * min(rates, 1.0))
-    if has_kinks_off_levels(world):
+    if has_kinks_off_levels(path, world.fx.is_simulated):
         from_steps += _BY_ROOT_OF_VARIANCE * math.sqrt(stops.coarseness * nodes["variance"].sum() / life)
     from_policy = _POLICY + _POLICY_WITH_RESET_PART * (world.default.split in RESET_SPLITS)
-    from_policy += _POLICY_WITH_STATES * bool(len(path.triggers) or len(path.resets))
+    from_policy += _POLICY_WITH_STATES * bool(len(path.triggers) or len(path.resets) or scenario.rates)
     bias = from_steps + from_policy * math.sqrt(USUAL_PATHS / sizes.fit_paths)
     return float(STANDARD_ERRORS * held.standard_error + bias * abs(held.mean) / 100)
 
 
-def has_kinks_off_levels(world: World) -> bool:
+def has_kinks_off_levels(path: PathArrays, follows_fx: bool) -> bool:
     """A make-whole table in another currency, on a call with no trigger, is used only at nodes."""
-    offers = world.path.offers.records
-    return world.fx.is_simulated and bool(((offers["table"] != NONE) & (offers["trigger"] == NONE)).any())
+    offers = path.offers.records
+    return follows_fx and bool(((offers["table"] != NONE) & (offers["trigger"] == NONE)).any())

@@ -6,7 +6,14 @@ import numpy as np
 
 from pricing_core.jit import entry, inlined, kernel
 from pricing_core.solvers.lanes import Array
-from pricing_core.solvers.monte_carlo.basis import place_of, set_hedge_terms, set_value_terms, term_counts, weighted
+from pricing_core.solvers.monte_carlo.basis import (
+    banded,
+    place_of,
+    set_hedge_terms,
+    set_value_terms,
+    term_counts,
+    weighted,
+)
 from pricing_core.solvers.monte_carlo.carry import carry, surprises, with_touch
 from pricing_core.solvers.monte_carlo.levels import touch_of
 from pricing_core.solvers.monte_carlo.motion import advance
@@ -38,7 +45,7 @@ def read_node(world: World, policy: Policy, index: int, path: np.void, terms: Ar
     if index + 1 == len(world.nodes):
         value, part = redemption(world, node, path)
     else:
-        cell = set_value_terms(policy, index, limits.kind, share, path, terms)
+        cell = set_value_terms(policy, index, banded(policy, index, limits.kind, path), share, path, terms)
         value, part = weighted(policy, index, cell, terms, 0, term_counts(len(policy.features), 0)[0])
         value, part = scale * value, scale * part
     return Reading(decide(limits, world.default.split, value, part), value, part, cell, scale)

@@ -32,7 +32,7 @@ from pricing_core.solvers.problem import across_strikes
 
 _LEAST_STOCK, _MOST_STOCK = 1e-12, 1e20
 _MOST_MULTIPLE = 1e15
-_RATE_UNIT, _MOST_RATE_UNITS = 0.02, 10.0
+RATE_UNIT, _MOST_RATE_UNITS = 0.02, 25.0
 
 
 @inlined
@@ -71,7 +71,7 @@ def _diffuse(world: World, node: np.void, index: int, block: Block, path: np.voi
         apart = math.sqrt(1 - correlation**2)
         shock = correlation * rates[NORMAL] + apart * own_shock
         interest, hazard = interest + rates[GAP] * length, hazard * growth(min(world.hazard_by_rate * rates[GAP], 20.0))
-        gap = min(max(rates[GAP] / _RATE_UNIT, -_MOST_RATE_UNITS), _MOST_RATE_UNITS)
+        gap = min(max(rates[GAP] / RATE_UNIT, -_MOST_RATE_UNITS), _MOST_RATE_UNITS)
         path["features"][RATE_GAP], path["features"][RATE_GAP_SQUARED] = gap, gap * gap
         path["features"][RATE_NORMAL] = rates[NORMAL]
         path["shocks"][RATE_SHOCK] = apart * rates[NORMAL] - correlation * own_shock

@@ -13,21 +13,25 @@ from pricing_core.models.default import NO_SPLIT
 from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.monte_carlo import records
 from pricing_core.solvers.monte_carlo.backward import Workspace, fit_back, run
-from pricing_core.solvers.monte_carlo.basis import BINS, MOST_CELLS, term_counts
+from pricing_core.solvers.monte_carlo.basis import BINS, term_counts
+from pricing_core.solvers.monte_carlo.motion import RATE_UNIT
 from pricing_core.solvers.monte_carlo.records import PATH, Block, Policy
 from pricing_core.solvers.monte_carlo.rights import KINDS
-from pricing_core.solvers.monte_carlo.scenario import Scenario, block_of, sample_of
+from pricing_core.solvers.monte_carlo.scenario import Sample, Scenario, block_of, sample_of
 
 FITTING, PRICING, STARTING, HEDGING = range(4)  # each purpose has random numbers of its own
 _HIGH_VARIANCE, _HIGHEST_START = 10.0, 40.0
+_BAND_EDGES, _PATHS_FOR_BANDS = (0.25, 0.5, 0.75), 1024
+_SPARE_CELLS = 56  # beyond one for each kind of state
 
 
 def fit_policy(scenario: Scenario, spot: float, spread: float, paths: int) -> Policy:
     """The paths start about `spot`, with this standard deviation of their logarithm."""
     world, task = scenario.world, scenario.task
-    policy, last = _blank_policy(scenario), len(world.nodes) - 1
+    sample = sample_of(scenario, FITTING, 0, paths)
+    policy, last = _blank_policy(scenario, sample), len(world.nodes) - 1
     starts = spot * np.exp(_log_starts(scenario, spread, paths))
-    block, stride = block_of(task, sample_of(scenario, FITTING, 0, paths), starts), math.isqrt(last) + 1
+    block, stride = block_of(task, sample, starts), math.isqrt(last) + 1
     trail, work, checkpoints = np.empty((stride + 1, paths), PATH), _workspace(policy, paths), [block]
     for first in range(stride, last, stride):
         check_time()
@@ -50,7 +54,7 @@ def _log_starts(scenario: Scenario, spread: float, paths: int) -> Array:
     return starts
 
 
-def _blank_policy(scenario: Scenario) -> Policy:
+def _blank_policy(scenario: Scenario, sample: Sample) -> Policy:
     world, has_rates = scenario.world, scenario.rates is not None
     path, nodes = world.path, len(world.nodes)
     counted = set(np.minimum(path.triggers["use"][path.triggers["window"] > 1], records.CONVERSION_DAYS).tolist())
@@ -72,21 +76,28 @@ def _blank_policy(scenario: Scenario) -> Policy:
     used = np.array(sorted(counted.union(filter(features.get, features))), int)
     hedged = np.array(list(filter(shocks.get, shocks)), int)
     parts, terms = 1 if world.default.split == NO_SPLIT else 2, term_counts(len(used), len(hedged))[1]
+    bands = np.zeros((nodes, 0))
+    if has_rates:
+        edges = np.quantile(sample.rates[:, :_PATHS_FOR_BANDS, records.GAP], _BAND_EDGES, axis=1).T / RATE_UNIT
+        bands = np.ascontiguousarray(edges[np.maximum(world.nodes["step"], 0)], float)
+    kinds = KINDS * (bands.shape[1] + 1)
+    cells = kinds + _SPARE_CELLS * (1 + has_rates)
     return Policy(
         used,
         hedged,
         np.zeros((nodes, 3)),
-        np.zeros((nodes, KINDS, BINS), np.uint8),
-        np.zeros((nodes, MOST_CELLS, 2)),
-        np.zeros((nodes, MOST_CELLS, parts, terms), np.float32),
+        bands,
+        np.zeros((nodes, kinds, BINS), np.uint8),
+        np.zeros((nodes, cells, 2)),
+        np.zeros((nodes, cells, parts, terms), np.float32),
         np.zeros(world.levels.shape, bool),
     )
 
 
 def _workspace(policy: Policy, paths: int) -> Workspace:
-    _, _, parts, terms = policy.weights.shape
+    _, cells, parts, terms = policy.weights.shape
     size = WIDTH * math.ceil((terms + 4) / WIDTH)
-    rows, sums = np.zeros((paths, size)), np.zeros((MOST_CELLS, size, size))
+    rows, sums = np.zeros((paths, size)), np.zeros((cells, size, size))
     return Workspace(
         np.zeros((paths, 4)),
         np.zeros((paths, 7)),
@@ -97,7 +108,7 @@ def _workspace(policy: Policy, paths: int) -> Workspace:
         rows,
         rows.reshape(paths, -1, WIDTH),
         sums,
-        sums.reshape(MOST_CELLS, -1, WIDTH),
-        np.zeros((MOST_CELLS, parts, terms)),
-        np.zeros((KINDS, BINS + 1), int),
+        sums.reshape(cells, -1, WIDTH),
+        np.zeros((cells, parts, terms)),
+        np.zeros((policy.cell_of.shape[1], BINS + 1), int),
     )

@@ -124,6 +124,7 @@ class Policy(NamedTuple):
     features: NDArray[np.int64]
     shocks: NDArray[np.int64]
     spans: Array  # by node: where its bins start, how many there are to a unit, and a unit of the next step's move
+    bands: Array  # by node: the values of RATE_GAP that divide each kind of state further
     cell_of: NDArray[np.uint8]  # by node, kind of state and bin
     frames: Array  # by node and cell: its centre, and one over its half width
     weights: Singles  # by node, cell, part (the value, then any bond part) and term

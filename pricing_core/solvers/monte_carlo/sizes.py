@@ -38,12 +38,16 @@ def fineness_for(tolerance: float) -> float:
     return min(max(math.sqrt(SIMULATION_TOLERANCE / tolerance), 1.0), _MOST_FINENESS)
 
 
-def sizes_of(path: PathArrays, steps: int, tolerance: float, paths: int | None) -> Sizes:
+def sizes_of(path: PathArrays, steps: int, tolerance: float, paths: int | None, has_rates: bool) -> Sizes:
     remembered = 24 * len(path.triggers) + 4 * int(path.resets["averaging_days"].max(initial=0))
     affordable = min(_MOST_FITTED / steps, _MOST_BYTES / (math.sqrt(steps) * (2 * PATH.itemsize + remembered)))
-    fit = BLOCK * max(round(min(USUAL_PATHS * (1 if paths else fineness_for(tolerance)), affordable) / BLOCK), 2)
+    wanted = USUAL_PATHS * (1 if paths else fineness_for(tolerance)) * (2 if has_rates else 1)
+    fit = BLOCK * max(round(min(wanted, affordable) / BLOCK), 2)
     if paths:
         first = min(paths, _MOST_KEPT)
         return Sizes(fit, first, first, paths, 0.0)
-    for_greeks = min(fit, BLOCK * max(round(_MOST_FOR_A_GREEK * fineness_for(tolerance) / steps / BLOCK), 2))
+    for_greeks = min(
+        fit // (2 * BLOCK) * BLOCK if has_rates else fit,
+        BLOCK * max(round(_MOST_FOR_A_GREEK * fineness_for(tolerance) / steps / BLOCK), 2),
+    )
     return Sizes(fit, fit, for_greeks, min(_MOST_PRICED // steps, MAX_PATHS // 2), tolerance)

@@ -68,7 +68,7 @@ class Simulation:
         pricer = Pricer(scenario, fit_policy(scenario, spot, max(reach, spread), sizes.fit_paths))
         held = pricer.estimate(spot, sizes)
         value, part, is_used = pricer.today(spot, held.mean)
-        error = error_of(scenario.world, self.stops, sizes, held)
+        error = error_of(scenario, self.stops, sizes, held)
         if is_used:  # a right that is forced, or gains by a clear margin, pays exactly its price
             error = max(abs(pricer.today(spot, held.mean + each)[0] - value) for each in (-error, error))
         has_shape = problem.terms.parity and ("delta" in self.greeks or "gamma" in self.greeks)

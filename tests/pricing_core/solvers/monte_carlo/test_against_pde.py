@@ -170,13 +170,14 @@ def test_a_short_rate_that_moves_the_hazard_the_call_and_the_put(short_rate, cur
     request = vary(
         SHORT,
         bond__maturity_date="2028-09-15",
+        bond__coupon__rate=0.08,
         bond__calls=window(103),
         bond__puts=[{"date": "2027-03-15", "price": 100}],
-        market__spot=40.0,
+        market__spot=35.0,
         market__credit__link={"type": "exponential", "stock": 0.01, "rate": 5},
         model__short_rate=short_rate,
         **curve,
     )
-    found, straight = simulated(request), priced(request, bond__calls=[], bond__conversion=ABSENT)
+    found, straight = simulated(request, method__steps=60), priced(request, bond__calls=[], bond__conversion=ABSENT)
     assert_agree(found, priced(request))
     assert found.analytics.bond_floor == pytest.approx(straight.price.clean, abs=0.05)
