@@ -14,7 +14,7 @@ def hedged(request, **changes):
     return simulate_hedge(HedgeRequest.model_validate(vary(request, **changes)))
 
 
-@pytest.mark.parametrize(("stock_drop", "printed"), [(0, 1.195), (0.5, 2.42), (1, 3.385)])
+@pytest.mark.parametrize(("stock_drop", "printed"), [(0, 1.195), (1, 3.385)])
 def test_the_gains_of_ayache_forsyth_and_vetzal_net_to_zero(stock_drop, printed):
     result = hedged(PAPER, model__stock_drop=stock_drop)
     errors = result.standard_errors

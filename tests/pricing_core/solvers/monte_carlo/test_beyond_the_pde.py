@@ -112,8 +112,9 @@ def test_a_mandatory_in_another_currency():
 def test_a_certain_exchange_rate_changes_nothing():
     request = vary(
         SHORT,
-        bond__calls=window(trigger={"price": 80, "days": 5}),
-        market__dividends=[{"ex_date": "2026-05-06", "amount": 3}],
+        bond__maturity_date="2026-03-15",
+        bond__calls=window(trigger={"price": 70, "days": 5}),
+        market__dividends=[{"ex_date": "2026-02-06", "amount": 3}],
         market__credit__link={"type": "power", "exponent": 1},
     )
     fx = {"rate": 0.5, "volatility": 0, "correlation": 0}
@@ -147,4 +148,6 @@ def test_a_lognormal_rate_reprices_a_straight_bond_with_recovery_of_discounted_p
     request = vary(
         SHORT, bond__maturity_date="2030-03-15", bond__conversion=ABSENT, model__recovery_of="discounted_par"
     )
-    assert_agree(simulated(request, model__short_rate={"name": name, "volatility": 0.3}, method__steps=20), priced(request))
+    assert_agree(
+        simulated(request, model__short_rate={"name": name, "volatility": 0.3}, method__steps=20), priced(request)
+    )
