@@ -9,7 +9,8 @@ from itertools import product
 from pathlib import Path
 
 from benchmarks.afv import AFV
-from benchmarks.timing import Finding, cost, pricing
+from benchmarks.library import pricing
+from benchmarks.timing import Finding, cost
 from pricing_core import PriceRequest, price_request
 from tests.day_counting import Rule, request_of, simulate
 

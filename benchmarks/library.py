@@ -11,7 +11,7 @@ from typing import Any
 from benchmarks import ore_peer, quantlib_peer
 from benchmarks.afv import AFV, PLAIN_WITH_ACCRUED
 from benchmarks.timing import Finding, median_seconds, race
-from pricing_core import Bond, Market, Method, price
+from pricing_core import Bond, Market, Method, PriceRequest, PriceResult, price, price_request
 
 TOLERANCE = 0.001
 QUANTLIB_STEPS = 6400  # where its tree is clearly within 0.01 of its own limit
@@ -28,6 +28,11 @@ def ore_process() -> ProcessPoolExecutor:
 def pricing_of(request: dict[str, Any], **options: Any) -> Callable[[], Any]:
     bond, market = Bond(**request["bond"]), Market(**request["market"])
     return lambda: price(bond, market, **options)
+
+
+def pricing(request: dict[str, Any]) -> Callable[[], PriceResult]:
+    valid = PriceRequest.model_validate(request)
+    return lambda: price_request(valid)
 
 
 def limit_of(request: dict[str, Any]) -> float:

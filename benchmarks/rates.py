@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 
 from benchmarks.afv import AFV
 from benchmarks.bermudez import DUAL_RECOVERY
-from benchmarks.timing import Finding, cost, median_seconds, pricing, race
+from benchmarks.library import pricing
+from benchmarks.timing import Finding, cost, median_seconds, race
 from pricing_core import PriceRequest
 from pricing_core.assembly import problem_of, setting_for
 from pricing_core.engines.layered import task_of

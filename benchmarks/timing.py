@@ -3,9 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
-
-from pricing_core import PriceRequest, PriceResult, price_request
+from typing import NamedTuple
 
 
 class Finding(NamedTuple):
@@ -13,11 +11,6 @@ class Finding(NamedTuple):
     measured: str
     target: str = ""
     met: bool = True
-
-
-def pricing(request: dict[str, Any]) -> Callable[[], PriceResult]:
-    valid = PriceRequest.model_validate(request)
-    return lambda: price_request(valid)
 
 
 def median_seconds(work: Callable[[], object], budget: float = 0.5, least_runs: int = 3) -> float:

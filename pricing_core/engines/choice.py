@@ -1,5 +1,6 @@
 """Picks the method for a request."""
 
+import math
 from collections.abc import Iterator
 
 from pricing_core.assembly import Setting
@@ -13,13 +14,39 @@ from pricing_core.models.links import rate_slope
 from pricing_core.schema import dotted, refuse
 from pricing_core.solvers import closed_form
 from pricing_core.solvers.method import Method
-from pricing_core.solvers.problem import Problem
+from pricing_core.solvers.problem import VARIANCE, Problem
 
 _BY_NAME = {"tree": tree_engine, "monte_carlo": monte_carlo_engine, "implied_tree": implied_tree_engine}
 
 
 def engine_for(setting: Setting, problem: Problem, method: Method) -> Engine:
     """`auto` takes the closed form where it is exact, the PDE where it can, and otherwise simulation."""
+    engine = _chosen(setting, problem, method)
+    if (
+        setting.state.market.fx
+        and engine.name != "monte_carlo"
+        and (doubt := _from_foreign_dividends(setting, problem))
+    ):
+        message = f"They are converted at the forward exchange rate, which may move the price by {doubt:.2g} points."
+        solve = engine.solve
+        return engine._replace(
+            solve=lambda each: [found._replace(error=found.error + doubt) for found in solve(each)],
+            tolerance=engine.tolerance + doubt,
+            cautions=(*engine.cautions, ("market.dividends", f"{message} monte_carlo converts them on each path.")),
+        )
+    return engine
+
+
+def _from_foreign_dividends(setting: Setting, problem: Problem) -> float:
+    """A dividend follows parity as far as the exchange rate does, which acts as a change of volatility."""
+    fx, volatility, life = setting.state.market.fx, setting.state.market.volatility, problem.events["time"][-1]
+    assert fx and isinstance(volatility, float)
+    shared = fx.volatility * abs(fx.volatility + fx.correlation * volatility) / math.sqrt(problem.rates[0, VARIANCE, 0])
+    most_vega = 0.4 * min(problem.terms.parity, problem.terms.final_payment) * math.sqrt(life)
+    return float(most_vega * shared * problem.events["cash_dividend"].sum() / problem.terms.spot / 2)
+
+
+def _chosen(setting: Setting, problem: Problem, method: Method) -> Engine:
     short_rate, is_firm = setting.model.short_rate, setting.model.name == "firm_value"
     if short_rate and method.name != "implied_tree":
         refuse_obstacles("A short rate", _fitted_without_it(setting), "Give a flat figure, or use implied_tree.")

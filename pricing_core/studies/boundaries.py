@@ -35,7 +35,7 @@ class Boundary(Output):
         description="`before` is the instant before that date's coupon or dividend, if it has one."
     )
     short_rate: float | None = Field(
-        default=None, description="With a random one, a decimal per year: each date then comes at five of them."
+        default=None, description="With a random one, a decimal per year: each date then comes at three of them."
     )
     conversion: float | None = Field(
         description="In the stock's currency: the lowest at which the holder takes shares."
@@ -131,45 +131,36 @@ def _layered(setting: Setting, problem: Problem) -> Iterator[tuple[int, float | 
 def _around_event(
     setting: Setting, problem: Problem, index: int, rate: float | None, held: _Held
 ) -> Iterator[Boundary]:
-    event, stocks, where = (
-        problem.events[index],
-        held.stocks,
-        {"date": setting.timeline.dates[index], "short_rate": rate},
+    event, where = problem.events[index], {"date": setting.timeline.dates[index], "short_rate": rate}
+    on, before = (_trigger_prices(setting, problem, max(2 * index - side, 0)) for side in range(2))
+    # A trigger's price is often the boundary itself, so it gets a node.
+    stocks = np.union1d(held.stocks, [each for each in (*on, *before) if 0 < each < np.inf])
+    value, call, call_before, put, put_before = (
+        np.interp(stocks, held.stocks, each) if np.isfinite(each[0]) else np.full(len(stocks), each[0])
+        for each in (held.value, *held.calls, *held.puts)
     )
-    used, found = _exercise(problem, problem.on[index], stocks, held.value, held.calls[0], held.puts[0])
+    used, found = _exercise(problem, problem.on[index], stocks, value, call, put, on)
     if event["coupon"] or event["cash_dividend"] or event["stock_kept"] < 1:
         fallen = stocks * event["stock_kept"] - event["cash_dividend"] / problem.terms.spot
         if setting.path and setting.path.arrays.protection:
             fallen = np.maximum(fallen, stocks - setting.path.arrays.threshold / problem.terms.spot)
         paid = np.interp(fallen, stocks, used) + event["coupon"]
-        _, earlier = _exercise(problem, problem.before[index], stocks, paid, held.calls[1], held.puts[1])
-        yield Boundary.model_validate(
-            where | {"moment": "before"} | _triggered(setting, problem, 2 * index - 1, earlier)
-        )
-    yield Boundary.model_validate(where | {"moment": "after"} | _triggered(setting, problem, 2 * index, found))
+        _, earlier = _exercise(problem, problem.before[index], stocks, paid, call_before, put_before, before)
+        yield Boundary.model_validate(where | {"moment": "before"} | earlier)
+    yield Boundary.model_validate(where | {"moment": "after"} | found)
 
 
-def _triggered(
-    setting: Setting, problem: Problem, slot: int, found: dict[str, float | None]
-) -> dict[str, float | None]:
-    """A right that needs a trigger is not used short of its price."""
+def _trigger_prices(setting: Setting, problem: Problem, slot: int) -> tuple[float, float]:
+    """The lowest stock at which a call can be used, and the highest for a put."""
     if setting.path is None:
-        return found
-    offers, triggers = setting.path.arrays.offers, setting.path.arrays.triggers
-    rights, records = (
-        (problem.before if slot % 2 else problem.on)[(slot + 1) // 2],
-        offers.records[offers.starts[slot] : offers.starts[slot + 1]],
-    )
-    prices = triggers["price"] + triggers["level"] * problem.terms.spot / (
-        (problem.terms.parity or 1.0) * rights["ratio"]
-    )
-    for name, is_put in (("call", False), ("put", True)):
-        own, edge = records["trigger"][records["is_put"] == is_put], found[name]
-        if edge is not None and len(own) and own.min() >= 0 and np.isinf(rights[name]):
-            found[name] = float(min(edge, prices[own].max()) if is_put else max(edge, prices[own].min()))
-            if not is_put and (converted := found["conversion"]) and converted >= edge:
-                found["conversion"] = max(converted, found[name] or 0.0)
-    return found
+        return 0.0, np.inf
+    offers, triggers, terms = setting.path.arrays.offers, setting.path.arrays.triggers, problem.terms
+    rights = (problem.before if slot % 2 else problem.on)[(slot + 1) // 2]
+    records = offers.records[offers.starts[slot] : offers.starts[slot + 1]]
+    prices = triggers["price"] / terms.spot + triggers["level"] / ((terms.parity or 1.0) * rights["ratio"])
+    calls, puts = (records["trigger"][records["is_put"] == is_put] for is_put in (False, True))
+    lowest = prices[calls].min() if len(calls) and calls.min() >= 0 and np.isinf(rights["call"]) else 0.0
+    return lowest, prices[puts].max() if len(puts) and puts.min() >= 0 and np.isinf(rights["put"]) else np.inf
 
 
 def _shares(problem: Problem, rights: np.void, stocks: Array) -> Array:
@@ -178,10 +169,11 @@ def _shares(problem: Problem, rights: np.void, stocks: Array) -> Array:
 
 
 def _exercise(
-    problem: Problem, rights: np.void, stocks: Array, held: Array, cap: Array, put: Array
+    problem: Problem, rights: np.void, stocks: Array, held: Array, cap: Array, put: Array, reach: tuple[float, float]
 ) -> tuple[Array, dict[str, float | None]]:
     """The value once the rights are used, and where each starts to be."""
-    shares = _shares(problem, rights, stocks)
+    shares, cash = _shares(problem, rights, stocks), cap[0]  # at the lowest stock a called holder takes cash
+    cap, put = np.where(stocks < reach[0], np.inf, cap), np.where(stocks > reach[1], -np.inf, put)
     converted = shares if rights["convertible"] else np.full(len(stocks), -np.inf)
     called, inside = np.minimum(held, cap), (problem.spots[0] <= stocks) & (stocks <= problem.spots[-1])
 
@@ -195,8 +187,7 @@ def _exercise(
             return float(prices[first] * problem.terms.spot)
         return float(np.interp(0.0, gains[first - 1 : first + 1], prices[first - 1 : first + 1]) * problem.terms.spot)
 
-    # The cap at the lowest stock is what a called holder gets in cash.
-    forced = np.minimum(held - cap, shares - np.maximum(cap[0], put))
+    forced = np.minimum(held - cap, shares - np.maximum(cash, put))
     found = {
         "conversion": edge(np.maximum(converted - np.maximum(called, put), forced), 1),
         "call": edge(held - cap, 1),

@@ -64,7 +64,7 @@ def test_the_reference_page_prices_its_example_with_nothing_from_another_host(se
         page = playwright.chromium.launch(executable_path=CHROMIUM).new_page()
         fetched = []
         page.on("request", lambda request: fetched.append(request.url))
-        page.goto(service.url)
+        page.goto(f"{service.url}/docs")
         page.get_by_text("Price a bond").click()
         page.get_by_role("button", name="Execute").click()
         expect(page.locator(".live-responses-table")).to_contain_text("111.084", timeout=20_000)

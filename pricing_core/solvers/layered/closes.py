@@ -10,7 +10,7 @@ from pricing_core.jit import inlined, kernel
 from pricing_core.solvers.cubic import cell_of
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, exponential, load, logarithm, store
 from pricing_core.solvers.layered.leaving import BINS, CLOSES_A_YEAR, SETTLED, bin_of
-from pricing_core.solvers.layered.sheet import START, Sheet, aligned_zeros, copy_rows
+from pricing_core.solvers.layered.sheet import START, VALUE, Sheet, aligned_zeros, copy_rows
 from pricing_core.solvers.layered.states import COUNT, Plan
 
 _OUT_OF_REACH = 3.5  # standard deviations over a window
@@ -24,6 +24,7 @@ class Odds(NamedTuple):
     chances: Array  # by age, count, bin and lane: see `leaving`
     made_for: Array  # the barrier, the variance and the age
     idle: NDArray[np.bool_]  # by node: so far short of the trigger that the count is zero, and stays so
+    waits: Array  # weighted sums over closes: of all, and of those at which a call that is just met is not made
     rows: NDArray[np.int64]  # scratch: where each move reads
 
 
@@ -36,6 +37,7 @@ def new_odds(plan: Plan, windows: list[int], nodes: int) -> Odds:
         np.zeros((factors, SETTLED + 1, counts, BINS, WIDTH)),
         np.zeros((factors, 3)),
         np.zeros((factors, nodes), np.bool_),
+        np.zeros((factors, 2)),
         np.empty((len(plan.moves), COUNT), np.int64),
     )
 
@@ -69,6 +71,27 @@ def weigh_trigger(
                 )
     for node in range(len(stocks)):
         store(odds.counting[factor], node, _basis_below(side * (node - place)))
+
+
+@kernel
+def note_waiting(odds: Odds, factor: int, window: int, age: float, layer: int, sheet: Sheet, layers: int) -> None:
+    """Looks where a count is usually met: half a window's move past the trigger. Most are met soon after it opens."""
+    barrier, variance, block = (
+        odds.made_for[factor, 0],
+        odds.made_for[factor, 1],
+        len(sheet.values) // len(sheet.multiples) // 2,
+    )
+    if barrier:
+        usual, values = (
+            barrier * math.exp(math.sqrt(variance * window / CLOSES_A_YEAR) / 2),
+            sheet.values[block * len(sheet.multiples), VALUE],
+        )
+        row, weight = (
+            min(cell_of(sheet.stocks, len(sheet.stocks), usual) + 1, len(sheet.stocks) - 1) * layers + layer,
+            1 / (age + 0.25),
+        )
+        odds.waits[factor, 0] += weight
+        odds.waits[factor, 1] += weight * (values[sheet.half + row, 0] >= values[row, 0])
 
 
 @inlined

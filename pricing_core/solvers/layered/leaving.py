@@ -38,6 +38,7 @@ class Count(NamedTuple):
     lead: int  # the closes from today until the first that is counted
     opens: int  # the closes counted before the first at which being met has an effect
     moves: tuple[float, ...]  # to each of the first closes, in daily standard deviations: more over a weekend
+    goes_on: float = 0.0  # the share of walks that go on once it is met, where `when_met` would stop them
 
 
 def ages_of(window: int, closes: int) -> NDArray[np.int64]:
@@ -55,6 +56,11 @@ def start_spacing(count: Count) -> float:
 
 def leaving_chances(count: Count, distance: float) -> Array:
     """By age, count and bin. `distance` is the spot's past the trigger, in daily standard deviations."""
+    if count.goes_on:
+        own = leaving_chances(count._replace(goes_on=0.0), distance)
+        return np.asarray(
+            own + count.goes_on * (leaving_chances(count._replace(goes_on=0.0, when_met=GOES_ON), distance) - own)
+        )
     if count.lead >= _LONG_LEAD * count.window:
         return _from_start(count._replace(lead=round(_LONG_LEAD * count.window), moves=()), 0)
     most = _FARTHEST_START * _STARTS_A_WINDOW

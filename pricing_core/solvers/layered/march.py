@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.contract.offers import NONE
-from pricing_core.contract.path_terms import DAILY, RESET, PathArrays
+from pricing_core.contract.path_terms import CALL, DAILY, RESET, PathArrays
 from pricing_core.jit import entry, inlined, kernel
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.exercise import Rights, rights_during, rights_on
 from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, larger, load, store
-from pricing_core.solvers.layered.closes import Odds, mix_states, new_odds, weigh_trigger
+from pricing_core.solvers.layered.closes import Odds, mix_states, new_odds, note_waiting, weigh_trigger
 from pricing_core.solvers.layered.delivery import add_shares, weigh_delivery
 from pricing_core.solvers.layered.firm import pay_or_default
 from pricing_core.solvers.layered.jumps import redeem, take_used, undo_payments, use_reset
@@ -137,6 +137,9 @@ def march(
                 span = phase["first_used"] * inner, phase["stop_used"] * inner, period
                 use_rights(edge.rights, caps, split, sheet, layers, span, sheet.half)
                 _set_convertible(sheet, opens, False)
+                if path.triggers[factor]["use"] == CALL and phase["is_uncertain"]:
+                    age = time - path.moments[path.triggers[factor]["opens"]]["time"]
+                    note_waiting(odds, factor, path.triggers[factor]["window"], age, span[0], sheet, layers)
             for block in range(len(sheet.values)):
                 if factor == len(path.triggers):
                     weigh_delivery(

@@ -16,12 +16,13 @@ from pricing_core.schema import refuse
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.layered.mesh import Layout, Mesh, layout_of, mesh_of
-from pricing_core.solvers.layered.task import Task, is_affordable, solve_on, use_today
+from pricing_core.solvers.layered.task import Task, allowing_for_waits, is_affordable, solve_on, use_today
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE
 from pricing_core.solvers.pde.march import CURVATURE, SLOPE
 from pricing_core.solvers.problem import VARIANCE, Problem, Solution
 
 _REDUCED_STATE = 0.045  # points per unit of volatility. benchmarks/ measures it against exact counting
+_DOUBT = 0.4  # of what an issuer's waiting moves the price by
 
 
 class Refined(NamedTuple):
@@ -29,6 +30,7 @@ class Refined(NamedTuple):
     errors: Array  # by spot
     mesh: Mesh  # the finest
     claims: Claims
+    task: Task  # as it was solved
 
 
 def solve(problem: Problem, task: Task, tolerance: float, nodes: int | None, steps: int | None) -> Refined:
@@ -38,16 +40,16 @@ def solve(problem: Problem, task: Task, tolerance: float, nodes: int | None, ste
     use_today(problem, task, refined.claims, refined.reading)
     if not (nodes or steps):
         return refined
-    mesh = sized(layout, problem, task, nodes, steps)
-    reading, claims = solve_on(problem, task, mesh)
+    mesh, task = sized(layout, problem, task, nodes, steps), refined.task
+    reading, claims, _ = solve_on(problem, task, mesh)
     use_today(problem, task, claims, reading)
-    return Refined(reading, refined.errors + np.abs(reading - refined.reading)[::2, 0], mesh, claims)
+    return Refined(reading, refined.errors + np.abs(reading - refined.reading)[::2, 0], mesh, claims, task)
 
 
 def sketch(problem: Problem, task: Task, is_fine: bool) -> list[float]:
     layout = layout_of(problem, task.path, task.plan, task.economy)
     refinement = next(_refinements(task)) * (1.5 if is_fine else 1.0)
-    reading, claims = solve_on(problem, task, mesh_of(layout, problem, task.economy, refinement))
+    reading, claims, _ = solve_on(problem, task, mesh_of(layout, problem, task.economy, refinement))
     use_today(problem, task, claims, reading)
     values: list[float] = reading[0].tolist()
     return values
@@ -56,7 +58,7 @@ def sketch(problem: Problem, task: Task, is_fine: bool) -> list[float]:
 def roughly(problem: Problem, task: Task) -> list[float]:
     """The value at each spot from the two coarsest meshes, which is enough for a bond floor."""
     layout = layout_of(problem, task.path, task.plan, task.economy)
-    (coarse, _), (fine, claims) = (
+    (coarse, _, _), (fine, claims, _) = (
         solve_on(problem, task, mesh_of(layout, problem, task.economy, each)) for each in (1.0, 2.0)
     )
     best = fine + (fine - coarse) / 3
@@ -122,11 +124,14 @@ def _refine(problem: Problem, task: Task, layout: Layout, tolerance: float) -> R
     unseen = unseen_error(problem, task, tolerance)
     meshes = (mesh_of(layout, problem, task.economy, each) for each in _refinements(task))
     mesh = next(meshes)
-    coarse, earlier = solve_on(problem, task, mesh)[0], None
+    (coarse, _, waits), earlier = solve_on(problem, task, mesh), None
+    if (patient := allowing_for_waits(task, waits)).counts != task.counts:
+        task, (hasty, coarse) = patient, (coarse, solve_on(problem, patient, mesh).reading)
+        unseen += _DOUBT * float(np.abs(coarse - hasty)[::2, 0].max())
     finer = next(meshes)
     while True:
         gain, mesh = (finer.refinement / mesh.refinement) ** 2 - 1, finer
-        fine, claims = solve_on(problem, task, mesh)
+        fine, claims, _ = solve_on(problem, task, mesh)
         best, change = fine + (fine - coarse) / gain, np.abs(fine - coarse)[::2, 0]
         if counts_days:
             # Until a mesh resolves one day's move it converges faster than that, so the whole would often overshoot.
@@ -139,7 +144,7 @@ def _refine(problem: Problem, task: Task, layout: Layout, tolerance: float) -> R
         else:
             errors = np.full(len(change), np.inf)
         if not errors.max() > max(tolerance - unseen, unseen / 4):
-            return Refined(best, errors + unseen, mesh, claims)
+            return Refined(best, errors + unseen, mesh, claims, task)
         if not is_affordable(problem, task, finer := next(meshes)):
-            return Refined(best, np.where(np.isinf(errors), change, errors) + unseen, mesh, claims)
+            return Refined(best, np.where(np.isinf(errors), change, errors) + unseen, mesh, claims, task)
         coarse, earlier = fine, best

@@ -31,6 +31,8 @@ from pricing_core.solvers.problem import VARIANCE, History, Problem
 
 _MOST_WORK = 8e8  # rows times stages: about three seconds
 _MOST_ROWS = 400_000  # under 100 MB
+# Against exact counting, an issuer who mostly waits takes the price about this far towards that of walks that go on.
+_GOES_ON, _RARELY, _MOSTLY = 0.35, 0.1, 0.5
 _OVERHEAD = 8  # setting up a node costs as much as this many layers
 
 
@@ -40,6 +42,23 @@ class Task(NamedTuple):
     plan: Plan
     counts: dict[int, Count]
     economy: Economy
+
+
+class Solved(NamedTuple):
+    reading: Array  # before today's rights are used
+    claims: Claims
+    waits: Array  # see `Odds`
+
+
+def allowing_for_waits(task: Task, waits: Array) -> Task:
+    """An issuer who does not call at once, as a make-whole or a high price may have it, lets some counts run on."""
+    shares = {factor: waits[factor, 1] / max(waits[factor, 0], 1e-9) for factor in task.counts}
+    goes_on = {
+        factor: _GOES_ON * min(max(share - _RARELY, 0.0) / (_MOSTLY - _RARELY), 1.0) for factor, share in shares.items()
+    }
+    return task._replace(
+        counts={factor: count._replace(goes_on=goes_on[factor]) for factor, count in task.counts.items()}
+    )
 
 
 def prepare(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) -> tuple[Claims, Sheet, Progress]:
@@ -59,8 +78,8 @@ def prepare(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) -
     )
 
 
-def solve_on(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) -> tuple[Array, Claims]:
-    """The reading before today's rights are used, and the claims that using them needs.
+def solve_on(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) -> Solved:
+    """One solve on one mesh.
 
     Near an N of M trigger the first few windows depend on the spot through `leaving`. They are solved again for each
     spot, and to each side of it for the slope and the curvature.
@@ -75,17 +94,19 @@ def solve_on(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) 
     near = [] if len(trace) else near_factors(problem, task)
     if not near:
         march_through(len(stops) - 1, 0, spots[0])
-        return reading, claims
+        return Solved(reading, claims, progress.odds.waits)
     is_early = (task.plan.phase_of[stops][:, near] != IDLE) & (task.plan.ages[stops][:, near] < SETTLED)
     early = int(np.flatnonzero(is_early.any(axis=1))[-1])
     march_through(len(stops) - 1, early + 1, spots[0])
     changing, found = (sheet.values, sheet.convertible, progress.sizes, progress.open_from), reading.copy()
+    waits = progress.odds.waits
     saved = [each.copy() for each in changing]
     move = min(start_spacing(task.counts[factor]) * _daily_deviations(problem)[0] / 2 for factor in near)
     for index, spot in enumerate(spots):
         check_time()
         values, slopes = [], []
         for side in (-1, 1, 0):
+            waits = progress.odds.waits.copy() if index == 0 and side == 1 else waits
             for each, copy in zip(changing, saved, strict=True):
                 each[:] = copy
             march_through(early, 0, spot * math.exp(side * move))
@@ -95,7 +116,7 @@ def solve_on(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) 
         found[2 * index + 1, SLOPE] += (values[1] - values[0]) / (2 * move * spot)
         bend = (values[0] + values[1] - 2 * values[2]) / (move * spot) + slopes[1] - slopes[0]
         found[2 * index + 1, CURVATURE] += bend / (move * spot)
-    return found, claims
+    return Solved(found, claims, waits)
 
 
 def near_factors(problem: Problem, task: Task) -> list[int]:

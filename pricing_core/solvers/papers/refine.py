@@ -58,10 +58,10 @@ def solve(
     errors = np.where(np.isinf(errors), np.abs(best - reading)[::2, 0], errors) + unseen_error(problem, task, tolerance)
     use_today(problem, task, claims, best)
     if fixed is None:
-        return Refined(best, errors, mesh, claims)
+        return Refined(best, errors, mesh, claims, task)
     reading, claims = solve_on(problem, task, fixed, scheme, lanes)
     use_today(problem, task, claims, reading)
-    return Refined(reading, errors + np.abs(reading - best)[::2, 0], fixed, claims)
+    return Refined(reading, errors + np.abs(reading - best)[::2, 0], fixed, claims, task)
 
 
 def paper_mesh(layout: Layout, problem: Problem, task: Task, refinement: int) -> Mesh:

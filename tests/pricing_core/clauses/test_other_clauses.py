@@ -239,3 +239,11 @@ def test_every_real_bond_prices_with_all_its_clauses(name):
     assert result.method.name == ("monte_carlo" if name.startswith("xiamen") else "pde")
     assert len(result.triggers) == json.dumps(request).count('"trigger"')
     assert f"({name}.json)" in (ROOT / "examples" / "bonds" / "README.md").read_text()
+
+
+def test_foreign_cash_dividends_say_what_their_conversion_may_cost():
+    dividends = [each | {"amount": 300.0} for each in DIVIDENDS]
+    request = vary(FOREIGN, market__dividends=dividends, market__fx__correlation=0.5, bond__calls=[], bond__puts=[])
+    result, simulated = priced(request), priced(request, method={"name": "monte_carlo"})
+    assert [warning.field for warning in result.warnings] == ["market.dividends"]
+    assert abs(result.price.dirty - simulated.price.dirty) < result.price.error + simulated.price.error

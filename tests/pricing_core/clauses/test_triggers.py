@@ -184,3 +184,19 @@ def test_boundaries_keep_a_soft_call_above_its_trigger():
     found = scenarios(ScenarioRequest.model_validate(request)).boundaries
     assert all(each.call is None for each in found if each.date < date(2026, 6, 1))
     assert {round(each.call, 2) for each in found if date(2026, 6, 1) < each.date < date(2027, 3, 1)} == {81.25}
+
+
+def test_an_issuer_who_waits_once_the_trigger_is_met():
+    """The figure is from a dynamic programme over all 1,024 windows."""
+    bond = {
+        "face_value": 1000,
+        "issue_date": "2023-10-31",
+        "maturity_date": "2028-11-07",
+        "coupon": {"rate": 0.0773, "frequency": "annual", "day_count": "ACT/365F"},
+        "conversion": {"ratio": 20},
+        "calls": [soft_call(6, 10, "2025-12-26")[0] | {"make_whole": {"type": "coupons"}}],
+    }
+    market = {"valuation_date": "2026-03-17", "spot": 62.501455, "volatility": 0.6866305, "yield_curve": 0.0737686}
+    market |= {"dividend_yield": 0.0297166, "credit": {"hazard_rate": 0}, "past_closes": [60] * 10}
+    price = priced({"bond": bond, "market": market}).price
+    assert abs(price.dirty - 151.580) < 0.05 < price.error
