@@ -69,13 +69,21 @@ PRICES: Examples = {
         },
     },
     "tree": {"summary": "On a trinomial tree", "value": {"bond": _BOND, "market": _MARKET, "method": {"name": "tree"}}},
+    "implied_tree": {
+        "summary": "On Derman and Kani's tree, fitted to a surface",
+        "value": {
+            "bond": _BOND,
+            "market": _MARKET | {"volatility": {"surface": _SURFACE}},
+            "method": {"name": "implied_tree", "steps": 200},
+        },
+    },
     "patel": {
-        "summary": "Patel's model: an implied tree on each path of Black-Derman-Toy rates",
+        "summary": "Patel's model: a tree on each path of Black-Derman-Toy rates",
         "value": {
             "bond": _BOND | {"calls": [], "puts": []},
-            "market": _MARKET | {"volatility": {"surface": _SURFACE}},
+            "market": _MARKET,
             "model": {"short_rate": {"name": "bdt", "volatility": 0.2}},
-            "method": {"name": "implied_tree", "steps": 100, "paths": 100},
+            "method": {"name": "implied_tree"},
         },
     },
 }

@@ -14,11 +14,12 @@ from pricing_core import Method, Model, PriceRequest, ShortRate, price_request
 # None of these seeds was looked at when the estimate's weights were chosen.
 _SEEDS = range(7000, 7300)
 _TOLERANCE = 0.01
-_PATEL = Method(name="implied_tree", steps=1600, paths=1000)
+_PATEL = Method(name="implied_tree", steps=800, paths=1000)
 _RIGHTS: dict[str, dict[str, Any]] = {
     "no calls or puts": {"calls": [], "puts": []},
     "its call and put": {},
     "a put window at 105 only": {"calls": [], "puts": [{"start": "2026-01-15", "price": 105}]},
+    "that put and no conversion": {"calls": [], "puts": [{"start": "2026-01-15", "price": 105}], "conversion": None},
 }
 
 

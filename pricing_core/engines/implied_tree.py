@@ -58,7 +58,7 @@ def implied_tree_engine(setting: Setting, problem: Problem, method: Method) -> E
         values: list[float] = world.simulate(_SKETCH_PATHS).reading[0, :WIDTH].tolist()
         return values
 
-    cautions: tuple[Caution, ...] = (_FORESIGHT,) * (is_random and _can_be_exercised_early(setting, problem))
+    cautions = tuple(_cautions(setting, problem)) if is_random else ()
     return Engine("implied_tree", tolerance, solve, quickly, None, is_wide, seed if rates else None, cautions)
 
 
@@ -69,10 +69,21 @@ def _on_paths(
     tree, estimate = sized_tree(problem, soft, method.steps, tolerance / 2, method.paths or patel.LEAST_PATHS)
     reading, standard_errors, outcomes = patel.RateWorld(problem, soft, tree, rates).simulate(method.paths, tolerance)
     solutions = solutions_of(problem, estimate._replace(reading=reading, errors=estimate.errors + 3 * standard_errors))
+    gains = patel.floor_gains(problem, rates)
     return [
-        solution._replace(paths=len(prices), outcomes=prices, bond_floor=solution.bond_floor + gain)
-        for solution, prices, gain in zip(solutions, outcomes, patel.floor_gains(problem, rates), strict=True)
+        one._replace(paths=len(prices), outcomes=prices, standard_error=error, bond_floor=one.bond_floor + gain)
+        for one, prices, error, gain in zip(solutions, outcomes, standard_errors.tolist(), gains, strict=True)
     ]
+
+
+def _cautions(setting: Setting, problem: Problem) -> Iterator[Caution]:
+    """Under random rates."""
+    if _can_be_exercised_early(setting, problem):
+        yield _FORESIGHT
+    if setting.state.expiries:
+        yield "market.volatility", "It is met on each path of rates, so over all paths options are a little dearer."
+    if setting.state.refits:
+        yield "market.credit.link", "It is refitted to the curve at today's forward rates, and not on each path."
 
 
 def _obstacles(setting: Setting) -> Iterator[Obstacle]:

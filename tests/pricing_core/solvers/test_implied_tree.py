@@ -149,7 +149,22 @@ def test_patels_model_implies_its_own_volatility():
 
 def test_paths_are_added_until_the_standard_error_is_reached():
     request = vary(SEASONED, model__short_rate=HULL_WHITE, method=IMPLIED_TREE | {"steps": 40})
-    assert priced(request, method__tolerance=0.004).method.paths > 2 * priced(request).method.paths
+    tight = priced(request, method__tolerance=0.004).method
+    assert tight.standard_error <= 0.004
+    assert tight.paths > 2 * priced(request).method.paths
+
+
+@pytest.mark.parametrize(("right", "price", "sign"), [("puts", 103, 1), ("calls", 104, -1)])
+def test_foresight_favours_whoever_holds_the_right(right, price, sign):
+    request = vary(STRAIGHT, model__short_rate=HULL_WHITE, greeks=[])
+    request["bond"][right] = [{"start": "2026-01-15", "price": price}]
+    patel, pde = priced(request, method=QUICK).price, priced(request, method={"name": "pde", "tolerance": 0.05}).price
+    assert patel.error + pde.error < sign * (patel.dirty - pde.dirty) < 2
+
+
+def test_a_surface_under_random_rates_draws_a_warning():
+    result = priced(ONE_YEAR, bond__conversion={"ratio": 1}, model__short_rate=HULL_WHITE, method=QUICK)
+    assert [warning.field for warning in result.warnings] == ["market.volatility"]
 
 
 @pytest.mark.parametrize(
