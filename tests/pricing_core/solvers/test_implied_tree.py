@@ -158,7 +158,8 @@ def test_paths_are_added_until_the_standard_error_is_reached():
 def test_foresight_favours_whoever_holds_the_right(right, price, sign):
     request = vary(STRAIGHT, model__short_rate=HULL_WHITE, greeks=[])
     request["bond"][right] = [{"start": "2026-01-15", "price": price}]
-    patel, pde = priced(request, method=QUICK).price, priced(request, method={"name": "pde", "tolerance": 0.05}).price
+    patel = priced(request, method=QUICK | {"paths": 3000}).price
+    pde = priced(request, method={"name": "pde", "tolerance": 0.05}).price
     assert patel.error + pde.error < sign * (patel.dirty - pde.dirty) < 2
 
 
