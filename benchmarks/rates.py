@@ -51,5 +51,5 @@ def _nanoseconds_a_node_and_step(refinement: float) -> float:
     task = task_of(setting, problem)
     problem = shifted(problem, task.economy)
     mesh = mesh_of(layout_of(problem, task.path, task.plan, task.economy), problem, task.economy, refinement)
-    work = len(mesh.stocks) * mesh.lines.table.shape[1] * int(mesh.times.steps.sum())
+    work = len(mesh.stocks) * int(mesh.lines.table.shape[1]) * int(mesh.times.steps.sum())
     return 1e9 * median_seconds(lambda: solve_on(problem, task, mesh)) / work

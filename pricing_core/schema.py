@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, NoReturn, Self
 
 from pydantic import (
     BaseModel,
@@ -50,9 +50,6 @@ class Input(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    # Fields that cannot be honoured, each with what it stands for: these are refused by name, not as misspellings.
-    _unsupported: ClassVar[Mapping[str, str]] = {}
-
     @model_validator(mode="wrap")
     @classmethod
     def _validate(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
@@ -81,9 +78,7 @@ class Input(BaseModel):
     def _wording(cls, error: ErrorDetails) -> str:
         if error["type"] == "extra_forbidden":
             name = str(error["loc"][-1])
-            if name in cls._unsupported:
-                return not_supported(cls._unsupported[name])
-            known = [*cls.model_fields, *cls._unsupported]
+            known = list(cls.model_fields)
             nearest = difflib.get_close_matches(name[:_LONGEST_NAME_SHOWN].lower(), known, n=1, cutoff=0.0)
             return f"Unknown field. The nearest known name is '{nearest[0]}'."
         if error["type"] in _PLAIN_WORDING:
@@ -97,10 +92,6 @@ class Output(BaseModel):
     """Immutable and finite."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-
-def not_supported(feature: str) -> str:
-    return f"This version cannot price with {feature}, and does not price without what it was given."
 
 
 def refuse(path: Path, message: str) -> NoReturn:

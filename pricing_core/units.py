@@ -2,14 +2,12 @@
 
 import datetime
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, GetJsonSchemaHandler, Strict, WrapValidator
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema
-
-from pricing_core.schema import not_supported
 
 # A margin inside QuantLib's range, so that a schedule can step a period past either end.
 FIRST_YEAR, LAST_YEAR = 1910, 2190
@@ -70,17 +68,6 @@ def _read_date(value: Any) -> datetime.date:
 
 def _read_whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def unsupported_choices(features: Mapping[str, str]) -> BeforeValidator:
-    """Refuses by name the values of a choice that are known but cannot be honoured."""
-
-    def check(value: Any) -> Any:
-        if isinstance(value, str) and value in features:
-            raise ValueError(not_supported(features[value]))
-        return value
-
-    return BeforeValidator(check)
 
 
 def one_of(choose: Callable[[Any], Any]) -> WrapValidator:

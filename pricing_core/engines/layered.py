@@ -102,7 +102,7 @@ def _floors(setting: Setting, given: Problem, problem: Problem, economy: Economy
     before["call"] = on["call"] = np.inf
     floor = problem._replace(before=before, on=on, terms=problem.terms._replace(parity=0.0, accrued_on_conversion=0.0))
     path = resolve_path(setting.timeline, is_bare=True)
-    return refine.roughly(floor, Task(path.arrays, _NO_HISTORY, *plan_of(path, (), False, 0), economy))
+    return refine.floors_of(floor, Task(path.arrays, _NO_HISTORY, *plan_of(path, (), False, 0), economy))
 
 
 def _beyond_the_papers(setting: Setting, problem: Problem) -> Iterator[Obstacle]:

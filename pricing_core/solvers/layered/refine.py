@@ -16,6 +16,7 @@ from pricing_core.schema import refuse
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.layered.mesh import Layout, Mesh, layout_of, mesh_of
+from pricing_core.solvers.layered.sheet import sees_stock
 from pricing_core.solvers.layered.task import Task, allowing_for_waits, is_affordable, solve_on, use_today
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE
 from pricing_core.solvers.pde.march import CURVATURE, SLOPE
@@ -55,8 +56,11 @@ def sketch(problem: Problem, task: Task, is_fine: bool) -> list[float]:
     return values
 
 
-def roughly(problem: Problem, task: Task) -> list[float]:
-    """The value at each spot from the two coarsest meshes, which is enough for a bond floor."""
+def floors_of(problem: Problem, task: Task) -> list[float]:
+    """A bond floor at each spot. One that depends on both factors comes from the two coarsest meshes."""
+    if not (task.economy.process and sees_stock(problem, task.economy.firm)):
+        floors: list[float] = solve(problem, task, 2 * DEFAULT_TOLERANCE, None, None).reading[::2, 0].tolist()
+        return floors
     layout = layout_of(problem, task.path, task.plan, task.economy)
     (coarse, _, _), (fine, claims, _) = (
         solve_on(problem, task, mesh_of(layout, problem, task.economy, each)) for each in (1.0, 2.0)
