@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from app.problems import Refusal
-from pricing_core.schema import Path, dotted
+from pricing_core.base.schema import Path, dotted
 
 MAX_BYTES = 1_000_000
 _BEFORE_TEXT = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"

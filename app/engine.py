@@ -22,9 +22,9 @@ from app.settings import Settings
 from app.storage.cache import ResultCache
 from app.warming import compile_all, load_plain
 from app.web import validated
-from pricing_core.jit import NotCompiled, without_compiling
-from pricing_core.schema import Input
-from pricing_core.version import engine_version
+from pricing_core.base.jit import NotCompiled, without_compiling
+from pricing_core.base.schema import Input
+from pricing_core.base.version import engine_version
 
 _Input = TypeVar("_Input", bound=Input)
 _Result = TypeVar("_Result")

@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import BaseModel, Field, ValidationError
 
-from pricing_core.schema import FieldMessage, field_errors
+from pricing_core.base.schema import FieldMessage, field_errors
 
 MEDIA_TYPE = "application/problem+json"
 

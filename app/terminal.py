@@ -9,7 +9,7 @@ from app.curves.references import CurveName, fetch_curves
 from app.curves.store import Curve, CurveStore
 from app.settings import Settings
 from app.storage.choice import store_url
-from pricing_core.schema import FieldMessage
+from pricing_core.base.schema import FieldMessage
 
 
 def stored_curves(names: set[CurveName], settings: Settings) -> dict[CurveName, Curve]:

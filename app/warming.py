@@ -9,7 +9,7 @@ from typing import Any
 
 from app.examples import PRICES
 from pricing_core import HedgeRequest, PriceRequest, price_request, simulate_hedge
-from pricing_core.jit import NotCompiled, folder_awaiting_kernels, has_disk_cache, without_compiling
+from pricing_core.base.jit import NotCompiled, folder_awaiting_kernels, has_disk_cache, without_compiling
 
 _PLAIN = PRICES["callable"]["value"]
 _SOFT_CALL = {"start": "2025-03-17", "price": 100, "notice_days": 30, "trigger": {"level": 1.3, "days": 2, "window": 3}}

@@ -14,7 +14,7 @@ from app.documents import MAX_BYTES, read_json
 from app.jobs.schema import Job
 from app.problems import MEDIA_TYPE, Refusal
 from app.reference import SchemaOf, problem_response
-from pricing_core.schema import FieldMessage, dotted
+from pricing_core.base.schema import FieldMessage, dotted
 
 _Body = TypeVar("_Body", bound=BaseModel)
 

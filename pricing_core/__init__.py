@@ -1,5 +1,6 @@
 """Convertible bond pricing. The names here are the public interface; the modules under them may change."""
 
+from pricing_core.base.schema import field_errors
 from pricing_core.calibration.bdt import BdtRequest, BdtResult, calibrate_bdt
 from pricing_core.calibration.credit_grades import CreditGradesRequest, CreditGradesResult, calibrate_credit_grades
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
@@ -25,7 +26,6 @@ from pricing_core.models.short_rates import ShortRate
 from pricing_core.pricing import price, price_request
 from pricing_core.request import PriceRequest
 from pricing_core.result import PriceResult
-from pricing_core.schema import field_errors
 from pricing_core.solvers.method import Method
 from pricing_core.studies.compare import CompareRequest, CompareResult, compare
 from pricing_core.studies.hedge import HedgeRequest, HedgeResult, simulate_hedge

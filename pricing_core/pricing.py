@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pricing_core.assembly import Setting, setting_for
+from pricing_core.assembly.setting import Setting, setting_for
+from pricing_core.base.schema import Caution, as_messages
 from pricing_core.cautions.request import about_method, about_request, about_terms
 from pricing_core.contract.terms import Bond
 from pricing_core.engines.layered import economy_of
@@ -14,7 +15,6 @@ from pricing_core.measures.greeks import greeks
 from pricing_core.models.choices import Model
 from pricing_core.request import DEFAULT_GREEKS, Greek, PriceRequest
 from pricing_core.result import Analytics, Greeks, MethodUsed, Price, PriceDistribution, PriceResult
-from pricing_core.schema import Caution, as_messages
 from pricing_core.solvers.layered.lines import shifted
 from pricing_core.solvers.layered.task import recoveries_today
 from pricing_core.solvers.method import Method

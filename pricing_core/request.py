@@ -5,10 +5,10 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, Field
 
+from pricing_core.base.schema import Input, Path, refuse, refuse_all
 from pricing_core.contract.terms import MAX_YEARS, Bond
 from pricing_core.market.data import Market, parity_of
 from pricing_core.models.choices import Model
-from pricing_core.schema import Input, Path, refuse, refuse_all
 from pricing_core.solvers.method import Method
 
 Greek = Literal[

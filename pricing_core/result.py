@@ -4,9 +4,9 @@ import datetime
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
+from pricing_core.base.schema import FieldMessage, Output
 from pricing_core.market.curves import CurveLabel
 from pricing_core.models.choices import Model
-from pricing_core.schema import FieldMessage, Output
 from pricing_core.solvers.method import MethodName, Scheme
 
 

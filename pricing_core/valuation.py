@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pricing_core.assembly import Setting, growth_until, problem_of
-from pricing_core.bumps import Bump, Shifts, tiny_shifts, wide_shifts
+from pricing_core.assembly.bumps import Bump, Shifts, tiny_shifts, wide_shifts
+from pricing_core.assembly.setting import Setting, growth_until, problem_of
+from pricing_core.base.lanes import WIDTH
+from pricing_core.base.schema import Caution, refuse
 from pricing_core.engines.choice import engine_for
 from pricing_core.engines.engine import Engine
 from pricing_core.measures.greeks import bumps_for, is_bumped, sensitivities
 from pricing_core.request import Greek
-from pricing_core.schema import Caution, refuse
-from pricing_core.solvers.lanes import WIDTH
 from pricing_core.solvers.method import Method
 from pricing_core.solvers.problem import Problem, Solution
 

@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 from app.curves.store import Curve, CurveStore, Kind
 from app.problems import Refusal
+from pricing_core.base.schema import Input, Path, dotted
 from pricing_core.market.curve_inputs import CurveReference
-from pricing_core.schema import Input, Path, dotted
 
 _Input = TypeVar("_Input", bound=Input)
 

@@ -20,11 +20,11 @@ from app.reference import problem_response
 from app.tables.dates import DateOrder
 from app.tables.text import as_csv
 from app.web import STORE_PROBLEM, json_body, validated_body
+from pricing_core.base.schema import Input, refuse_all
+from pricing_core.base.units import Date
 from pricing_core.market.curve_inputs import Name
 from pricing_core.market.curves import HazardPoint, YieldPoint
 from pricing_core.market.shape import Interpolation
-from pricing_core.schema import Input, refuse_all
-from pricing_core.units import Date
 
 router = APIRouter(prefix="/v1/curves", tags=["curves"])
 

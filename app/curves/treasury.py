@@ -11,7 +11,7 @@ from app.tables.dates import DateOrder, read_date
 from app.tables.numbers import read_small_number
 from app.tables.text import Row, cell_name, cell_refusal, read_table
 from pricing_core import YieldCurve, YieldQuotes, calibrate_yield_curve
-from pricing_core.schema import FieldMessage, as_messages
+from pricing_core.base.schema import FieldMessage, as_messages
 
 _TENOR = re.compile(
     r"([0-9]{1,2}|1[.,]5(?=[ _-]?m))[ _-]?(?:(mo?|mos|months?)|(y|yrs?|years?)|(wk?|weeks?))\.?", re.IGNORECASE

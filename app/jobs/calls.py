@@ -13,7 +13,7 @@ from app.portfolios.inputs import Row
 from app.portfolios.outputs import RowResult
 from app.portfolios.pricer import RowPricer
 from app.problems import Refusal
-from pricing_core.schema import Input
+from pricing_core.base.schema import Input
 
 
 class Call(BaseModel):

@@ -21,7 +21,7 @@ from app.portfolios.inputs import FileOptions, Portfolio, PortfolioScenario, Row
 from app.portfolios.reading import read_portfolio
 from app.tables.workbook import unpacked_size
 from app.web import validated
-from pricing_core.schema import Input
+from pricing_core.base.schema import Input
 
 _log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from app.curves.references import CurveName
 from app.curves.store import Curve, from_record, to_record
 from app.jobs.calls import Call
 from app.portfolios.inputs import Portfolio, PortfolioScenario, Row, rows_per_block
-from pricing_core.schema import FieldMessage
+from pricing_core.base.schema import FieldMessage
 
 RECORD_FORMAT = 1
 

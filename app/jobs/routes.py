@@ -22,7 +22,7 @@ from app.portfolios.inputs import FileOptions, PortfolioRequest, read_scenarios
 from app.problems import Refusal
 from app.reference import problem_response
 from app.web import QUEUE_PROBLEM, STORE_PROBLEM, json_body
-from pricing_core.schema import Input, refuse_all
+from pricing_core.base.schema import Input, refuse_all
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 

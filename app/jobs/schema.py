@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from app.portfolios.outputs import CurrencyTotal, RowResult
-from pricing_core.schema import FieldMessage
+from pricing_core.base.schema import FieldMessage
 
 Status = Literal["queued", "running", "done", "cancelled"]
 

@@ -18,7 +18,7 @@ from app.operations import logs
 from app.portfolios.outputs import RowResult
 from app.portfolios.pricer import CRASHED, Priced, RowPricer
 from app.problems import Refusal
-from pricing_core.budget import time_limit
+from pricing_core.base.budget import time_limit
 
 _Result = TypeVar("_Result")
 

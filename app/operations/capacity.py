@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from app.problems import Refusal
-from pricing_core.budget import OutOfTime, time_limit
+from pricing_core.base.budget import OutOfTime, time_limit
 
 _Result = TypeVar("_Result")
 

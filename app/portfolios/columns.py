@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from app.portfolios.inputs import Holding
 from app.tables.numbers import UNITS, Unit
-from pricing_core.schema import Path, dotted
+from pricing_core.base.schema import Path, dotted
 
 Kind = Literal["text", "date", "flag", "decimal", "points", "amount", "curve", "list", "json"]
 

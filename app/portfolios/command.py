@@ -27,7 +27,7 @@ from app.problems import Refusal
 from app.settings import Settings
 from app.terminal import printable, report, stored_curves
 from app.warming import warm_up_leanly
-from pricing_core.schema import FieldMessage
+from pricing_core.base.schema import FieldMessage
 
 SOME_ROWS_FAILED = 3  # 1 is for a refused file, and 2 for a wrong option
 

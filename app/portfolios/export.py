@@ -13,8 +13,8 @@ from pydantic_core import from_json, to_json
 
 from app.portfolios.outputs import CurrencyTotal, Exposure, Position
 from app.tables.text import without_formulas
+from pricing_core.base.schema import FieldMessage
 from pricing_core.result import Analytics, Greeks
-from pricing_core.schema import FieldMessage
 
 Format = Literal["json", "csv", "xlsx"]
 

@@ -16,7 +16,7 @@ from app.portfolios.layout import Layout, layout_of, place
 from app.tables.dates import DateOrder, read_date
 from app.tables.numbers import DecimalMark, spelled_number
 from app.tables.workbook import Cell
-from pricing_core.schema import Caution, Path, as_messages, dotted
+from pricing_core.base.schema import Caution, Path, as_messages, dotted
 
 _REMEMBERED = 2000  # distinct cells of a column: enough for its dates and round figures
 

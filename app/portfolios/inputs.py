@@ -9,9 +9,9 @@ from app.curves.references import CurveName
 from app.tables.dates import DateOrder
 from app.tables.numbers import DecimalMark
 from pricing_core import PriceRequest
+from pricing_core.base.schema import FieldMessage, Input, refuse
+from pricing_core.base.units import Number, Rate, decimal, whole
 from pricing_core.market.curve_inputs import Name
-from pricing_core.schema import FieldMessage, Input, refuse
-from pricing_core.units import Number, Rate, decimal, whole
 
 MAX_ROWS = 100_000
 MAX_SCENARIOS = 100

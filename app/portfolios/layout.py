@@ -14,7 +14,7 @@ from app.tables.encodings import decode
 from app.tables.numbers import UNITS
 from app.tables.text import TITLE_LINES, find_table, refuse_other_formats
 from app.tables.workbook import Cell, is_workbook, open_sheets
-from pricing_core.schema import Caution, FieldMessage, dotted
+from pricing_core.base.schema import Caution, FieldMessage, dotted
 
 Line = tuple[int, Sequence[Cell]]  # a row's number and cells
 

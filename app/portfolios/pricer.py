@@ -16,8 +16,8 @@ from app.portfolios.layout import place
 from app.portfolios.outputs import RowResult, RowScenario
 from app.portfolios.totals import Tally, position_of
 from app.problems import Problem, Refusal
-from pricing_core.budget import OutOfTime
-from pricing_core.schema import FieldMessage, as_messages
+from pricing_core.base.budget import OutOfTime
+from pricing_core.base.schema import FieldMessage, as_messages
 
 _log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from app.portfolios.from_json import portfolio_in_json
 from app.portfolios.from_table import portfolio_in_table
 from app.portfolios.inputs import FileOptions, Portfolio, PortfolioScenario
 from app.problems import Refusal
-from pricing_core.schema import FieldMessage, refuse_all
+from pricing_core.base.schema import FieldMessage, refuse_all
 
 MAX_CURVES = 10_000
 MAX_PRICES = 2_000_000  # rows times scenarios

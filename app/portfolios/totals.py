@@ -9,7 +9,7 @@ from pydantic_core import from_json, to_json
 
 from app.portfolios.outputs import CurrencyTotal, Exposure, Position, RowResult, ScenarioTotal
 from pricing_core import PriceResult
-from pricing_core.schema import FieldMessage
+from pricing_core.base.schema import FieldMessage
 
 # Sums are of whole billionths, so that they do not depend on how the rows were shared out.
 _PARTS = 10**9

@@ -20,7 +20,7 @@ from app.problems import Refusal
 from app.settings import Settings
 from app.terminal import report, stored_curves
 from pricing_core import PriceRequest, price_request
-from pricing_core.schema import FieldMessage
+from pricing_core.base.schema import FieldMessage
 
 _REFUSED = 1
 

@@ -7,6 +7,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from pricing_core.base.lanes import Array
+from pricing_core.base.schema import NO_EFFECT, Caution, FieldMessage, Input, Output, as_messages, refuse
+from pricing_core.base.units import Date, Number, decimal
 from pricing_core.calibration.given import yield_shape
 from pricing_core.contract.conventions import PERIODS_A_YEAR, Frequency
 from pricing_core.contract.terms import MAX_YEARS
@@ -14,11 +17,8 @@ from pricing_core.market.curve_inputs import YieldInput
 from pricing_core.market.curves import CurveLabel
 from pricing_core.market.shape import DAYS_A_YEAR
 from pricing_core.market.tenors import Tenor
-from pricing_core.models.rate_paths.bdt_lattice import NoTree, fit_lattice
 from pricing_core.models.short_rates import ShortRate, VolatilityCurve, by_tenor, years_in
-from pricing_core.schema import NO_EFFECT, Caution, FieldMessage, Input, Output, as_messages, refuse
-from pricing_core.solvers.lanes import Array
-from pricing_core.units import Date, Number, decimal
+from pricing_core.solvers.rate_paths.bdt_lattice import NoTree, fit_lattice
 
 MAX_STEPS = 240
 

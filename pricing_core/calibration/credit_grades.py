@@ -6,14 +6,14 @@ import math
 import numpy as np
 from pydantic import Field
 
+from pricing_core.base.schema import FieldMessage, Input, Output, as_messages, refuse
+from pricing_core.base.units import Amount, Date, Spread, Volatility
 from pricing_core.calibration.given import yield_shape
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY, QuotedRecovery, YieldInput
 from pricing_core.market.link import BARRIER_DEVIATION, GLOBAL_RECOVERY, BarrierDeviation, GlobalRecovery
 from pricing_core.market.shape import DAYS_A_YEAR, Shape
 from pricing_core.market.tenors import Tenor, add_tenor, check_horizon
 from pricing_core.models.credit_grades import asset_volatility, default_chance
-from pricing_core.schema import FieldMessage, Input, Output, as_messages, refuse
-from pricing_core.units import Amount, Date, Spread, Volatility
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 _VOLATILITIES, _DEBTS = (0.001, 5.0), (1e-4, 1e4)  # the ranges searched, debt being a multiple of the spot

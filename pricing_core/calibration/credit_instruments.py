@@ -4,11 +4,11 @@ from bisect import bisect_left
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from pricing_core.base.schema import Path, refuse
 from pricing_core.calibration.pillars import bond_flows
 from pricing_core.contract.conventions import add_months, add_trading_days
 from pricing_core.market.quotes import HazardQuote
 from pricing_core.market.tenors import add_tenor, check_horizon, months_in
-from pricing_core.schema import Path, refuse
 
 _DAY = timedelta(1)
 _CASH_SETTLEMENT_DAYS = 3

@@ -4,11 +4,11 @@ from datetime import date
 from functools import lru_cache
 from typing import NoReturn
 
+from pricing_core.base.schema import Caution, refuse, within
 from pricing_core.calibration.yield_curve import calibrate_yield_curve
 from pricing_core.market.curve_inputs import CurveReference, YieldQuotes
 from pricing_core.market.curves import CurveLabel, HazardCurve, YieldCurve, label_of, shape_of
 from pricing_core.market.shape import Shape
-from pricing_core.schema import Caution, refuse, within
 
 _GRACE_DAYS = 31  # a bond this much longer than a curve is not worth a warning
 

@@ -10,7 +10,10 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from pricing_core.budget import check_time
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import Array
+from pricing_core.base.schema import Caution, FieldMessage, Input, Output, as_messages, refuse
+from pricing_core.base.units import Date, Number, Rate, decimal
 from pricing_core.calibration.given import yield_shape
 from pricing_core.contract.conventions import PERIODS_A_YEAR, DayCount, Frequency, add_months, years_between
 from pricing_core.market.curve_inputs import YieldInput
@@ -19,9 +22,6 @@ from pricing_core.market.shape import Shape
 from pricing_core.market.tenors import Tenor, add_tenor, check_horizon, months_in
 from pricing_core.models.rate_process import decayed
 from pricing_core.models.short_rates import ShortRate
-from pricing_core.schema import Caution, FieldMessage, Input, Output, as_messages, refuse
-from pricing_core.solvers.lanes import Array
-from pricing_core.units import Date, Number, Rate, decimal
 
 _MOST_REVERSION, _POOR_FIT = 5.0, 0.1
 _HIGHEST_NORMAL, _LOWEST_LOGNORMAL = 0.1, 0.03

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.budget import check_time
-from pricing_core.calibration.distribution import Distribution
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.calibration.options import black
-from pricing_core.solvers.lanes import WIDTH, Array
+from pricing_core.solvers.pde.distribution import Distribution
 from pricing_core.solvers.pde.forward import Dynamics
 
 _LOWEST, _HIGHEST = np.log(0.001), np.log(8.0)

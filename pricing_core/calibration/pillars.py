@@ -7,13 +7,13 @@ from datetime import date
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from pricing_core.base.jit import inlined
+from pricing_core.base.schema import refuse, refuse_all
 from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months, is_month_end
 from pricing_core.contract.coupons import CouponSchedule
 from pricing_core.contract.terms import Bond, Coupon
-from pricing_core.jit import inlined
 from pricing_core.market.curve_inputs import ID_LENGTH
 from pricing_core.market.quotes import Quote
-from pricing_core.schema import refuse, refuse_all
 
 _Quote = TypeVar("_Quote", bound=Quote)
 

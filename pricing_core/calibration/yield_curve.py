@@ -6,6 +6,9 @@ from datetime import date
 
 import numpy as np
 
+from pricing_core.base.jit import entry, inlined
+from pricing_core.base.lanes import Array
+from pricing_core.base.schema import Caution, as_messages, refuse
 from pricing_core.calibration.pillars import (
     content_id,
     in_date_order,
@@ -16,13 +19,10 @@ from pricing_core.calibration.pillars import (
 )
 from pricing_core.calibration.svensson import LEAST_QUOTES, fit_svensson
 from pricing_core.calibration.yield_instruments import Instruments, Scheduler, repricing_errors, stacked
-from pricing_core.jit import entry, inlined
 from pricing_core.market.curve_inputs import YieldQuotes
 from pricing_core.market.curves import Repriced, Svensson, YieldCurve, yield_points
 from pricing_core.market.quotes import YieldQuote
 from pricing_core.market.shape import Shape, natural_spline
-from pricing_core.schema import Caution, as_messages, refuse
-from pricing_core.solvers.lanes import Array
 
 _LOWEST_FORWARD, _HIGHEST_FORWARD = -1.5, 3.0
 _ODD_RATE, _ODD_JUMP, _POOR_FIT = 0.25, 0.1, 0.0025

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from pricing_core.base.schema import NO_EFFECT, Caution
 from pricing_core.contract.clauses import MakeWhole, Trigger
 from pricing_core.contract.terms import Bond, Conversion
 from pricing_core.contract.timeline import Timeline
 from pricing_core.market.data import Market
-from pricing_core.schema import NO_EFFECT, Caution
 
 _HIGH_LEVEL = 5
 

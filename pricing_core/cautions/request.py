@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
+from pricing_core.base.schema import NO_EFFECT, Caution
 from pricing_core.cautions.clauses import about_clauses, about_clauses_in_market
 from pricing_core.contract.coupons import regular_dates
 from pricing_core.contract.path_terms import path_terms_of
@@ -14,7 +15,6 @@ from pricing_core.market.link import Link
 from pricing_core.models.choices import NEED_A_SPLIT, Model
 from pricing_core.request import PriceRequest
 from pricing_core.result import MethodUsed
-from pricing_core.schema import NO_EFFECT, Caution
 from pricing_core.solvers.method import Method
 
 _HIGH_COUPON, _HIGH_SPREAD, _HIGH_RATE = 0.2, 0.5, 0.5

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from pricing_core.schema import Input, Path, check_variant, refuse, refuse_all
-from pricing_core.units import Amount, Date, Flag, Fraction, Number, Points, Rate, multiple_of, whole
+from pricing_core.base.schema import Input, Path, check_variant, refuse, refuse_all
+from pricing_core.base.units import Amount, Date, Flag, Fraction, Number, Points, Rate, multiple_of, whole
 
 MAX_WINDOW = 120
 _MAX_QUARTERLY_WINDOW = 55  # the fewest trading days that a quarter has

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.jit import shared
 from pricing_core.contract.clauses import ConversionTrigger, Mandatory, Reset, Trigger
 from pricing_core.contract.conventions import quarter_of, roll, trading_days, years_from
 from pricing_core.contract.offers import NONE, Offers, OpenRight, qualified_rights, resolve_offers
 from pricing_core.contract.terms import Call
 from pricing_core.contract.timeline import Timeline
-from pricing_core.jit import shared
 
 CALL, PUT, RESET, QUARTERLY, DAILY, KNOCK_IN = range(6)
 NO_PROTECTION, BY_RATIO, BY_CASH = range(3)

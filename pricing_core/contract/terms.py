@@ -6,6 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
+from pricing_core.base.schema import Input, Path, refuse, refuse_all
+from pricing_core.base.units import Amount, Date, Flag, Fraction, Points, whole
 from pricing_core.contract.clauses import (
     ChangeOfControl,
     ConversionTrigger,
@@ -17,8 +19,6 @@ from pricing_core.contract.clauses import (
     Trigger,
 )
 from pricing_core.contract.conventions import BusinessDay, Calendar, DayCount, Frequency, is_month_end
-from pricing_core.schema import Input, Path, refuse, refuse_all
-from pricing_core.units import Amount, Date, Flag, Fraction, Points, whole
 
 MAX_YEARS = 100
 MAX_SCHEDULE = 2000

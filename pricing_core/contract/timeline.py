@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.schema import refuse
 from pricing_core.contract.conventions import DayCount, add_trading_days, roll, years_from
 from pricing_core.contract.coupons import CouponSchedule
 from pricing_core.contract.terms import Bond, Right, ratio_on
-from pricing_core.schema import refuse
 
 # Prices are clean points, infinite where there is no such right. `convertible` is 0 or 1.
 # `ratio` is a multiple of today's. Only plain calls and puts are here; `path_terms` has the rest.

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from pricing_core.assembly import Setting
+from pricing_core.assembly.setting import Setting
+from pricing_core.base.schema import dotted, refuse
 from pricing_core.engines import layered
 from pricing_core.engines.engine import Engine, Obstacle, refuse_obstacles
 from pricing_core.engines.implied_tree import implied_tree_engine
@@ -11,7 +12,6 @@ from pricing_core.engines.monte_carlo import monte_carlo_engine
 from pricing_core.engines.one_factor import exact_engine, pde_engine
 from pricing_core.engines.tree import tree_engine
 from pricing_core.models.links import rate_slope
-from pricing_core.schema import dotted, refuse
 from pricing_core.solvers import closed_form
 from pricing_core.solvers.method import Method
 from pricing_core.solvers.problem import VARIANCE, Problem

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from pricing_core.schema import Caution, Path, refuse_all
+from pricing_core.base.schema import Caution, Path, refuse_all
 from pricing_core.solvers.method import MethodName, Scheme
 from pricing_core.solvers.problem import Problem, Solution
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pricing_core.assembly import Setting
+from pricing_core.assembly.setting import Setting
+from pricing_core.base.lanes import WIDTH
+from pricing_core.base.schema import Caution, refuse
 from pricing_core.engines.engine import Engine, Obstacle, refuse_obstacles
 from pricing_core.engines.lattices import obstacles, soft_calls_of, solutions_of
 from pricing_core.engines.one_factor import resets_on_a_boundary
 from pricing_core.engines.tree import sketch
-from pricing_core.schema import Caution, refuse
 from pricing_core.solvers.implied_tree import patel
 from pricing_core.solvers.implied_tree.lattice import implied_tree
 from pricing_core.solvers.implied_tree.refine import sized_tree
-from pricing_core.solvers.lanes import WIDTH
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, TREE_TOLERANCE, TRIGGER_TOLERANCE, Method
 from pricing_core.solvers.problem import CARRY, CORRELATION, RATE_VOLATILITY, Problem, Solution
 from pricing_core.solvers.tree.soft_calls import SoftCalls

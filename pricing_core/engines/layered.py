@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pricing_core.assembly import Setting
+from pricing_core.assembly.setting import Setting
+from pricing_core.base.lanes import WIDTH
+from pricing_core.base.schema import NO_EFFECT
 from pricing_core.contract.path_terms import QUARTERLY, resolve_path
 from pricing_core.engines.engine import Engine, Obstacle, refuse_obstacles
 from pricing_core.measures.greeks import is_bumped
@@ -13,8 +15,6 @@ from pricing_core.models.default import AFV, NO_SPLIT, RESET_SPLITS
 from pricing_core.models.firm_value import NO_FIRM, Firm
 from pricing_core.models.links import follows_stock, rate_slope
 from pricing_core.models.rate_process import process_of
-from pricing_core.schema import NO_EFFECT
-from pricing_core.solvers.lanes import WIDTH
 from pricing_core.solvers.layered import refine
 from pricing_core.solvers.layered.lines import Economy, shifted
 from pricing_core.solvers.layered.states import plan_of

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pricing_core.assembly import Setting
+from pricing_core.assembly.setting import Setting
+from pricing_core.base.schema import refuse
 from pricing_core.engines.engine import Engine
 from pricing_core.engines.layered import reads_stock_alone
 from pricing_core.models.links import follows_stock
-from pricing_core.schema import refuse
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, Method
 from pricing_core.solvers.monte_carlo.closes import MAX_TRIGGERS
 from pricing_core.solvers.monte_carlo.error import has_kinks_off_levels

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from pricing_core.assembly import Setting
+from pricing_core.assembly.setting import Setting
+from pricing_core.base.lanes import WIDTH
 from pricing_core.engines.engine import Engine, Obstacle, refuse_obstacles
 from pricing_core.engines.lattices import obstacles, soft_calls_of, solutions_of
 from pricing_core.engines.one_factor import resets_on_a_boundary
-from pricing_core.solvers.lanes import WIDTH
 from pricing_core.solvers.method import TREE_TOLERANCE, Method
 from pricing_core.solvers.problem import Problem, Solution
 from pricing_core.solvers.tree import crr, refine

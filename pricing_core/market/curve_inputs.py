@@ -6,12 +6,12 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, GetPydanticSchema, PlainSerializer, TypeAdapter, WithJsonSchema
 from pydantic_core import core_schema
 
+from pricing_core.base.schema import Input, refuse
+from pricing_core.base.units import Date, Hazard, Number, Rate, decimal, one_of, whole
 from pricing_core.contract.conventions import Calendar
 from pricing_core.market.curves import HazardCurve, YieldCurve, label_of
 from pricing_core.market.quotes import HazardQuote, YieldQuote
 from pricing_core.market.shape import Interpolation
-from pricing_core.schema import Input, refuse
-from pricing_core.units import Date, Hazard, Number, Rate, decimal, one_of, whole
 
 DEFAULT_RECOVERY = 0.4
 ID_LENGTH = 24

@@ -4,13 +4,24 @@ from typing import Annotated
 
 from pydantic import Field
 
+from pricing_core.base.schema import Input, refuse
+from pricing_core.base.units import (
+    MAX_HAZARD,
+    Amount,
+    Correlation,
+    Date,
+    Fraction,
+    Hazard,
+    Number,
+    Rate,
+    Spread,
+    decimal,
+)
 from pricing_core.contract.conventions import DayCount
 from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY, HazardInput, YieldInput
 from pricing_core.market.link import Link
 from pricing_core.market.volatility import VolatilityInput
-from pricing_core.schema import Input, refuse
-from pricing_core.units import MAX_HAZARD, Amount, Correlation, Date, Fraction, Hazard, Number, Rate, Spread, decimal
 
 MAX_DIVIDENDS = 1200
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing_core.schema import Input, check_variant, refuse
-from pricing_core.units import Amount, Number, Volatility, decimal
+from pricing_core.base.schema import Input, check_variant, refuse
+from pricing_core.base.units import Amount, Number, Volatility, decimal
 
 # Finkelstein and others (2002) estimate these from US defaults of 1987 to 1997.
 GLOBAL_RECOVERY, BARRIER_DEVIATION = 0.5, 0.3

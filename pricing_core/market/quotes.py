@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from pricing_core.base.schema import Input, check_variant, refuse
+from pricing_core.base.units import Date, Fraction, Hazard, Number, Points, Rate, Spread, decimal
 from pricing_core.contract.conventions import DayCount, Frequency
 from pricing_core.market.tenors import Tenor
-from pricing_core.schema import Input, check_variant, refuse
-from pricing_core.units import Date, Fraction, Hazard, Number, Points, Rate, Spread, decimal
 
 _SCHEDULE = ("frequency", "day_count")
 # For each type, the fields that it needs and those that it may have.

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, WithJsonSchema
 
+from pricing_core.base.schema import Path, refuse
+from pricing_core.base.units import LAST_YEAR
 from pricing_core.contract.conventions import add_months
 from pricing_core.contract.terms import MAX_YEARS
-from pricing_core.schema import Path, refuse
-from pricing_core.units import LAST_YEAR
 
 _PATTERN = "^(?:([0-9]{1,3})[Yy](?:([0-9]{1,2})[Mm])?|([0-9]{1,4})([DdWwMm]))$"
 _TENOR = re.compile(_PATTERN)

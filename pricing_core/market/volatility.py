@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter
 
+from pricing_core.base.schema import Input, refuse
+from pricing_core.base.units import Amount, Date, Number, Volatility, decimal, one_of
 from pricing_core.market.tenors import Tenor
-from pricing_core.schema import Input, refuse
-from pricing_core.units import Amount, Date, Number, Volatility, decimal, one_of
 
 _MAX_EXPIRIES, _MAX_STRIKES = 30, 40
 

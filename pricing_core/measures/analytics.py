@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from pricing_core.base.lanes import Array
 from pricing_core.contract.timeline import Timeline, exercise_windows
 from pricing_core.market.data import Market
 from pricing_core.measures.change_of_control import change_of_control_value
 from pricing_core.measures.yields import cash_flows, yield_from_flows
 from pricing_core.result import Analytics, Price
-from pricing_core.solvers.lanes import Array
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any
 
-from pricing_core.assembly import Setting, growth_until
-from pricing_core.bumps import Bump, Input, Shifts
+from pricing_core.assembly.bumps import Bump, Input, Shifts
+from pricing_core.assembly.market_state import MarketState
+from pricing_core.assembly.setting import Setting, growth_until
 from pricing_core.contract.path_terms import delivered
 from pricing_core.market.shape import DAYS_A_YEAR, Shape
-from pricing_core.market_state import MarketState
 from pricing_core.models.default import CONVERSION_CHANCE, value_on_default
 from pricing_core.request import Greek
 from pricing_core.result import Greeks, PillarSensitivity

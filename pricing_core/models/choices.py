@@ -5,9 +5,9 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
+from pricing_core.base.schema import Input, refuse, refuse_all
+from pricing_core.base.units import Flag, Fraction, Number, Volatility, multiple_of
 from pricing_core.models.short_rates import ShortRate
-from pricing_core.schema import Input, refuse, refuse_all
-from pricing_core.units import Flag, Fraction, Number, Volatility, multiple_of
 
 ModelName = Literal[
     "afv", "davis_lischka", "takahashi", "tsiveriotis_fernandes", "dual_recovery", "goldman_sachs", "firm_value"

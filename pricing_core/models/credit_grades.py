@@ -6,7 +6,7 @@ barrier. The barrier's uncertainty gives a chance of default even at time zero.
 
 import math
 
-from pricing_core.jit import shared
+from pricing_core.base.jit import shared
 
 
 def asset_volatility(stock: float, stock_volatility: float, barrier: float) -> float:

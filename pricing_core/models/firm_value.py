@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pricing_core.jit import shared
+from pricing_core.base.jit import shared
 
 
 class Firm(NamedTuple):

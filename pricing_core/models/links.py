@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.jit import inlined, shared
+from pricing_core.base.jit import inlined, shared
+from pricing_core.base.lanes import Array
+from pricing_core.base.schema import refuse
 from pricing_core.market.data import Market
 from pricing_core.market.link import BARRIER_DEVIATION, GLOBAL_RECOVERY, Link
 from pricing_core.models.credit_grades import asset_volatility, default_chance
-from pricing_core.schema import refuse
-from pricing_core.solvers.lanes import Array
 
 # Default is as good as immediate long before this; the cap keeps the arithmetic finite.
 _LARGEST_LOG_FACTOR = math.log(1e8)

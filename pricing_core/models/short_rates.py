@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
+from pricing_core.base.schema import Input, Path, refuse, refuse_all
+from pricing_core.base.units import Correlation, Number, Rate, decimal, whole
 from pricing_core.contract.conventions import Frequency
 from pricing_core.market.tenors import Tenor, months_in
-from pricing_core.schema import Input, Path, refuse, refuse_all
-from pricing_core.units import Correlation, Number, Rate, decimal, whole
 
 # For each name, the fields that it needs, and those that it may have besides `correlation`.
 _FIELDS = {

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.jit import inlined, shared
+from pricing_core.base.lanes import WIDTH, Array, Lanes, larger, same
 from pricing_core.contract.offers import NONE, Offers, Tables
-from pricing_core.jit import inlined, shared
 from pricing_core.solvers.cubic import cell_of, cubic_at, read_cubic
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, larger, same
 
 
 class Claims(NamedTuple):

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from pricing_core.jit import allocating, entry, inlined
+from pricing_core.base.jit import allocating, entry, inlined
+from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.models.default import CASH_ONLY, CONVERSION_CHANCE, PREMIUM
 from pricing_core.models.links import follows_stock, hazard_factor
-from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, RECOVERY, VARIANCE, Problem, Solution, bond_floor_of
 
 # A smooth curve is flat between dates a week apart, which can move the value of recovery by this much.

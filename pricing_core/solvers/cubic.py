@@ -1,7 +1,7 @@
 """Interpolation between unevenly spaced points."""
 
-from pricing_core.jit import inlined, shared
-from pricing_core.solvers.lanes import Array, Lanes, load
+from pricing_core.base.jit import inlined, shared
+from pricing_core.base.lanes import Array, Lanes, load
 
 # The first of four neighbouring points, and the weight of each.
 Cubic = tuple[int, float, float, float, float]

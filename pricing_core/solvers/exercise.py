@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.jit import inlined
+from pricing_core.base.jit import inlined
+from pricing_core.base.lanes import Lanes, Operand, absolute, if_positive, larger, same, smaller
 from pricing_core.models.default import AFV, CONVERSION_CHANCE, PREMIUM, RESET_SPLITS
-from pricing_core.solvers.lanes import Lanes, Operand, absolute, if_positive, larger, same, smaller
 from pricing_core.solvers.problem import Problem, Terms
 
 # A right is used only if it gains more than this share of the value: a tie is not an exercise.

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing_core.schema import Input, refuse
-from pricing_core.units import Number, whole
+from pricing_core.base.schema import Input, refuse
+from pricing_core.base.units import Number, whole
 
 DEFAULT_TOLERANCE = 0.001
 TREE_TOLERANCE = TWO_FACTOR_TOLERANCE = 0.01

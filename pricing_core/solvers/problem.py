@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import allocating, inlined
+from pricing_core.base.jit import allocating, inlined
+from pricing_core.base.lanes import WIDTH, Array, Lanes, load, store
 from pricing_core.models.default import DefaultRule
 from pricing_core.models.links import HazardLink
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, load, store
 
 # Each piece of `Problem.rates` is an array of lanes with these rows.
 RATE, HAZARD, VARIANCE, CARRY, RECOVERY = range(5)

@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from pricing_core.assembly import AT_SPOT, Setting, problem_of, setting_of
+from pricing_core.assembly.setting import AT_SPOT, Setting, problem_of, setting_of
+from pricing_core.base.lanes import Array
+from pricing_core.base.schema import Output, refuse
 from pricing_core.engines import layered
 from pricing_core.market.rate_grid import every
-from pricing_core.schema import Output, refuse
-from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.layered.lines import lines_of, shifted
 from pricing_core.solvers.layered.mesh import layout_of, mesh_of
 from pricing_core.solvers.layered.sheet import POSITION

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError
 
+from pricing_core.base.schema import FieldMessage, Output, Path, dotted, field_errors, refuse, refuse_all
 from pricing_core.models.choices import Model, ModelName
 from pricing_core.pricing import price_request
 from pricing_core.request import PriceRequest
 from pricing_core.result import Analytics, Greeks, MethodUsed, Price, PriceDistribution
-from pricing_core.schema import FieldMessage, Output, Path, dotted, field_errors, refuse, refuse_all
 from pricing_core.solvers.method import Method, MethodName
 
 MAX_ENTRIES = 24

@@ -11,7 +11,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from pricing_core.assembly import Setting, problem_of
+from pricing_core.assembly.setting import Setting, problem_of
+from pricing_core.base.lanes import Array
+from pricing_core.base.schema import NO_EFFECT, Caution, FieldMessage, Output, as_messages, refuse
+from pricing_core.base.units import Fraction, whole
 from pricing_core.cautions.request import about_method
 from pricing_core.engines.monte_carlo import simulation_of
 from pricing_core.models.choices import Model, filled_in
@@ -19,10 +22,7 @@ from pricing_core.models.default import default_rule
 from pricing_core.pricing import set_up
 from pricing_core.request import DEFAULT_GREEKS, PriceRequest
 from pricing_core.result import CurvesUsed, MethodUsed
-from pricing_core.schema import NO_EFFECT, Caution, FieldMessage, Output, as_messages, refuse
-from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.monte_carlo.hedging import MAX_HEDGED_PATHS, Hedge, Outcomes, hedge_outcomes
-from pricing_core.units import Fraction, whole
 
 HEDGE_TOLERANCE = 0.02
 _PERCENTILES = (0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100)

@@ -9,18 +9,18 @@ from typing import Annotated, Literal, NoReturn
 
 from pydantic import BaseModel, Field, ValidationError
 
-from pricing_core.assembly import growth_until, problem_of, setting_for
-from pricing_core.bumps import Bump, tiny_shifts, wide_shifts
+from pricing_core.assembly.bumps import Bump, tiny_shifts, wide_shifts
+from pricing_core.assembly.setting import growth_until, problem_of, setting_for
+from pricing_core.base.schema import Caution, as_messages, field_errors, refuse
+from pricing_core.base.units import MAX_HAZARD, Number
 from pricing_core.engines.choice import engine_for
 from pricing_core.market.data import Market
 from pricing_core.measures.analytics import bond_figures
 from pricing_core.pricing import price_request
 from pricing_core.request import Greek, PriceRequest
 from pricing_core.result import Greeks, PriceResult
-from pricing_core.schema import Caution, as_messages, field_errors, refuse
 from pricing_core.solvers.method import DEFAULT_TOLERANCE
 from pricing_core.studies.roots import Trial, between, crossing_guess, newton, places_of_roots, survey
-from pricing_core.units import MAX_HAZARD, Number
 
 Unknown = Literal["volatility", "spread"]
 

@@ -4,15 +4,15 @@ import datetime
 
 from pydantic import Field
 
-from pricing_core.assembly import fitted_dynamics
+from pricing_core.assembly.market_state import grid_of, market_state
+from pricing_core.assembly.setting import fitted_dynamics
+from pricing_core.base.schema import FieldMessage, Input, Output, as_messages, refuse
 from pricing_core.calibration.joint_fit import FittedExpiry
 from pricing_core.market.data import Market
-from pricing_core.market_state import grid_of, market_state
 from pricing_core.models.choices import Model, filled_in
 from pricing_core.models.default import default_rule
 from pricing_core.models.links import hazard_link
 from pricing_core.result import CurvesUsed
-from pricing_core.schema import FieldMessage, Input, Output, as_messages, refuse
 
 
 class VolatilityRequest(Input):

@@ -10,18 +10,18 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from pricing_core.assembly import Setting, setting_of
+from pricing_core.assembly.market_state import MarketState
+from pricing_core.assembly.setting import Setting, setting_of
+from pricing_core.base.schema import Caution, FieldMessage, Input, Output, as_messages, blamed_on, refuse
+from pricing_core.base.units import MAX_HAZARD, Flag, Number, Rate, decimal, whole
 from pricing_core.cautions.request import about_method
 from pricing_core.contract.conventions import years_between
 from pricing_core.market.shape import Shape
-from pricing_core.market_state import MarketState
 from pricing_core.models.choices import Model
 from pricing_core.pricing import measures_at, method_used, set_up
 from pricing_core.request import PriceRequest
 from pricing_core.result import Analytics, CurvesUsed, Greeks, Price
-from pricing_core.schema import Caution, FieldMessage, Input, Output, as_messages, blamed_on, refuse
 from pricing_core.studies.boundaries import Boundary, exercise_boundaries
-from pricing_core.units import MAX_HAZARD, Flag, Number, Rate, decimal, whole
 from pricing_core.valuation import value
 
 MAX_SOLVES, MAX_SCENARIOS = 500, 10_000

@@ -19,7 +19,7 @@ from app.problems import Refusal
 from app.server import warn_if_exposed
 from app.settings import Settings
 from benchmarks.service import running_service
-from pricing_core.budget import check_time
+from pricing_core.base.budget import check_time
 from tests.app.helpers import client_of, eventually, post_price, problem_of
 from tests.bonds import SEASONED, vary
 

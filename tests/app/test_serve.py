@@ -11,7 +11,7 @@ from redis import ConnectionError, Redis
 
 from app.storage.embedded import embedded_redis
 from benchmarks.service import running_service
-from pricing_core.jit import folder_awaiting_kernels
+from pricing_core.base.jit import folder_awaiting_kernels
 from tests.app.helpers import eventually, post_price
 
 

@@ -1,4 +1,5 @@
 import ast
+from graphlib import TopologicalSorter
 
 from tests.bonds import ROOT
 
@@ -23,3 +24,24 @@ def test_the_library_knows_nothing_of_the_service():
 
 def test_quantlib_stays_behind_one_module():
     assert importers("QuantLib", "pricing_core") | importers("QuantLib", "app") == {"conventions.py"}
+
+
+# Each may import only those before it.
+LAYERS = (
+    *("base", "contract", "market", "models", "solvers", "calibration", "request", "result"),
+    *("assembly", "cautions", "measures", "engines", "valuation", "pricing", "studies", "__init__"),
+)
+
+
+def test_the_librarys_layers_import_only_downwards():
+    for source in (ROOT / "pricing_core").rglob("*.py"):
+        own = LAYERS.index(source.relative_to(ROOT).parts[1].removesuffix(".py"))
+        for name in imports_of(source):
+            if name.split(".")[0] == "pricing_core":
+                assert LAYERS.index([*name.split("."), "__init__"][1]) <= own, f"{source} imports {name}"
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    sources = [path for folder in ("app", "pricing_core") for path in (ROOT / folder).rglob("*.py")]
+    graph = {".".join(path.relative_to(ROOT).with_suffix("").parts): set(imports_of(path)) for path in sources}
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(sources)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.jit import entry, kernel
-from pricing_core.solvers.lanes import Array
+from pricing_core.base.jit import entry, kernel
+from pricing_core.base.lanes import Array
 
 
 class Nodes(NamedTuple):

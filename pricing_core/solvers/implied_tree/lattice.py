@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.budget import check_time
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import Array
 from pricing_core.models.links import follows_stock, hazard_factor
 from pricing_core.solvers.implied_tree.derman_kani import Nodes, intrinsic_values, next_level
 from pricing_core.solvers.implied_tree.option_prices import OptionPrices
-from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.problem import HAZARD, Problem
 from pricing_core.solvers.tree.binomial import LEVEL, Tree
 from pricing_core.solvers.tree.checked import BINOMIAL_COST

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from pricing_core.calibration.distribution import Distribution
-from pricing_core.solvers.lanes import WIDTH, Array
+from pricing_core.base.lanes import WIDTH, Array
+from pricing_core.solvers.pde.distribution import Distribution
 from pricing_core.solvers.pde.forward import PIECE, Dynamics
 from pricing_core.solvers.problem import VARIANCE, Problem
 

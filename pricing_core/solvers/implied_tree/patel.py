@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.budget import check_time
-from pricing_core.models.rate_paths import RatePaths, rate_paths
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.models.short_rates import ShortRate
 from pricing_core.solvers.implied_tree.lattice import implied_tree
-from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.problem import NO_SMILES, RATE, RATE_VOLATILITY, Problem
+from pricing_core.solvers.rate_paths import RatePaths, rate_paths
 from pricing_core.solvers.tree.binomial import Tree, roll_back
 from pricing_core.solvers.tree.checked import on_the_curve
 from pricing_core.solvers.tree.layer import VALUE_TOMORROW

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pricing_core.schema import refuse
+from pricing_core.base.schema import refuse
 from pricing_core.solvers.implied_tree.lattice import implied_tree
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.tree.binomial import Tree

@@ -8,8 +8,8 @@ edges the rate only drifts inwards.
 
 import math
 
-from pricing_core.jit import inlined, kernel
-from pricing_core.solvers.lanes import Array, Lanes, exponential, load, logarithm, same, store
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import Array, Lanes, exponential, load, logarithm, same, store
 from pricing_core.solvers.layered.sheet import DRIFT, POSITION, SHAPE, Sheet
 from pricing_core.solvers.problem import CORRELATION, RATE_VOLATILITY, VARIANCE, Problem
 

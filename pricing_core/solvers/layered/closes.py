@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import inlined, kernel
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, base, exponential, load, logarithm, store
 from pricing_core.solvers.cubic import cell_of
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, exponential, load, logarithm, store
 from pricing_core.solvers.layered.leaving import BINS, CLOSES_A_YEAR, SETTLED, bin_of
 from pricing_core.solvers.layered.sheet import START, VALUE, Sheet, aligned_zeros, copy_rows
 from pricing_core.solvers.layered.states import COUNT, Plan

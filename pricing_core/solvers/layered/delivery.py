@@ -2,9 +2,9 @@
 
 import math
 
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, load, store
 from pricing_core.contract.path_terms import Delivery, PathArrays
-from pricing_core.jit import inlined, kernel
-from pricing_core.solvers.lanes import WIDTH, Array, load, store
 from pricing_core.solvers.layered.sheet import VALUE, Sheet, cell_width
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem, mean_rates
 

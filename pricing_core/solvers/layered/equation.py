@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import Array, absolute, any_positive, larger, load, same, smaller, store
 from pricing_core.contract.path_terms import Delivery, delivered
-from pricing_core.jit import inlined, kernel
 from pricing_core.models.default import CONVERSION_CHANCE, NO_SPLIT, DefaultRule
-from pricing_core.solvers.lanes import Array, absolute, any_positive, larger, load, same, smaller, store
 from pricing_core.solvers.layered.firm import update_recoveries
 from pricing_core.solvers.layered.sheet import (
     AFTER_JUMP,

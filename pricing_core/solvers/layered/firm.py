@@ -1,9 +1,9 @@
 """What the firm-value model changes: what default pays, and that the firm can pay only what it has."""
 
-from pricing_core.jit import kernel
+from pricing_core.base.jit import kernel
+from pricing_core.base.lanes import WIDTH, absolute, any_positive, larger, load, smaller, store
 from pricing_core.models.firm_value import recovered
 from pricing_core.solvers.cubic import cubic_at, read_cubic
-from pricing_core.solvers.lanes import WIDTH, absolute, any_positive, larger, load, smaller, store
 from pricing_core.solvers.layered.sheet import (
     AFTER_JUMP,
     REORGANISATION,

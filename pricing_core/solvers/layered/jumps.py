@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import load, store
 from pricing_core.contract.path_terms import BY_CASH, BY_RATIO, PathArrays
-from pricing_core.jit import inlined, kernel
 from pricing_core.models.default import CONVERSION_CHANCE, PREMIUM
 from pricing_core.solvers.cubic import cubic_at, read_cubic
-from pricing_core.solvers.lanes import load, store
 from pricing_core.solvers.layered.sheet import VALUE, Sheet, copy_rows, multiple_of
 from pricing_core.solvers.problem import Problem
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import entry, inlined
-from pricing_core.solvers.lanes import Array
+from pricing_core.base.jit import entry, inlined
+from pricing_core.base.lanes import Array
 
 CLOSES_A_YEAR = 255
 BINS = 41

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, base, if_positive, larger, load, same, smaller, store
 from pricing_core.contract.offers import NONE, Offers
-from pricing_core.jit import inlined, kernel
 from pricing_core.models.default import AFV, NO_SPLIT, PREMIUM, RESET_SPLITS
 from pricing_core.solvers.called import Claims, Quote, called_value, extra_shares, quote_of
 from pricing_core.solvers.exercise import (
@@ -18,7 +19,6 @@ from pricing_core.solvers.exercise import (
     resets_on_cash,
     shares_value,
 )
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, if_positive, larger, load, same, smaller, store
 from pricing_core.solvers.layered.sheet import (
     BOND_PART,
     SOLVENT,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.models.firm_value import NO_FIRM, Firm
 from pricing_core.models.rate_process import RateProcess, decayed, forward_integrals, shift_integrals
-from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.layered.sheet import Lines
 from pricing_core.solvers.problem import HAZARD, RATE, RATE_VOLATILITY, Problem
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.jit import entry, inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, base, larger, load, store
 from pricing_core.contract.offers import NONE
 from pricing_core.contract.path_terms import CALL, DAILY, RESET, PathArrays
-from pricing_core.jit import entry, inlined, kernel
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.exercise import Rights, rights_during, rights_on
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, larger, load, store
 from pricing_core.solvers.layered.closes import Odds, mix_states, new_odds, note_waiting, weigh_trigger
 from pricing_core.solvers.layered.delivery import add_shares, weigh_delivery
 from pricing_core.solvers.layered.firm import pay_or_default

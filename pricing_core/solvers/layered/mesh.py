@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.jit import entry
+from pricing_core.base.lanes import Array
 from pricing_core.contract.offers import NONE
 from pricing_core.contract.path_terms import BY_RATIO, PathArrays
-from pricing_core.jit import entry
 from pricing_core.models.links import follows_stock, hazard_factor
-from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.layered.lines import Economy, added_deviation, lines_of
 from pricing_core.solvers.layered.march import Times
 from pricing_core.solvers.layered.sheet import Lines, sees_stock

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.jit import entry
+from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.contract.offers import NONE
 from pricing_core.contract.path_terms import PathArrays
-from pricing_core.jit import entry
 from pricing_core.solvers.called import NO_CLAIMS, Claims, between, cash_of, runs_to_maturity
 from pricing_core.solvers.exercise import Rights, rights_during
-from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.layered.jumps import redeem, undo_payments
 from pricing_core.solvers.layered.limits import RATE_NUDGE, Caps, new_caps, use_rights_smoothly
 from pricing_core.solvers.layered.lines import Economy, lines_of

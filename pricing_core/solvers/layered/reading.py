@@ -1,8 +1,8 @@
 """The value and its derivatives at a spot and a short rate, from a sheet."""
 
-from pricing_core.jit import inlined, kernel
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import Lanes, base, load, same, store
 from pricing_core.solvers.cubic import cell_of, cubic_at, read_cubic
-from pricing_core.solvers.lanes import Lanes, base, load, same, store
 from pricing_core.solvers.layered.limits import NO_KINK, Caps, Edge
 from pricing_core.solvers.layered.sheet import POSITION, START, VALUE, Sheet
 from pricing_core.solvers.pde.layer import NO_LEVEL, Grid, value_and_derivatives

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.lanes import Array
+from pricing_core.base.schema import refuse
 from pricing_core.models.default import RESET_SPLITS
-from pricing_core.schema import refuse
 from pricing_core.solvers.called import Claims
-from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.layered.mesh import Layout, Mesh, layout_of, mesh_of
 from pricing_core.solvers.layered.sheet import sees_stock
 from pricing_core.solvers.layered.task import Task, allowing_for_waits, is_affordable, solve_on, use_today
-from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE
+from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE, TWO_FACTOR_TOLERANCE
 from pricing_core.solvers.pde.march import CURVATURE, SLOPE
 from pricing_core.solvers.problem import VARIANCE, Problem, Solution
 
@@ -57,18 +57,16 @@ def sketch(problem: Problem, task: Task, is_fine: bool) -> list[float]:
 
 
 def floors_of(problem: Problem, task: Task) -> list[float]:
-    """A bond floor at each spot. One that depends on both factors comes from the two coarsest meshes."""
-    if not (task.economy.process and sees_stock(problem, task.economy.firm)):
-        floors: list[float] = solve(problem, task, 2 * DEFAULT_TOLERANCE, None, None).reading[::2, 0].tolist()
-        return floors
-    layout = layout_of(problem, task.path, task.plan, task.economy)
-    (coarse, _, _), (fine, claims, _) = (
-        solve_on(problem, task, mesh_of(layout, problem, task.economy, each)) for each in (1.0, 2.0)
-    )
-    best = fine + (fine - coarse) / 3
-    use_today(problem, task, claims, best)
-    values: list[float] = best[::2, 0].tolist()
-    return values
+    """A bond floor at each spot, to about 0.01. One that depends on both factors is dear, so it may stop early."""
+    tolerance = 2 * DEFAULT_TOLERANCE
+    if task.economy.process and sees_stock(problem, task.economy.firm):
+        tolerance, layout = TWO_FACTOR_TOLERANCE, layout_of(problem, task.path, task.plan, task.economy)
+        coarse, fine = (solve_on(problem, task, mesh_of(layout, problem, task.economy, each)) for each in (1.0, 2.0))
+        for each in (coarse, fine):
+            use_today(problem, task, each.claims, each.reading)
+        if np.abs(fine.reading - coarse.reading)[::2, 0].max() < tolerance:
+            return [float(value) for value in fine.reading[::2, 0]]
+    return [float(value) for value in solve(problem, task, tolerance, None, None).reading[::2, 0]]
 
 
 def unseen_error(problem: Problem, task: Task, tolerance: float) -> float:

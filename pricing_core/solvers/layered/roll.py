@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import load, store
 from pricing_core.contract.offers import NONE
 from pricing_core.contract.path_terms import PathArrays
-from pricing_core.jit import inlined, kernel
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.exercise import rights_during
-from pricing_core.solvers.lanes import load, store
 from pricing_core.solvers.layered.adi import ALONE, CORRECT, PREDICT, RIGHT, THETA, note_stock_term, sweep_rates
 from pricing_core.solvers.layered.equation import Step, discretise, pays_by_value
 from pricing_core.solvers.layered.limits import NO_KINK, Caps, Edge, set_caps

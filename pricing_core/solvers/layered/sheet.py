@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import inlined, kernel, shared
+from pricing_core.base.jit import inlined, kernel, shared
+from pricing_core.base.lanes import WIDTH, Array, Lanes, exponential, load, store
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.models.firm_value import Firm
 from pricing_core.models.links import follows_stock, hazard_factor
 from pricing_core.solvers.cubic import cell_of
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, exponential, load, store
 from pricing_core.solvers.problem import RATE_ROWS, Problem
 
 VALUE, BOND_PART = range(2)

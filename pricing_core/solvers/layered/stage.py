@@ -4,10 +4,10 @@ Back-substitution clamps as it goes (Brennan and Schwartz), which is exact for c
 time for a put window. The last node under the forced-conversion level gets a stencil that ends on it.
 """
 
-from pricing_core.jit import inlined, kernel
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import Array, Lanes, if_positive, larger, load, smaller, store
 from pricing_core.models.default import NO_SPLIT, RESET_SPLITS, DefaultRule
 from pricing_core.solvers.exercise import bond_part_if_converted, shares_value
-from pricing_core.solvers.lanes import Array, Lanes, if_positive, larger, load, smaller, store
 from pricing_core.solvers.layered import equation
 from pricing_core.solvers.layered.equation import DOWN, UP, pays_by_value, set_sources
 from pricing_core.solvers.layered.limits import Caps, Edge, bounds_at, settle

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.budget import check_time
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import Array
 from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.models.firm_value import recovered
 from pricing_core.solvers.called import Claims
-from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.layered.leaving import (
     CLOSES_A_YEAR,
     SETTLED,

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.jit import entry
+from pricing_core.base.lanes import Array, base, load, same, store
 from pricing_core.contract.offers import NONE
 from pricing_core.contract.path_terms import DAILY, PathArrays
-from pricing_core.jit import entry
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.exercise import rights_on
-from pricing_core.solvers.lanes import Array, base, load, same, store
 from pricing_core.solvers.layered.limits import Caps, new_caps, set_caps, settle
 from pricing_core.solvers.pde.march import BOND_PART, CURVATURE, SLOPE
 from pricing_core.solvers.problem import History, Problem

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import entry, inlined, kernel
-from pricing_core.solvers.lanes import Array
+from pricing_core.base.jit import entry, inlined, kernel
+from pricing_core.base.lanes import Array
 from pricing_core.solvers.monte_carlo.basis import (
     UNIT,
     banded,

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.jit import inlined, shared
-from pricing_core.solvers.lanes import Array
+from pricing_core.base.jit import inlined, shared
+from pricing_core.base.lanes import Array
 from pricing_core.solvers.monte_carlo.motion import growth
 from pricing_core.solvers.monte_carlo.records import PENDING, RATE_GAP, Policy
 

@@ -6,7 +6,7 @@ same goes for touching a call's level between nodes.
 
 import numpy as np
 
-from pricing_core.jit import inlined
+from pricing_core.base.jit import inlined
 from pricing_core.models.default import CONVERSION_CHANCE, NO_SPLIT, RESET_SPLITS
 from pricing_core.solvers.exercise import bond_part_if_converted
 from pricing_core.solvers.monte_carlo.levels import Touch

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import kernel
-from pricing_core.solvers.lanes import Array
+from pricing_core.base.jit import kernel
+from pricing_core.base.lanes import Array
 from pricing_core.solvers.monte_carlo.basis import BINS, DENSITY, START, bin_of
 from pricing_core.solvers.monte_carlo.records import Policy
 

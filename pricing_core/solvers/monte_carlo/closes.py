@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.jit import inlined, kernel, shared
 from pricing_core.contract.offers import NONE
 from pricing_core.contract.path_terms import BY_RATIO, DAILY, KNOCK_IN, QUARTERLY, RESET
-from pricing_core.jit import inlined, kernel, shared
 from pricing_core.solvers.monte_carlo.draws import RESET_DRAW, uniform
 from pricing_core.solvers.monte_carlo.records import (
     AVERAGE_GAP,

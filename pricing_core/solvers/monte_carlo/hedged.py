@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import entry, inlined, shared
+from pricing_core.base.jit import entry, inlined, shared
+from pricing_core.base.lanes import Array
 from pricing_core.models.default import DefaultRule, value_on_default
-from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.monte_carlo.basis import stock_hedge
 from pricing_core.solvers.monte_carlo.draws import CROSSING_DRAW, DEFAULT_DRAW, uniform
 from pricing_core.solvers.monte_carlo.forward import read_node

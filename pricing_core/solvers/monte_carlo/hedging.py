@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.lanes import Array
 from pricing_core.models.default import DefaultRule
-from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.monte_carlo.hedged import hedge_paths
 from pricing_core.solvers.monte_carlo.means import blocks_between
 from pricing_core.solvers.monte_carlo.policy import HEDGING

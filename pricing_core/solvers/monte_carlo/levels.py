@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.jit import entry, inlined, kernel
+from pricing_core.base.lanes import base
 from pricing_core.contract.offers import NONE
-from pricing_core.jit import entry, inlined, kernel
 from pricing_core.solvers.called import called_value, quote_of
-from pricing_core.solvers.lanes import base
 from pricing_core.solvers.monte_carlo.motion import growth
 from pricing_core.solvers.monte_carlo.records import OFFER_LEVEL, PLAIN_LEVEL, TABLE_LEVELS, Policy, World
 from pricing_core.solvers.monte_carlo.rights import can_convert, with_extra_shares

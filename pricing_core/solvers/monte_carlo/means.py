@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.solvers.lanes import Array
+from pricing_core.base.lanes import Array
 from pricing_core.solvers.monte_carlo.forward import price_paths, use_todays_rights
 from pricing_core.solvers.monte_carlo.policy import PRICING
 from pricing_core.solvers.monte_carlo.records import Policy, World

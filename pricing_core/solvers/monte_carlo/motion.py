@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import base
 from pricing_core.contract.path_terms import BY_CASH, BY_RATIO
-from pricing_core.jit import inlined, kernel
 from pricing_core.models.links import follows_stock, hazard_factor, steepness
-from pricing_core.solvers.lanes import base
 from pricing_core.solvers.monte_carlo.closes import read_close
 from pricing_core.solvers.monte_carlo.draws import FX_DRAW, STOCK_DRAW, normal
 from pricing_core.solvers.monte_carlo.records import (

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from pricing_core.budget import check_time
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.contract.path_terms import BY_RATIO, RESET
 from pricing_core.models.default import NO_SPLIT
-from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.monte_carlo import records
 from pricing_core.solvers.monte_carlo.backward import Workspace, fit_back, run
 from pricing_core.solvers.monte_carlo.basis import BINS, term_counts

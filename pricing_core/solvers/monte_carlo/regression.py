@@ -7,8 +7,8 @@ which has more noise but no such drift. It corrects the first as far as it stand
 
 import math
 
-from pricing_core.jit import inlined, kernel
-from pricing_core.solvers.lanes import Array, load, store
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import Array, load, store
 from pricing_core.solvers.monte_carlo.records import Singles
 
 _RIDGE = 0.02  # of a path: it keeps a term that few paths have from taking a wild weight

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.jit import inlined
+from pricing_core.base.lanes import base
 from pricing_core.contract.offers import NONE
-from pricing_core.jit import inlined
 from pricing_core.models.default import AFV, CONVERSION_CHANCE, PREMIUM, RESET_SPLITS
 from pricing_core.solvers.called import Quote, called_value, extra_shares, quote_of
 from pricing_core.solvers.exercise import TIE, bond_part_if_converted, resets_on_cash
-from pricing_core.solvers.lanes import base
 from pricing_core.solvers.monte_carlo.records import LAPSING, World
 
 # The bits of a state's kind, the one that matters least first. Each kind has regressions of its own.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.contract.offers import OFFER, Offers, Tables
 from pricing_core.contract.path_terms import (
     DAILY,
@@ -17,10 +18,8 @@ from pricing_core.contract.path_terms import (
     PathArrays,
 )
 from pricing_core.market.data import Market
-from pricing_core.models.rate_paths import RatePaths, rate_paths
 from pricing_core.models.short_rates import ShortRate
 from pricing_core.solvers.called import NO_CLAIMS, Claims
-from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.layered.notice import notice_claims
 from pricing_core.solvers.monte_carlo.closes import count_close
 from pricing_core.solvers.monte_carlo.levels import place_offer_levels
@@ -37,6 +36,7 @@ from pricing_core.solvers.monte_carlo.records import (
 )
 from pricing_core.solvers.monte_carlo.schedule import Stops, nodes_of
 from pricing_core.solvers.problem import CARRY, CORRELATION, HAZARD, RATE, RECOVERY, VARIANCE, History, Problem
+from pricing_core.solvers.rate_paths import RatePaths, rate_paths
 
 NO_HISTORY = History((), (), False, 0.0, ())
 _CLAIM_STOCKS, _CLAIM_REFINEMENT = 161, 4

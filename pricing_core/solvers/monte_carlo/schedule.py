@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.lanes import Array
 from pricing_core.contract.offers import NONE
 from pricing_core.contract.path_terms import MOMENT, QUARTERLY, PathArrays
 from pricing_core.models.links import follows_stock
-from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.monte_carlo.records import LEVEL, NODE, OFFER_LEVEL, PLAIN_LEVEL, TABLE_LEVELS, Records
 from pricing_core.solvers.problem import CARRY, HAZARD, VARIANCE, Problem
 
@@ -130,7 +130,7 @@ def _step_lengths(problem: Problem, path: PathArrays) -> Array:
     notices = (offers["redeemed"] - offers["time"]).max(axis=1, initial=0.0)[has_notice]
     shortest = max(SHORTEST_STEP, finest)
     np.minimum.at(lengths, events[has_notice], np.maximum(notices / _STEPS_A_NOTICE, shortest))
-    return lengths
+    return np.asarray(lengths)
 
 
 def _step_for(pace: float) -> float:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.lanes import WIDTH
 from pricing_core.models.default import RESET_SPLITS
-from pricing_core.solvers.lanes import WIDTH
 from pricing_core.solvers.monte_carlo.error import error_of
 from pricing_core.solvers.monte_carlo.means import Estimate, Pricer
 from pricing_core.solvers.monte_carlo.policy import fit_policy

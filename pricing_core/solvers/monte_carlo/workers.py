@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numba
 
-from pricing_core.budget import check_time
+from pricing_core.base.budget import check_time
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pricing_core.solvers.lanes import Array
+from pricing_core.base.lanes import Array
 from pricing_core.solvers.papers.system import System
 
 _SETTLED, _MOST_ITERATIONS = 1e-6, 400

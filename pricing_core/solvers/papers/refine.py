@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from pricing_core.budget import check_time
-from pricing_core.schema import refuse
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import WIDTH, Array
+from pricing_core.base.schema import refuse
 from pricing_core.solvers.called import Claims
-from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.layered import equation
 from pricing_core.solvers.layered.lines import lines_of
 from pricing_core.solvers.layered.march import march

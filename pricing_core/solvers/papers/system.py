@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.jit import entry
+from pricing_core.base.lanes import Array, load, same, store
 from pricing_core.contract.offers import NONE
 from pricing_core.contract.path_terms import PathArrays
-from pricing_core.jit import entry
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.exercise import rights_during
-from pricing_core.solvers.lanes import Array, load, same, store
 from pricing_core.solvers.layered.equation import Step, discretise, set_sources
 from pricing_core.solvers.layered.limits import Caps, bounds_at, set_caps, settle
 from pricing_core.solvers.layered.sheet import SOURCE, VALUE, Sheet

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from pricing_core.jit import entry
-from pricing_core.solvers.lanes import Array
+from pricing_core.base.jit import entry
+from pricing_core.base.lanes import Array
 from pricing_core.solvers.papers.system import System
 
 _SETTLED, _MOST_SWEEPS = 1e-9, 5000

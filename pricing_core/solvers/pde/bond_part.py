@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from pricing_core.jit import inlined, kernel
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import Array, Lanes, absolute, if_positive, larger, load, same, smaller, store
 from pricing_core.solvers.exercise import (
     TIE,
     Rights,
@@ -12,7 +13,6 @@ from pricing_core.solvers.exercise import (
     resets_on_cash,
     shares_value,
 )
-from pricing_core.solvers.lanes import Array, Lanes, absolute, if_positive, larger, load, same, smaller, store
 from pricing_core.solvers.pde.equation import Coefficients
 from pricing_core.solvers.pde.layer import Buffers
 from pricing_core.solvers.pde.tridiagonal import Bounds, Rows, factor, residual, solve, solve_between

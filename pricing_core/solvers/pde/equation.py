@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.jit import allocating, inlined, kernel
+from pricing_core.base.jit import allocating, inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, larger, load, same, smaller, store
 from pricing_core.models.default import CONVERSION_CHANCE, NO_SPLIT, DefaultRule
 from pricing_core.models.links import HazardLink, follows_stock, hazard_factor
 from pricing_core.solvers.exercise import mean_excess
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, larger, load, same, smaller, store
 from pricing_core.solvers.pde.layer import Buffers, Grid
 from pricing_core.solvers.pde.tridiagonal import Rows, factor
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, RECOVERY, VARIANCE, Smiles, across_strikes, strikes_at

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import entry, inlined, kernel
+from pricing_core.base.jit import entry, inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, absolute, any_positive, larger, load, logarithm, same, store
 from pricing_core.models.links import HazardLink, follows_stock, hazard_factor, zero_is_default
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, absolute, any_positive, larger, load, logarithm, same, store
 from pricing_core.solvers.pde.equation import neighbour_weights
 from pricing_core.solvers.pde.stepper import REACH, STAGE
 from pricing_core.solvers.pde.tridiagonal import Rows, factor, new_rows, substitute

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.jit import allocating, inlined, kernel
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, load, same
+from pricing_core.base.jit import allocating, inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, base, load, same
 
 NO_LEVEL = -1
 

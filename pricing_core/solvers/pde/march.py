@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import allocating, inlined, kernel
+from pricing_core.base.jit import allocating, inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, base, load, same, store
 from pricing_core.models.default import CONVERSION_CHANCE, PREMIUM
 from pricing_core.models.links import zero_is_default
 from pricing_core.solvers.exercise import Rights, rights_during, rights_on
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, load, same, store
 from pricing_core.solvers.pde.layer import Buffers, Grid, lay_out, new_buffers, value_and_derivatives
 from pricing_core.solvers.pde.stepper import new_workspace, step_through
 from pricing_core.solvers.pde.transfer import Crossing, sample_before, transfer

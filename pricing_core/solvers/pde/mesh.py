@@ -10,11 +10,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import allocating, inlined, kernel
+from pricing_core.base.jit import allocating, inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.models.default import NO_SPLIT, RESET_SPLITS
 from pricing_core.models.links import follows_stock, hazard_factor, steepness, zero_is_default
 from pricing_core.solvers.exercise import forced_conversion_level, rights_during
-from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.problem import (
     CARRY,
     HAZARD,

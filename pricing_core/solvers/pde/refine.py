@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import allocating, entry, kernel
+from pricing_core.base.jit import allocating, entry, kernel
+from pricing_core.base.lanes import WIDTH, Array, base, load, same, store
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.solvers.exercise import Sample, exercise, rights_on, shares_value
-from pricing_core.solvers.lanes import WIDTH, Array, base, load, same, store
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, MAX_NODES_TIMES_STEPS
 from pricing_core.solvers.pde.march import BOND_PART, CURVATURE, SLOPE, march
 from pricing_core.solvers.pde.mesh import plan_spans

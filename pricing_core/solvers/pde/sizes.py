@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import kernel
+from pricing_core.base.jit import kernel
 from pricing_core.solvers.pde.mesh import ignores_stock
 
 # Node j of a span lies (first + j) * spacing from its anchor.

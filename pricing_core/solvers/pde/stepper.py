@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.jit import allocating, inlined, kernel
+from pricing_core.base.jit import allocating, inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, absolute, exponential, if_positive, load, same, store
 from pricing_core.models.default import AFV, BOND_FLOOR, CONVERSION_CHANCE, NO_SPLIT, RESET_SPLITS, DefaultRule
 from pricing_core.solvers import exercise
 from pricing_core.solvers.exercise import rights_during
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, absolute, exponential, if_positive, load, same, store
 from pricing_core.solvers.pde import bond_part, equation
 from pricing_core.solvers.pde.layer import Buffers, Grid
 from pricing_core.solvers.pde.mesh import ignores_stock

@@ -6,10 +6,10 @@ cannot remove. So in such a cell the part that the two nodes miss is integrated,
 
 from typing import NamedTuple
 
-from pricing_core.jit import inlined, kernel
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import Array, Lanes, absolute, any_positive, base, larger, load, same, smaller, store
 from pricing_core.models.default import CONVERSION_CHANCE, NO_SPLIT
 from pricing_core.solvers.exercise import TIE, Rights, Sample, bounds, exercise
-from pricing_core.solvers.lanes import Array, Lanes, absolute, any_positive, base, larger, load, same, smaller, store
 from pricing_core.solvers.pde.layer import NO_LEVEL, Buffers, Grid, cubic_weights, find_cell, interpolate
 
 _SUBCELLS = 6

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.jit import allocating, inlined, kernel
-from pricing_core.solvers.exercise import TIE
-from pricing_core.solvers.lanes import (
+from pricing_core.base.jit import allocating, inlined, kernel
+from pricing_core.base.lanes import (
     WIDTH,
     Array,
     Lanes,
@@ -19,6 +18,7 @@ from pricing_core.solvers.lanes import (
     smaller,
     store,
 )
+from pricing_core.solvers.exercise import TIE
 
 _RESCALE_EVERY = 16
 

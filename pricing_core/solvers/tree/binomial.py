@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import entry, inlined, kernel
+from pricing_core.base.jit import entry, inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, base, exponential, larger, load, same, smaller, store
 from pricing_core.models.default import NO_SPLIT, RESET_SPLITS
 from pricing_core.models.links import follows_stock
 from pricing_core.solvers.exercise import (
@@ -25,7 +26,6 @@ from pricing_core.solvers.exercise import (
     rights_on,
     shares_value,
 )
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, exponential, larger, load, same, smaller, store
 from pricing_core.solvers.problem import (
     HAZARD,
     RATE,

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricing_core.budget import check_time
-from pricing_core.solvers.lanes import WIDTH, Array
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.tree.binomial import Tree, roll_back
 from pricing_core.solvers.tree.refine import Estimate, errors_against, refuse_size

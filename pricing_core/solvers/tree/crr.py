@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.schema import refuse
 from pricing_core.models.links import hazard_factor
-from pricing_core.schema import refuse
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem
 from pricing_core.solvers.tree.binomial import LEVEL, Tree
 from pricing_core.solvers.tree.checked import on_the_curve, settled

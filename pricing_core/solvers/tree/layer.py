@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.jit import allocating, inlined, kernel
+from pricing_core.base.jit import allocating, inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, absolute, any_positive, base, load, same, store
 from pricing_core.models.default import CONVERSION_CHANCE, NO_SPLIT, PREMIUM
 from pricing_core.models.links import zero_is_default
 from pricing_core.solvers.cubic import cell_of
@@ -19,7 +20,6 @@ from pricing_core.solvers.exercise import (
     rights_on,
     shares_value,
 )
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, absolute, any_positive, base, load, same, store
 from pricing_core.solvers.problem import HAZARD, RECOVERY, Problem
 
 NO_EVENT = -1

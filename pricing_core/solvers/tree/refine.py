@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.budget import check_time
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import WIDTH, Array
+from pricing_core.base.schema import refuse
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.models.links import follows_stock
-from pricing_core.schema import refuse
-from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.tree.layer import LEAST, MOST
 from pricing_core.solvers.tree.outline import Outline, forwards_of, outline_of, step_counts

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import inlined, kernel
+from pricing_core.base.jit import inlined, kernel
+from pricing_core.base.lanes import Array, load, same, store
 from pricing_core.solvers.exercise import Rights, Sample, exercise
-from pricing_core.solvers.lanes import Array, load, same, store
 from pricing_core.solvers.tree.layer import Layer, kink_of
 
 # The trigger is a multiple of today's stock price. Each pair is at the slot's start and end; `call` is dirty.

@@ -6,10 +6,10 @@ exponentially over the step. So shares are worth exactly their price, and a spre
 
 from typing import NamedTuple
 
-from pricing_core.jit import inlined
+from pricing_core.base.jit import inlined
+from pricing_core.base.lanes import Array, Lanes, absolute, base, exponential, larger, load, logarithm, same
 from pricing_core.models.default import CONVERSION_CHANCE, DefaultRule
 from pricing_core.models.links import HazardLink, hazard_factor, steepness
-from pricing_core.solvers.lanes import Array, Lanes, absolute, base, exponential, larger, load, logarithm, same
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, RECOVERY
 
 _SERIES_BELOW = 0.05

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.jit import allocating, entry, inlined, kernel
+from pricing_core.base.jit import allocating, entry, inlined, kernel
+from pricing_core.base.lanes import WIDTH, Array, Lanes, base, larger, load, same, smaller, store
 from pricing_core.models.default import NO_SPLIT, RESET_SPLITS
 from pricing_core.models.links import follows_stock
 from pricing_core.solvers.exercise import Rights, Sample, exercise, rights_during, rights_on
-from pricing_core.solvers.lanes import WIDTH, Array, Lanes, base, larger, load, same, smaller, store
 from pricing_core.solvers.problem import RATE_ROWS, VARIANCE, Problem, across_strikes, mean_rates, strikes_at
 from pricing_core.solvers.tree.layer import (
     NO_EVENT,

@@ -5,7 +5,7 @@ import pytest
 import pricing_core as core
 from app.portfolios.pricer import Priced
 from app.portfolios.totals import Tally
-from pricing_core.budget import time_limit
+from pricing_core.base.budget import time_limit
 from tests.app.portfolios.sample import CLEAN, read, results_of
 from tests.bonds import ABSENT, SEASONED, priced, vary
 

@@ -9,10 +9,10 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 from pricing_core import HazardQuotes, VolatilityRequest, calibrate_hazard_curve, calibrate_volatility
-from pricing_core.assembly import problem_of, setting_of
+from pricing_core.assembly.market_state import market_state
+from pricing_core.assembly.setting import problem_of, setting_of
 from pricing_core.contract.terms import Bond
 from pricing_core.market.data import Market
-from pricing_core.market_state import market_state
 from pricing_core.models.choices import Model, filled_in
 from tests.bonds import SEASONED, dirty, priced, vary
 from tests.markets import CDS, POWER, TODAY, refusal, skewed_surface

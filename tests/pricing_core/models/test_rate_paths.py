@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import norm
 
 from pricing_core import PriceRequest
-from pricing_core.assembly import growth_until, problem_of, setting_for
-from pricing_core.bumps import Bump
-from pricing_core.models.rate_paths import rate_paths
+from pricing_core.assembly.bumps import Bump
+from pricing_core.assembly.setting import growth_until, problem_of, setting_for
+from pricing_core.solvers.rate_paths import rate_paths
 from tests.bonds import ABSENT, SEASONED, vary
 from tests.markets import ZEROS, refusal
 

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from pricing_core.solvers.lanes import WIDTH
+from pricing_core.base.lanes import WIDTH
 from pricing_core.solvers.pde.tridiagonal import Bounds, Rows, factor, new_rows, solve_between
 
 NODES = 70

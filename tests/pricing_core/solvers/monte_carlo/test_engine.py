@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 
 from pricing_core import ImpliedRequest, ScenarioRequest, field_errors, implied, scenarios
-from pricing_core.budget import OutOfTime, time_limit
+from pricing_core.base.budget import OutOfTime, time_limit
 from pricing_core.solvers.monte_carlo.workers import thread_count
 from tests.bonds import dirty, vary
 from tests.pricing_core.solvers.monte_carlo.common import SHORT, simulated, trigger, window

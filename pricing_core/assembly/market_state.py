@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+from pricing_core.base.schema import Caution, dotted, refuse, within
 from pricing_core.calibration.given import refuse_reference, seen_from, yield_curve_of, yield_shape
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
 from pricing_core.calibration.options import Expiry, expiries_of
@@ -17,7 +18,6 @@ from pricing_core.market.rate_grid import RateGrid, bends_of, every, rate_grid
 from pricing_core.market.shape import Shape
 from pricing_core.models.short_rates import ShortRate
 from pricing_core.result import CurvesUsed
-from pricing_core.schema import Caution, dotted, refuse, within
 
 _NO_CURVES = CurvesUsed(yield_curve=None, hazard_curve=None)
 _EARLY_DAYS = (1, 2, 4, 7, 11, 16, 23)  # a forward equation starts from a spike, and needs short pieces at first

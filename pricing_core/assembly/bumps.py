@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pricing_core.assembly.market_state import MarketState
 from pricing_core.market.rate_grid import RateGrid
-from pricing_core.market_state import MarketState
 
 Input = Literal["vega", "rho", "credit", "dividend", "recovery", "fx", "rate_vega", "correlation"]
 

@@ -11,7 +11,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from pricing_core.version import module_digest
+from pricing_core.base.version import module_digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

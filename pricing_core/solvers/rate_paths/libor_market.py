@@ -7,10 +7,10 @@ today's curve, at the level of that period's fixing.
 
 import numpy as np
 
-from pricing_core.budget import check_time
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import Array
 from pricing_core.contract.conventions import PERIODS_A_YEAR
-from pricing_core.models.rate_paths.interface import RateInputs, RatePaths
-from pricing_core.solvers.lanes import Array
+from pricing_core.solvers.rate_paths.interface import RateInputs, RatePaths
 
 
 def libor_market_paths(inputs: RateInputs) -> RatePaths:

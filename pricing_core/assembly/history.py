@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.base.schema import Caution
 from pricing_core.contract.clauses import MAX_WINDOW, ConversionTrigger
 from pricing_core.contract.conventions import quarter_of, trading_days
 from pricing_core.contract.path_terms import KNOCK_IN, PUT, QUARTERLY, RESET, PathTerms, Watch
 from pricing_core.market.data import Market, parity_of
 from pricing_core.result import TriggerStatus
-from pricing_core.schema import Caution
 from pricing_core.solvers.problem import History
 
 _FIELD = "market.past_closes"

@@ -10,11 +10,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from pricing_core.budget import check_time
-from pricing_core.models.rate_paths.bdt_lattice import NoTree, fit_lattice, level_for
-from pricing_core.models.rate_paths.interface import RateInputs, RatePaths
-from pricing_core.schema import refuse
-from pricing_core.solvers.lanes import Array
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import Array
+from pricing_core.base.schema import refuse
+from pricing_core.solvers.rate_paths.bdt_lattice import NoTree, fit_lattice, level_for
+from pricing_core.solvers.rate_paths.interface import RateInputs, RatePaths
 
 _TREE_STEP = 0.25
 _QUADRATURE_NODES = 64

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-_ROOT = Path(__file__).parent
+_ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^ *from pricing_core([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -34,6 +34,7 @@ def _imports_of(source: Path) -> list[Path]:
     for parent, names in _IMPORT.findall(source.read_bytes()):
         place = _ROOT.joinpath(*parent.decode().split("."))
         if place.is_dir():
+            found += [place / "__init__.py"] if parent else []
             found += [place / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
         else:
             found.append(place.with_suffix(".py"))

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import log_ndtr
 
-from pricing_core.models.rate_paths.interface import RateInputs, RatePaths
+from pricing_core.base.lanes import Array
 from pricing_core.models.rate_process import decayed, forward_integrals, process_of
-from pricing_core.solvers.lanes import Array
+from pricing_core.solvers.rate_paths.interface import RateInputs, RatePaths
 
 _QUADRATIC_UP_TO = 1.5  # Andersen's switch, in variance over squared mean
 

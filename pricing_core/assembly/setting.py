@@ -9,25 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.budget import check_time
-from pricing_core.bumps import Bump, Input, Shifts
+from pricing_core.assembly.bumps import Bump, Input, Shifts
+from pricing_core.assembly.history import Past, past_of
+from pricing_core.assembly.market_state import MarketState, grid_of, market_state
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import WIDTH, Array
+from pricing_core.base.schema import NO_EFFECT, Caution
 from pricing_core.calibration.joint_fit import Fit, Stock, fit
 from pricing_core.contract.conventions import DayCount, add_months
 from pricing_core.contract.path_terms import PathTerms, path_terms_of
 from pricing_core.contract.terms import Bond
 from pricing_core.contract.timeline import StockDrop, Timeline, resolve
-from pricing_core.history import Past, past_of
 from pricing_core.market.data import Dividend, Market, parity_of
 from pricing_core.market.rate_grid import RateGrid
 from pricing_core.market.shape import Shape
-from pricing_core.market_state import MarketState, grid_of, market_state
 from pricing_core.models.choices import Model, filled_in
 from pricing_core.models.default import default_rule
 from pricing_core.models.links import HazardLink, factor_in_time, hazard_link
 from pricing_core.models.rate_process import forward_integrals, process_of
 from pricing_core.request import DEFAULT_GREEKS, Greek, PriceRequest
-from pricing_core.schema import NO_EFFECT, Caution
-from pricing_core.solvers.lanes import WIDTH, Array
 from pricing_core.solvers.problem import (
     CARRY,
     CORRELATION,

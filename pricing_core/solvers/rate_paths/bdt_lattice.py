@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from pricing_core.budget import check_time
-from pricing_core.solvers.lanes import Array
+from pricing_core.base.budget import check_time
+from pricing_core.base.lanes import Array
 
 _LARGEST_EXPONENT = 200.0
 _CLOSE = 1e-13

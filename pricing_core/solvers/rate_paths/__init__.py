@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricing_core.models.rate_paths.affine import gaussian_paths, square_root_paths
-from pricing_core.models.rate_paths.bdt import bdt_paths
-from pricing_core.models.rate_paths.interface import RateInputs, RatePaths
-from pricing_core.models.rate_paths.libor_market import libor_market_paths
+from pricing_core.base.lanes import Array
+from pricing_core.base.schema import refuse
 from pricing_core.models.short_rates import ShortRate
-from pricing_core.schema import refuse
-from pricing_core.solvers.lanes import Array
 from pricing_core.solvers.problem import RATE, RATE_VOLATILITY, Problem
+from pricing_core.solvers.rate_paths.affine import gaussian_paths, square_root_paths
+from pricing_core.solvers.rate_paths.bdt import bdt_paths
+from pricing_core.solvers.rate_paths.interface import RateInputs, RatePaths
+from pricing_core.solvers.rate_paths.libor_market import libor_market_paths
 
 __all__ = ["RatePaths", "rate_paths"]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pricing_core.solvers.lanes import WIDTH, Array
+from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.solvers.pde.forward import Dynamics, advance
 
 _STRETCH = 0.06  # on the coarse grid, the spacing over the distance from the centre

@@ -1,0 +1,1 @@
+"""What everything else stands on: validation, units, compiled kernels and their vector type, and the limit on time."""
