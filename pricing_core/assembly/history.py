@@ -51,7 +51,8 @@ def past_of(terms: PathTerms, market: Market) -> Past:
                 ends = np.flatnonzero(terms.arrays.moments["ends_quarter"][1:])
                 back = _closes_read(terms, watch._replace(opens=terms.dates[ends[0] + 1]), window) if len(ends) else 0
             if watch.terms.already_met is None and watch.opens <= today:
-                since_issue = 0 if is_open else len(days) - tested
+                real = np.convolve(hits[-len(given) :], np.ones(window, int))  # what the given closes show alone
+                since_issue = 0 if is_open and real.max() >= trigger["days"] else len(days) - tested
                 back = max(back, len(days) - tested + window - 1 if watch.use == QUARTERLY else since_issue)
         if back > 1 and _is_within_reach(price / given[0], market, back):
             needed.append(back)

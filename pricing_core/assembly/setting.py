@@ -80,9 +80,6 @@ def setting_for(request: PriceRequest) -> Setting:
         state = state._replace(market=flat, expiries=(), cautions=(*state.cautions, idle))
     model = filled_in(request.model, conversion is not None and conversion.exchangeable)
     if model.name == "firm_value":
-        model = model.model_copy(
-            update={"volatility_after_default": model.volatility_after_default or market.volatility}
-        )
         state = state._replace(beyond_maturity=timedelta(math.ceil(366 * (model.reorganisation_years or 0.0))))
     return setting_of(bond, state, model, request.greeks)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pricing_core.base.schema import NO_EFFECT, Caution
 from pricing_core.contract.clauses import MakeWhole, Trigger
+from pricing_core.contract.conventions import trading_days
 from pricing_core.contract.terms import Bond, Conversion
 from pricing_core.contract.timeline import Timeline
 from pricing_core.market.data import Market
@@ -17,6 +18,16 @@ def about_clauses(timeline: Timeline) -> Iterator[Caution]:
         for index, right in enumerate(rights):
             if right.trigger:
                 yield from _about_trigger(f"bond.{name}[{index}].trigger", right.trigger)
+                if (
+                    right.start
+                    and right.end
+                    and right.start < right.end
+                    and not trading_days(right.start, right.end, bond.calendar)
+                ):
+                    yield (
+                        f"bond.{name}[{index}]",
+                        f"{NO_EFFECT}: its trigger needs a close, and it is open on no trading day.",
+                    )
     for index, call in enumerate(bond.calls):
         field, first, last = f"bond.calls[{index}].make_whole", call.date or call.start, call.date or call.end
         if call.make_whole and first:

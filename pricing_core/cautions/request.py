@@ -173,6 +173,9 @@ def _about_model(asked: Model, used: Model, bond: Bond, market: Market, stock_ma
     for name in ("recovery_of", "split", "convert_on_default") if bond.conversion and bond.conversion.mandatory else ():
         if getattr(asked, name) is not None:
             yield f"model.{name}", f"{NO_EFFECT}: on default a mandatory recovers only its shares."
+    is_unread = market.credit.hazard_rate and market.credit.recovery != DEFAULT_RECOVERY
+    if is_unread and bond.conversion and bond.conversion.mandatory:
+        yield "market.credit.recovery", f"{NO_EFFECT} on the price: a mandatory recovers only its shares."
     if used.name == "firm_value":
         if market.credit.hazard_rate is not None and market.credit.recovery != DEFAULT_RECOVERY:
             yield "market.credit.recovery", f"{NO_EFFECT} on the price: recovery follows from the firm's assets."

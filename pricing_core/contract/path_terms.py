@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.jit import shared
+from pricing_core.base.schema import refuse
 from pricing_core.contract.clauses import ConversionTrigger, Mandatory, Reset, Trigger
 from pricing_core.contract.conventions import quarter_of, roll, trading_days, years_from
 from pricing_core.contract.offers import NONE, Offers, OpenRight, qualified_rights, resolve_offers
@@ -211,6 +212,11 @@ def _conversion_watch(timeline: Timeline, trigger: ConversionTrigger) -> Watch |
     first = {"daily": open_on[0], "quarterly": quarter_of(open_on[0]) - timedelta(7)}.get(trigger.mode, date.min)
     last = min(open_on[-1], (trigger.until or date.max) - timedelta(1))
     first = max(first, timeline.bond.issue_date, timeline.dates[0])
+    is_ahead = trigger.mode == "daily" and not trigger.until and first > timeline.dates[0]
+    if is_ahead and not trading_days(first, last, timeline.bond.calendar):
+        refuse(
+            ("bond", "conversion", "start"), "A daily trigger needs a close, and conversion is open on no trading day."
+        )
     return Watch(("bond.conversion",), trigger, _MODES[trigger.mode], min(first, last), last)
 
 

@@ -222,6 +222,8 @@ class Bond(Input):
                     yield (name, index, "trigger"), "A trigger needs conversion, and this bond has none."
                 if isinstance(right, Call) and right.make_whole and right.make_whole.shares:
                     yield (name, index, "make_whole"), "Extra shares need conversion, and this bond has none."
+        if self.redemption_includes_coupon and self.conversion and self.conversion.mandatory:
+            yield ("redemption_includes_coupon",), "A mandatory has no redemption to include it: it is paid in shares."
         table = self.change_of_control and self.change_of_control.make_whole
         if table and table.shares and not self.conversion:
             yield ("change_of_control", "make_whole"), "Extra shares need conversion, and this bond has none."

@@ -1,6 +1,5 @@
 """The PDE for a bond with path-dependent clauses, under a short rate, or in the firm-value model."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from pricing_core.assembly.setting import Setting
 from pricing_core.base.lanes import WIDTH
 from pricing_core.base.schema import NO_EFFECT
-from pricing_core.contract.path_terms import QUARTERLY, resolve_path
+from pricing_core.contract.path_terms import QUARTERLY, PathArrays, resolve_path
 from pricing_core.engines.engine import Engine, Obstacle, refuse_obstacles
 from pricing_core.measures.greeks import is_bumped
 from pricing_core.models.default import AFV, NO_SPLIT, RESET_SPLITS
@@ -67,9 +66,8 @@ def task_of(setting: Setting, problem: Problem) -> Task:
 def economy_of(setting: Setting) -> Economy:
     model, market, firm = setting.model, setting.state.market, NO_FIRM
     if model.name == "firm_value":
-        years = model.reorganisation_years or 0.0
-        deviation = (model.volatility_after_default or 0.0) * math.sqrt(years)
-        firm = Firm(100 * market.spot / setting.bond.face_value, years, deviation)
+        years, variance = model.reorganisation_years or 0.0, (model.volatility_after_default or 0.0) ** 2
+        firm = Firm(100 * market.spot / setting.bond.face_value, years, variance)
     if model.short_rate is None:
         return Economy(firm=firm)
     return Economy(process_of(model.short_rate), rate_slope(market.credit.link), firm)
@@ -87,9 +85,28 @@ def obstacles(setting: Setting, problem: Problem) -> Iterator[Obstacle]:
     for index, reset in enumerate(setting.bond.conversion.resets):
         if reset.averaging_days > 1 and (reset.date or reset.end or setting.bond.maturity_date) > setting.path.dates[0]:
             yield ("bond", "conversion", "resets", index, "averaging_days"), "a reset to an average"
+    if _acts_while_averaging(setting.path.arrays, problem):
+        yield ("bond", "conversion", "mandatory"), "a right that can be used once a mandatory's average has begun"
     task = task_of(setting, problem)
     if refine.is_too_large(shifted(problem, task.economy), task):
         yield ("bond",), "so many triggers and resets at once"
+
+
+def _acts_while_averaging(path: PathArrays, problem: Problem) -> bool:
+    """The choice would then depend on the average so far. Early conversion matters only for a dividend."""
+    fixing = path.delivery.moments[0] if len(path.delivery.moments) else 0
+    if not path.delivery.lower_price or fixing + 1 == len(path.moments):
+        return False
+    slot = path.moments[fixing]["slot"]
+    later = slice((slot + 1) // 2, None)
+    on, events = problem.on[later], problem.events[later]
+    has_dividend = (events["cash_dividend"] > 0) | (events["stock_kept"] < 1)
+    return bool(
+        np.isfinite(on["call"]).any()
+        or np.isfinite(on["put"]).any()
+        or path.offers.starts[slot] < path.offers.starts[-1]
+        or (has_dividend & (problem.before["convertible"][later] > 0)).any()
+    )
 
 
 def _floors(setting: Setting, given: Problem, problem: Problem, economy: Economy) -> list[float]:

@@ -9,10 +9,15 @@ from pricing_core.base.jit import shared
 class Firm(NamedTuple):
     assets: float = 0.0  # today's, in points; zero under any other model
     reorganisation_years: float = 0.0
-    deviation: float = 0.0  # of the log of the assets over a reorganisation
+    variance: float = 0.0  # of the log of the assets, per year of a reorganisation; zero for the market's own
 
 
 NO_FIRM = Firm()
+
+
+@shared
+def deviation_of(firm: Firm, market_variance: float) -> float:
+    return math.sqrt((firm.variance if firm.variance else market_variance) * firm.reorganisation_years)
 
 
 @shared

@@ -16,6 +16,7 @@ from pricing_core.base.schema import Caution, FieldMessage, Input, Output, as_me
 from pricing_core.base.units import MAX_HAZARD, Flag, Number, Rate, decimal, whole
 from pricing_core.cautions.request import about_method
 from pricing_core.contract.conventions import years_between
+from pricing_core.contract.path_terms import BY_RATIO
 from pricing_core.market.shape import Shape
 from pricing_core.models.choices import Model
 from pricing_core.pricing import measures_at, method_used, set_up
@@ -127,7 +128,7 @@ def scenarios(request: ScenarioRequest) -> ScenarioResult:
         boundaries=exercise_boundaries(base) if request.boundaries else None,
         model=base.model,
         curves=base.state.curves,
-        warnings=as_messages(_distinct([*notes, *_about_idle_moves(request)])),
+        warnings=as_messages(_distinct([*notes, *_about_moves(request, base)])),
     )
 
 
@@ -141,6 +142,11 @@ def _moved(base: Setting, volatility: float = 0, spread: float = 0, rate: float 
     today = market.valuation_date + datetime.timedelta(days)
     if today >= base.bond.maturity_date:
         refuse((), f"It reaches {today}, which must be before maturity.")
+    for reset in base.bond.conversion.resets if base.bond.conversion else ():
+        if reset.date and market.valuation_date < reset.date <= today:
+            refuse(
+                (), f"It passes the reset of {reset.date}, whose outcome is not known. Price that day with its ratio."
+            )
     changes: dict[str, Any] = {"valuation_date": today}
     if isinstance(market.volatility, float):
         changes["volatility"] = market.volatility + volatility
@@ -178,7 +184,10 @@ def _raised(curve: float | Shape, rate: float) -> float | Shape:
     return curve + rate if isinstance(curve, float) else curve.shifted(rate) if rate else curve
 
 
-def _about_idle_moves(request: ScenarioRequest) -> Iterator[Caution]:
+def _about_moves(request: ScenarioRequest, base: Setting) -> Iterator[Caution]:
+    path = base.path.arrays if base.path else None
+    if path and any(request.moves.days) and (path.moments["is_close"].any() or path.protection == BY_RATIO):
+        yield "moves.days", "Nothing happens in those days: past closes, `already_met` and the ratio stay as they are."
     if not request.depends_on_stock:
         for name in ("spot", "volatility"):
             if any(getattr(request.moves, name)):

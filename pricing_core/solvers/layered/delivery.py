@@ -3,20 +3,21 @@
 import math
 
 from pricing_core.base.jit import inlined, kernel
-from pricing_core.base.lanes import WIDTH, Array, load, store
+from pricing_core.base.lanes import WIDTH, Array, load, same, store
 from pricing_core.contract.path_terms import Delivery, PathArrays
 from pricing_core.solvers.layered.sheet import VALUE, Sheet, cell_width
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem, mean_rates
 
 
 @kernel
-def add_shares(delivery: Delivery, spot: float, sheet: Sheet, layers: int) -> None:
-    """At maturity: the fewest in even layers, and the most in odd ones."""
+def add_shares(delivery: Delivery, spot: float, is_fixed_now: bool, weights: Array, sheet: Sheet, layers: int) -> None:
+    """At maturity: the fewest in even layers and the most in odd ones, or in both the number that is fixed now."""
+    fewest, most = 100 * spot / delivery.upper_price, 100 * spot / delivery.lower_price
     for block in range(len(sheet.values)):
         values = sheet.values[block, VALUE]
         for row in range(len(sheet.stocks) * layers):
-            price = delivery.lower_price if row % 2 else delivery.upper_price
-            store(values, row, load(values, row) + 100 * sheet.stocks[row // layers] * spot / price)
+            weight = load(weights, row // layers) if is_fixed_now else same(1.0 * (row % 2))
+            store(values, row, load(values, row) + sheet.stocks[row // layers] * (fewest + weight * (most - fewest)))
 
 
 @kernel

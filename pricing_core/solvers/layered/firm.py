@@ -2,7 +2,7 @@
 
 from pricing_core.base.jit import kernel
 from pricing_core.base.lanes import WIDTH, absolute, any_positive, larger, load, smaller, store
-from pricing_core.models.firm_value import recovered
+from pricing_core.models.firm_value import deviation_of, recovered
 from pricing_core.solvers.cubic import cubic_at, read_cubic
 from pricing_core.solvers.layered.sheet import (
     AFTER_JUMP,
@@ -15,7 +15,7 @@ from pricing_core.solvers.layered.sheet import (
     discount_at,
     position_of,
 )
-from pricing_core.solvers.problem import Problem
+from pricing_core.solvers.problem import VARIANCE, Problem
 
 _DISCOUNT_MOVED = 2e-5
 
@@ -63,9 +63,9 @@ def _recover(problem: Problem, time: float, kept: float, claim: float, sheet: Sh
         discount_at(sheet.lines.discounts[REORGANISATION], problem.rate_times, time, position_of(sheet, block)),
     )
     for lane in range(WIDTH):
-        is_bumped = lane == 0 or discounts[0, lane] != discounts[0, 0]
+        variances = problem.rates[0, VARIANCE]
+        is_bumped = lane == 0 or discounts[0, lane] != discounts[0, 0] or variances[lane] != variances[0]
+        deviation = deviation_of(firm, variances[lane])
         for node in range(len(sheet.stocks)):
             assets = kept * firm.assets * sheet.stocks[node]
-            found[node, lane] = (
-                recovered(assets, claim, discounts[0, lane], firm.deviation) if is_bumped else found[node, 0]
-            )
+            found[node, lane] = recovered(assets, claim, discounts[0, lane], deviation) if is_bumped else found[node, 0]

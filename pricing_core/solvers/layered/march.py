@@ -89,7 +89,9 @@ def march(
                 _enter(plan.phases[plan.phase_of[-1, factor]], factor, progress, sheet)
             redeem(terms.final_payment, rights.parity, rights.convertible, split, sheet, layers)
             if path.delivery.lower_price:
-                add_shares(path.delivery, terms.spot, sheet, layers)
+                weigh_delivery(problem, path, progress.averaged, 0.0, sheet, odds.counting[-1])
+                is_fixed_now = plan.phase_of[moment, -1] != IDLE
+                add_shares(path.delivery, terms.spot, is_fixed_now, odds.counting[-1], sheet, layers)
             if sheet.firm.assets:
                 pay_or_default(problem, event, sheet, layers)
         for side in range(2 if is_event and len(trace) else 0):
@@ -156,15 +158,16 @@ def march(
                     weigh_trigger(trigger, barrier, variance, sheet.stocks, plan.ages[moment, factor], odds, factor)
                 mix_states(plan, phase, odds, factor, layers // period, inner, sheet, block)
             layers = _enter(phase, factor, progress, sheet)
-        if is_event:
-            if not sheet.firm.assets:
-                undo_payments(problem, path, event, sheet, layers)
-            elif problem.events[event]["coupon"]:
-                pay_or_default(problem, event, sheet, layers)
+        if is_event and not sheet.firm.assets:
+            undo_payments(problem, path, event, sheet, layers)
+        elif is_event and problem.events[event]["coupon"]:
+            pay_or_default(problem, event, sheet, layers)
+        # A step of two stages must start within its bounds, or it would extrapolate the jump to them.
+        if is_event or not times.is_daily[stop - 1]:
             rights = rights_during(problem, event, time)
-            edge = set_caps(rights, path.offers, claims, slot - 1, NONE, time, terms, sheet.stocks, caps)
+            edge = set_caps(rights, path.offers, claims, 2 * event - 1, NONE, time, terms, sheet.stocks, caps)
             use_rights(edge.rights, caps, split, sheet, layers, (0, layers, layers), 0)
-            for spot in range(len(spots) if event == problem.tomorrow else 0):
+            for spot in range(len(spots) if is_event and event == problem.tomorrow else 0):
                 reading[2 * spot + 1, VALUE_TOMORROW] = base(
                     read(sheet, layers, edge, caps, sheet.lines.tomorrow, spots[spot])[0]
                 )

@@ -57,10 +57,10 @@ def sketch(problem: Problem, task: Task, is_fine: bool) -> list[float]:
 
 
 def floors_of(problem: Problem, task: Task) -> list[float]:
-    """A bond floor at each spot, to about 0.01. One that depends on both factors is dear, so it may stop early."""
+    """A bond floor at each spot, to about 0.02. One that depends on both factors is dear, so it may stop early."""
     tolerance = 2 * DEFAULT_TOLERANCE
     if task.economy.process and sees_stock(problem, task.economy.firm):
-        tolerance, layout = TWO_FACTOR_TOLERANCE, layout_of(problem, task.path, task.plan, task.economy)
+        tolerance, layout = 4 * TWO_FACTOR_TOLERANCE, layout_of(problem, task.path, task.plan, task.economy)
         coarse, fine = (solve_on(problem, task, mesh_of(layout, problem, task.economy, each)) for each in (1.0, 2.0))
         for each in (coarse, fine):
             use_today(problem, task, each.claims, each.reading)
@@ -77,7 +77,7 @@ def unseen_error(problem: Problem, task: Task, tolerance: float) -> float:
 
 def solutions_of(refined: Refined, task: Task, floors: list[float]) -> list[Solution]:
     mesh, rows, lines = refined.mesh, refined.reading.tolist(), refined.mesh.lines.table.shape[1]
-    states = int(task.plan.layers.max()) * len(mesh.multiples)
+    states = task.plan.most_layers * len(mesh.multiples)
     size = len(mesh.stocks), int(mesh.times.steps.sum()), states * (states > 1), lines * (lines > 1), 0, None, 0.0
     return [
         Solution._make([rows[2 * spot], *rows[2 * spot + 1], error, floor, *size])
@@ -86,7 +86,7 @@ def solutions_of(refined: Refined, task: Task, floors: list[float]) -> list[Solu
 
 
 def is_too_large(problem: Problem, task: Task) -> bool:
-    if task.plan.layers.max() < 100 and not len(task.path.resets) and not task.economy.process:
+    if task.plan.most_layers < 100 and not len(task.path.resets) and not task.economy.process:
         return False
     layout = layout_of(problem, task.path, task.plan, task.economy)
     return not is_affordable(problem, task, mesh_of(layout, problem, task.economy, 1.5))

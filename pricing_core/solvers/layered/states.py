@@ -53,6 +53,7 @@ class Plan(NamedTuple):
     moves: NDArray[np.int64]
     ages: NDArray[np.int64]  # by moment and factor: which of `leaving`'s tables holds
     layers: NDArray[np.int64]  # between each moment and the one before
+    most_layers: int  # also within a moment, where factors change one at a time
 
 
 _State = tuple[bool, int]  # whether conversion is open, and a count
@@ -134,11 +135,17 @@ def plan_of(
         phase_of[moments, -1], _ = builder.phase(states, _forget, True)
 
     phases, layers = np.array(builder.phases, PHASE), np.ones(moments + 1, int)
+    within = np.ones(moments, int)
     for column in phase_of.T:
         changes = np.flatnonzero(column != IDLE)
-        layers *= phases["before"][column[changes[np.searchsorted(changes, np.arange(moments + 1))]]]
-        layers = np.minimum(layers, 10**9)
-    return Plan(phase_of, phases, np.array(builder.moves, int).reshape(-1, COUNT + 1), ages, layers), counts
+        sizes = phases["before"][column[changes[np.searchsorted(changes, np.arange(moments + 1))]]]
+        layers, within = (
+            np.minimum(layers * sizes, 10**9),
+            np.minimum(within * np.maximum(sizes[:-1], sizes[1:]), 10**9),
+        )
+    return Plan(
+        phase_of, phases, np.array(builder.moves, int).reshape(-1, COUNT + 1), ages, layers, int(within.max())
+    ), counts
 
 
 def _count_of(terms: PathTerms, trigger: np.void, history: tuple[bool, ...], closes: list[int]) -> Count:

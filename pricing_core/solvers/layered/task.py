@@ -9,7 +9,7 @@ from pricing_core.base.budget import check_time
 from pricing_core.base.lanes import Array
 from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.default import NO_SPLIT
-from pricing_core.models.firm_value import recovered
+from pricing_core.models.firm_value import deviation_of, recovered
 from pricing_core.solvers.called import Claims
 from pricing_core.solvers.layered.leaving import (
     CLOSES_A_YEAR,
@@ -63,7 +63,7 @@ def allowing_for_waits(task: Task, waits: Array) -> Task:
 
 def prepare(problem: Problem, task: Task, mesh: Mesh, trace: Array = NO_TRACE) -> tuple[Claims, Sheet, Progress]:
     check_time()
-    economy, layers = task.economy, int(task.plan.layers.max())
+    economy, layers = task.economy, task.plan.most_layers
     return (
         notice_claims(problem, task.path, mesh.stocks, round(mesh.refinement), economy),
         new_sheet(problem, mesh.stocks, mesh.multiples, mesh.lines, economy.firm, economy.link_slope, layers),
@@ -165,7 +165,8 @@ def recoveries_today(problem: Problem, economy: Economy, kept: float) -> list[fl
     lines, firm = lines_of(problem, economy, 1.0), economy.firm
     level, slope = lines.discounts[REORGANISATION, :, 0, 0]
     discount = float(np.exp(-level - slope * lines.today))
-    return [recovered(kept * firm.assets * spot, 100.0, discount, firm.deviation) for spot in problem.spots.tolist()]
+    deviation = deviation_of(firm, problem.rates[0, VARIANCE, 0])
+    return [recovered(kept * firm.assets * spot, 100.0, discount, deviation) for spot in problem.spots.tolist()]
 
 
 def is_affordable(problem: Problem, task: Task, mesh: Mesh) -> bool:
@@ -174,4 +175,4 @@ def is_affordable(problem: Problem, task: Task, mesh: Mesh) -> bool:
     stages = mesh.times.steps * np.where(mesh.times.is_daily, 1.0, 2.0) * (1.5 if lines > 1 else parts)
     claims = len(mesh.stocks) * anchors_of(task.path, round(mesh.refinement)).sum()
     work = nodes * (stages @ (layers + _OVERHEAD)) + claims * 4 * mesh.refinement * _OVERHEAD
-    return bool(work < _MOST_WORK and nodes * (layers.max() + 4) + claims / 3 < _MOST_ROWS)
+    return bool(work < _MOST_WORK and nodes * (task.plan.most_layers + 4) + claims / 3 < _MOST_ROWS)

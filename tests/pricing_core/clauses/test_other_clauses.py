@@ -247,3 +247,15 @@ def test_foreign_cash_dividends_say_what_their_conversion_may_cost():
     result, simulated = priced(request), priced(request, method={"name": "monte_carlo"})
     assert [warning.field for warning in result.warnings] == ["market.dividends"]
     assert abs(result.price.dirty - simulated.price.dirty) < result.price.error + simulated.price.error
+
+
+def test_a_mandatorys_rights_do_not_see_its_share_count_early():
+    late = vary(MANDATORY, market__valuation_date="2027-01-20", greeks=[])
+    call = {"start": "2027-01-15", "price": 105}
+    assert dirty(late, bond__calls=[call]) == pytest.approx(
+        dirty(late, bond__calls=[call | {"end": "2027-10-14"}]), abs=0.01
+    )
+    averaged = vary(
+        late, bond__conversion__mandatory__averaging_days=20, bond__puts=[{"date": "2027-10-04", "price": 100}]
+    )
+    assert priced(averaged, method__paths=2000).method.name == "monte_carlo"

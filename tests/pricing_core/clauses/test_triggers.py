@@ -200,3 +200,41 @@ def test_an_issuer_who_waits_once_the_trigger_is_met():
     market |= {"dividend_yield": 0.0297166, "credit": {"hazard_rate": 0}, "past_closes": [60] * 10}
     price = priced({"bond": bond, "market": market}).price
     assert abs(price.dirty - 151.580) < 0.05 < price.error
+
+
+def test_a_trigger_that_steps_down_lies_between_its_two_levels():
+    request = vary(SHORT, bond__maturity_date="2026-09-15", market__spot=70.0, market__past_closes=[70.0] * 10)
+    stepped = [soft_call(6, 10)[0] | {"end": "2026-03-02"}, *soft_call(6, 10, "2026-03-03", 1.2)]
+    low, high = (dirty(request, bond__calls=soft_call(6, 10, level=level)) for level in (1.2, 1.3))
+    assert low + 0.1 < dirty(request, bond__calls=stepped) < high - 0.1
+
+
+def test_a_quarter_that_closes_between_events():
+    request = vary(
+        PAYING, bond__maturity_date="2026-09-15", bond__conversion__trigger={"level": 1.3, "already_met": True}
+    )
+    pde, simulated = (priced(request, method__name=name).price for name in ("pde", "monte_carlo"))
+    assert abs(pde.dirty - simulated.dirty) < pde.error + simulated.error
+
+
+def test_a_knock_in_that_rests_on_assumed_closes_is_warned_of():
+    request = vary(PAYING, bond__conversion__trigger={"mode": "knock_in", "level": 1.3, "days": 20, "window": 30})
+    assert fields_warned(priced(request, market__past_closes=[82.0] + [70.0] * 29)) == ["market.past_closes"]
+    assert priced(request, market__past_closes=[82.0] * 20 + [75.0] * 10).warnings == ()
+
+
+def test_a_daily_trigger_with_no_close_to_convert_on_is_refused():
+    saturday = {"ratio": 16, "start": "2027-03-13", "trigger": {"level": 1.3, "mode": "daily"}}
+    with pytest.raises(ValidationError, match="no trading day"):
+        priced(SHORT, bond__maturity_date="2027-03-13", bond__conversion=saturday)
+
+
+def test_moving_the_date_says_what_it_does_not_move():
+    request = vary(NEAR, moves={"days": [10]})
+    assert fields_warned(scenarios(ScenarioRequest.model_validate(request))) == ["moves.days"]
+    with pytest.raises(ValidationError, match="passes the reset"):
+        scenarios(
+            ScenarioRequest.model_validate(
+                vary(request, bond__conversion__resets=[{"date": "2025-11-10", "floor": 50}])
+            )
+        )

@@ -62,3 +62,9 @@ def test_what_it_cannot_honour_is_refused_by_name(path, value, field):
     with pytest.raises(ValidationError) as caught:
         priced(FLAT, **{path: value})
     assert [error.field for error in field_errors(caught.value)] == [field]
+
+
+def test_vega_moves_a_volatility_after_default_that_was_left_out():
+    request = vary(FLAT, market__spot=30.0, model__volatility_after_default=ABSENT, bond__puts=[])
+    rise = dirty(request, market__volatility=0.26) - dirty(request, market__volatility=0.24)
+    assert priced(request, greeks=["vega"]).greeks.vega == pytest.approx(rise / 2, rel=0.01)
