@@ -50,7 +50,7 @@ def check(arguments: list[str]) -> None:
     for tool in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]):
         run(PYTHON, "-m", *tool)
     # A file's tests stay together, since they share servers that are slow to start.
-    run(PYTHON, "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", *arguments)
+    run(PYTHON, "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", "--no-loadscope-reorder", *arguments)
 
 
 def benchmark(arguments: list[str]) -> None:

@@ -12,6 +12,11 @@ def pytest_sessionstart():
     warm_up_leanly(threading.Event())
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that the two workers end together."""
+    items.sort(key=lambda item: item.path.name not in ("test_openapi.py", "test_deployment.py", "test_failures.py"))
+
+
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     with running_service(

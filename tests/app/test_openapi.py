@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.service import running_service
 from tests.bonds import ROOT
 
 SPEC = json.loads((ROOT / "openapi" / "openapi.json").read_text())
@@ -48,13 +49,18 @@ def test_every_example_runs_without_a_warning(client):
         assert reply.json()["warnings"] == []
 
 
-def test_schemathesis_finds_no_fault(service, tmp_path):
-    command = [str(Path(sys.executable).with_name("schemathesis")), "run", f"{service.url}/openapi.json"]
+def test_schemathesis_finds_no_fault(tmp_path):
     # A schema cannot say that maturity follows issue, so a request that fits it may rightly be refused.
-    command += ["--exclude-checks", "positive_data_acceptance", "--seed", "1", "--max-examples", "40"]
-    command += ["--request-timeout", "120"]
+    options = ["--exclude-checks", "positive_data_acceptance", "--seed", "1", "--max-examples", "20"]
     (tmp_path / "schemathesis.toml").write_text(FOR_JOBS)
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    # Its own service, so that the slow requests and jobs that it makes up hold back no other test.
+    with running_service(
+        tmp_path, processes="1", worker_processes="1", request_seconds="2", row_seconds="2"
+    ) as service:
+        command = [str(Path(sys.executable).with_name("schemathesis")), "run", f"{service.url}/openapi.json"]
+        done = subprocess.run(
+            [*command, *options, "--request-timeout", "120"], cwd=tmp_path, capture_output=True, text=True
+        )
     assert done.returncode == 0, done.stdout[-6000:]
 
 

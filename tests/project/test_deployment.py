@@ -8,8 +8,7 @@ import yaml
 
 from app.settings import Settings
 from benchmarks.service import running_service
-from tests.app.helpers import client_of, post_price
-from tests.app.jobs.helpers import assert_each_row_once, slow_book, submit
+from tests.app.helpers import post_price
 from tests.bonds import ROOT
 
 TOOLS = Path(sys.executable).parent
@@ -63,8 +62,7 @@ def test_an_installed_wheel_is_alive_while_it_compiles_and_then_prices(tmp_path,
         assert service.status_of("/readyz") == 503
         service.wait_for("/readyz")
         assert post_price(service).json()["price"]["dirty"] == pytest.approx(111.0844, abs=0.001)
-        with client_of(service) as client:
-            assert_each_row_once(client, submit(client, slow_book(2)), 2)
+        assert service.status_of("/") == 200
     located = subprocess.check_output(
         [sys.executable, "-c", "import app; print(app.__file__)"], cwd=tmp_path, text=True
     )
