@@ -26,6 +26,7 @@ _ROWS = {
         "hedge_shares": (_AMOUNT, "shares a bond"),
         "cash_value": ("{:,.2f}", "a bond, dirty"),
         "change_of_control": (_POINTS, "points, clean, in a takeover today"),
+        "implied_recovery": (_PERCENT, "of face, on a default today"),
     },
     "greeks": {
         "delta": ("{:.6f}", "points per point of parity"),

@@ -56,7 +56,7 @@ class Model(Input):
     )
     short_rate: ShortRate | None = Field(default=None, description="Left out, interest rates follow their curve.")
     reorganisation_years: Annotated[Number, Field(ge=0, le=10)] | None = Field(
-        default=None, description="For `firm_value`: the years from default until claims are paid; by default zero."
+        default=None, description="For `firm_value`: the number of years from default to payment; by default zero."
     )
     volatility_after_default: Volatility | None = Field(
         default=None, description="For `firm_value`: the assets' in that time, a decimal; by default the market's."

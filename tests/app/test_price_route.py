@@ -23,6 +23,9 @@ def test_the_reply_is_the_librarys_result(client):
         "split": "bond_floor",
         "convert_on_default": True,
         "call_delay": 1,
+        "short_rate": None,
+        "reorganisation_years": None,
+        "volatility_after_default": None,
     }
 
 

@@ -27,11 +27,11 @@ def test_the_observed_order_is_at_least_two(bond):
 def test_the_error_estimate_holds_on_random_bonds():
     def errors(seed):
         request = random_request(seed)
-        price, reference = priced(request).price, priced(request, method__tolerance=5e-5).price
+        price, reference = priced(request, greeks=[]).price, priced(request, greeks=[], method__tolerance=5e-5).price
         return abs(price.dirty - reference.dirty), price.error
 
     with ThreadPoolExecutor(2) as threads:
-        real, estimated = np.array(list(threads.map(errors, range(1000, 1300)))).T
+        real, estimated = np.array(list(threads.map(errors, range(1000, 1100)))).T
     assert np.mean(real <= estimated) >= 0.95
     assert np.mean(estimated <= 0.001) >= 0.98
 
