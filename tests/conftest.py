@@ -14,7 +14,7 @@ def pytest_sessionstart():
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that the two workers end together."""
-    items.sort(key=lambda item: item.path.name not in ("test_openapi.py", "test_deployment.py", "test_failures.py"))
+    items.sort(key=lambda item: item.path.name not in ("test_openapi.py", "test_deployment.py"))
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """Nothing is lost, whatever is killed. Every process here is real."""
 
 import os
+import re
 import signal
 import sys
 from contextlib import suppress
@@ -92,7 +93,8 @@ def test_redis_is_killed_and_then_is_full_in_mid_job_and_curves_stay_as_they_wer
             problem_of(refused := client.post("/v1/jobs", json=slow_book(1)), 503)
             assert "retry-after" in refused.headers
             assert len(client.get("/v1/jobs").json()["jobs"]) == len(before)
-            eventually(lambda: "down or full" in (folder / "workers.log").read_text())
+            # Either the dispatcher or Celery's own consumer can be the first to be refused.
+            eventually(lambda: re.search("down or full|maxmemory", (folder / "workers.log").read_text()))
         finally:
             redis.config_set("maxmemory", 0)
         assert_each_row_once(client, job, ROWS)
