@@ -1,16 +1,20 @@
 """Gets the kernels ready. Run as a module, it compiles them to disk: all of them, or the groups that it is given."""
 
 import logging
+import os
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
 from app.examples import PRICES
 from pricing_core import HedgeRequest, PriceRequest, price_request, simulate_hedge
-from pricing_core.base.jit import NotCompiled, folder_awaiting_kernels, has_disk_cache, without_compiling
+from pricing_core.base.version import engine_version
+from pricing_core.numerics.compiling import NotCompiled, without_compiling
+from pricing_core.numerics.kernel_cache import cache_root, has_disk_cache, missing_kernels
 
 _log = logging.getLogger(__name__)
 
@@ -33,12 +37,11 @@ def _plain() -> None:
     _examples(plain=True)
 
 
-def _layered() -> None:
+def _augmented() -> None:
     _price(bond=_PLAIN["bond"] | {"calls": [_SOFT_CALL]})
-    _price(model={"short_rate": _SHORT_RATE}, method={"scheme": "yanenko", "tolerance": 1})
 
 
-def _lattices() -> None:
+def _trees() -> None:
     _examples(plain=False)
 
 
@@ -47,31 +50,72 @@ def _simulation() -> None:
     simulate_hedge(HedgeRequest.model_validate(_PLAIN | {"method": {"paths": 1000}}))
 
 
+def _reference_schemes() -> None:
+    _price(model={"short_rate": _SHORT_RATE}, method={"scheme": "yanenko", "tolerance": 1})
+
+
+# By the package that each compiles, in the order in which requests are likely to need them. `plain` has the rest.
 _GROUPS: dict[str, Callable[[], None]] = {
-    each.__name__[1:]: each for each in (_plain, _lattices, _simulation, _layered)
+    "plain": _plain,
+    "augmented": _augmented,
+    "monte_carlo": _simulation,
+    "tree": _trees,
+    "reference_schemes": _reference_schemes,
 }
-_CHILDREN = (("plain", "lattices", "simulation"), ("layered",))  # about equal in time
 
 
 def compile_all(stopping: threading.Event) -> None:
-    """The compiler's memory is never given back, so children compile: one pair for all the service's processes."""
-    if folder := folder_awaiting_kernels():
+    """The compiler's memory is never given back, so children compile: one set for all the service's processes."""
+    if missing_kernels():
         with ExitStack() as stack:
             if sys.platform != "win32":
                 import fcntl
 
-                fcntl.flock(stack.enter_context(open(folder / "compiling.lock", "w")), fcntl.LOCK_EX)
-            if folder_awaiting_kernels() and not stopping.is_set():
-                _log.info("Compiling the solvers, once, in a minute or two. Prices wait for the solver that they need.")
-                commands = ([sys.executable, "-P", "-m", __spec__.name, *groups] for groups in _CHILDREN)
-                children = [stack.enter_context(subprocess.Popen(command)) for command in commands]
-                while any(child.poll() is None for child in children) and not stopping.wait(0.1):
-                    pass
-                for child in children:
-                    child.kill()
+                fcntl.flock(stack.enter_context(open(_marker("lock"), "w")), fcntl.LOCK_EX)
+            if missing_kernels() and not stopping.is_set():
+                _log.info("Compiling the solvers, once, in about a minute. Prices wait for the solver that they need.")
+                _compile_in_children(stopping)
     for group in () if has_disk_cache() else _GROUPS.values():
         if not stopping.is_set():
             group()
+
+
+def ask_for(kernel: NotCompiled) -> None:
+    """Has whichever process is compiling put this kernel's group first."""
+    with suppress(OSError):
+        _marker(_group_of(kernel.module)).touch()
+
+
+def _compile_in_children(stopping: threading.Event) -> None:
+    """One a core. A group that a request waits for starts at once, and those that none waits for give way to it."""
+    missing = {_group_of(each.module) for each in missing_kernels()}
+    queue, running = [name for name in _GROUPS if name in missing], dict[str, subprocess.Popen[bytes]]()
+    try:
+        while (queue or running) and not stopping.wait(0.05):
+            running = {name: child for name, child in running.items() if child.poll() is None}
+            wanted = [name for name in (*queue, *running) if _marker(name).exists()]
+            for name in sorted(queue, key=lambda each: each not in wanted):
+                if name in wanted or len(running) < (os.cpu_count() or 1):
+                    queue.remove(name)
+                    running[name] = subprocess.Popen([sys.executable, "-P", "-m", __spec__.name, name])
+            for name, child in running.items() if wanted and sys.platform != "win32" else ():
+                if name not in (*wanted, "plain"):  # every price needs the plain solver, for its bond floor
+                    with suppress(OSError):
+                        os.setpriority(os.PRIO_PROCESS, child.pid, 19)
+    finally:
+        for child in running.values():
+            child.kill()
+            child.wait()
+        for name in _GROUPS:
+            _marker(name).unlink(missing_ok=True)
+
+
+def _group_of(module: str) -> str:
+    return next((name for name in _GROUPS if name in module.split(".")), "plain")
+
+
+def _marker(name: str) -> Path:
+    return cache_root() / f"compiling-{engine_version()}.{name}"
 
 
 def load_plain_from_disk() -> bool:
@@ -102,4 +146,4 @@ if __name__ == "__main__":
         _GROUPS[name]()
     if not sys.argv[1:]:
         compile_all(threading.Event())
-        sys.exit(folder_awaiting_kernels() is not None)
+        sys.exit(bool(missing_kernels()))

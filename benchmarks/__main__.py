@@ -12,6 +12,8 @@ NAMES = (
     "tree",
     "simulation",
     "rates",
+    "agreement",
+    "first_start",
     "jobs",
     "load",
     "error_plot",

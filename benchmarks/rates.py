@@ -8,12 +8,6 @@ from benchmarks.afv import AFV
 from benchmarks.bermudez import DUAL_RECOVERY
 from benchmarks.library import pricing
 from benchmarks.timing import Finding, cost, median_seconds, race
-from pricing_core import PriceRequest
-from pricing_core.assembly.layered_task import task_of
-from pricing_core.assembly.setting import problem_of, setting_for
-from pricing_core.solvers.layered.lines import shifted
-from pricing_core.solvers.layered.mesh import layout_of, mesh_of
-from pricing_core.solvers.layered.once import solve_on
 
 TOLERANCE = 0.01
 
@@ -31,7 +25,7 @@ def findings() -> Iterator[Finding]:
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     yield Finding("Its memory", f"{peak:.1f} MB", "under 200 MB", peak < 200)
-    costs = [_nanoseconds_a_node_and_step(refinement) for refinement in (2.0, 4.0, 8.0)]
+    costs = [_nanoseconds_a_node_and_step(nodes) for nodes in (100, 200, 400)]
     what = "Nanoseconds a node and step, on three meshes, each with eight times the work of the last"
     yield Finding(what, "; ".join(f"{each:.0f}" for each in costs), "within 1.5x", max(costs) < 1.5 * min(costs))
 
@@ -45,11 +39,13 @@ def _timed(work: Callable[[], object]) -> Callable[[], float]:
     return seconds
 
 
-def _nanoseconds_a_node_and_step(refinement: float) -> float:
-    setting = setting_for(PriceRequest.model_validate(DUAL_RECOVERY))
-    problem, _ = problem_of(setting, {})
-    task = task_of(setting, problem)
-    problem = shifted(problem, task.economy)
-    mesh = mesh_of(layout_of(problem, task.path, task.plan, task.economy), problem, task.economy, refinement)
-    work = len(mesh.stocks) * int(mesh.lines.table.shape[1]) * int(mesh.times.steps.sum())
-    return 1e9 * median_seconds(lambda: solve_on(problem, task, mesh)) / work
+def _nanoseconds_a_node_and_step(nodes: int) -> float:
+    """A fixed size also refines, to measure its error. The loosest tolerance keeps that short, and it is taken off."""
+
+    def seconds_and_work(size: int) -> tuple[float, int]:
+        solve = pricing(DUAL_RECOVERY | {"method": {"nodes": size, "tolerance": 1}})
+        used = solve().method
+        return median_seconds(solve), (used.nodes or 0) * (used.rate_nodes or 0) * (used.steps or 0)
+
+    (overhead, little), (seconds, work) = seconds_and_work(20), seconds_and_work(nodes)
+    return 1e9 * (seconds - overhead) / (work - little)

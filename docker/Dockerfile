@@ -19,8 +19,9 @@ RUN useradd --uid 10001 --user-group --no-create-home --home-dir "$CBPRICER_DATA
     && install -d -o cbpricer -g cbpricer "$NUMBA_CACHE_DIR" "$CBPRICER_DATA_DIR"
 USER 10001:10001
 WORKDIR /var/lib/cbpricer
-# The kernels are compiled for the CPU that builds the image. On another model they compile again at start.
-RUN python -m app.warming
+# The kernels are compiled for what nearly every host has. On an older processor they compile again at start.
+RUN NUMBA_CPU_NAME="$(if [ "$(uname -m)" = x86_64 ]; then echo x86-64-v3; else echo generic; fi)" \
+    NUMBA_CPU_FEATURES="" python -m app.warming
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=120s \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/readyz'); exit(c.getresponse().status != 200)"]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pricing_core.assembly.layered_task import economy_of
-from pricing_core.assembly.setting import Setting, setting_for
+from pricing_core.assembly.augmentation import bare_augmentation
+from pricing_core.assembly.context import PricingContext, context_for
 from pricing_core.base.schema import Caution, as_messages
 from pricing_core.cautions.method import about_method
 from pricing_core.cautions.request import about_request
@@ -17,9 +17,8 @@ from pricing_core.measures.greeks import greeks
 from pricing_core.models.choices import Model
 from pricing_core.request import DEFAULT_GREEKS, Greek, PriceRequest
 from pricing_core.result import Analytics, Greeks, MethodUsed, Price, PriceDistribution, PriceResult
-from pricing_core.solvers.layered.lines import shifted
-from pricing_core.solvers.layered.today import recoveries_today
 from pricing_core.solvers.method import Method
+from pricing_core.solvers.pde.augmented import recoveries_today
 from pricing_core.solvers.problem import Problem
 from pricing_core.valuation import Valuation, value
 
@@ -52,74 +51,75 @@ def price(
 
 def price_request(request: PriceRequest) -> PriceResult:
     """As `price`, for a whole request such as `PriceRequest.model_validate(json.load(file))`."""
-    setting, notes = set_up(request)
-    valuation = value(setting, request.method, request.greeks)
-    quote, analytics, greeks = measures_at(0, setting, valuation, request.greeks)
+    context, notes = set_up(request)
+    valuation = value(context, request.method, request.greeks)
+    quote, analytics, greeks = measures_at(0, context, valuation, request.greeks)
     used = method_used(request.method, valuation)
-    notes += (*valuation.cautions, *about_method(request.method, used, valuation.solutions[0].error))
+    notes += (*valuation.cautions, *about_method(request.method, used, valuation.solutions[0].budget.total))
     return PriceResult(
         price=quote,
         currency=request.bond.currency,
-        settlement_date=setting.timeline.settlement,
+        settlement_date=context.timeline.settlement,
         analytics=analytics,
         greeks=greeks,
-        triggers=setting.past.statuses if setting.past else (),
+        triggers=context.past.statuses if context.past else (),
         distribution=_distribution(valuation, quote.accrued),
-        model=setting.model,
+        model=context.model,
         method=used,
-        curves=setting.state.curves,
+        curves=context.state.curves,
         warnings=as_messages(notes),
     )
 
 
-def set_up(request: PriceRequest) -> tuple[Setting, list[Caution]]:
+def set_up(request: PriceRequest) -> tuple[PricingContext, list[Caution]]:
     """The setting, and every warning that is known before solving."""
-    setting = setting_for(request)
-    return setting, [
-        *about_terms(setting.timeline),
-        *setting.state.cautions,
-        *about_request(request, setting.model, setting.timeline),
-        *(setting.past.cautions if setting.past else ()),
+    context = context_for(request)
+    return context, [
+        *about_terms(context.timeline),
+        *context.state.cautions,
+        *about_request(request, context.model, context.timeline),
+        *(context.past.cautions if context.past else ()),
     ]
 
 
 def measures_at(
-    index: int, setting: Setting, valuation: Valuation, names: Sequence[Greek]
+    index: int, context: PricingContext, valuation: Valuation, names: Sequence[Greek]
 ) -> tuple[Price, Analytics, Greeks]:
     """At one of the setting's spots."""
     problem, solutions, growth, derivatives, _, _ = valuation
-    solution, spot, figures = solutions[index], float(setting.spots[index]), bond_figures(setting.timeline)
+    solution, spot, figures = solutions[index], float(context.spots[index]), bond_figures(context.timeline)
     dirty, parity = growth * solution.values[0], problem.terms.parity * spot
-    quote = Price(clean=dirty - figures.accrued, dirty=dirty, accrued=figures.accrued, error=growth * solution.error)
-    market, floor, slope = setting.state.market, growth * solution.bond_floor, growth * solution.slope * spot
-    recovery = _implied_recovery(setting, problem, index) if setting.model.name == "firm_value" else None
+    quote = Price(
+        clean=dirty - figures.accrued, dirty=dirty, accrued=figures.accrued, error=growth * solution.budget.total
+    )
+    market, floor, slope = context.state.market, growth * solution.bond_floor, growth * solution.slope * spot
+    recovery = _implied_recovery(context, problem, index) if context.model.name == "firm_value" else None
     return (
         quote,
-        analytics(setting.timeline, market, quote, market.spot * spot, parity, floor, slope, recovery),
-        greeks(names, setting, problem, spot, solution, derivatives[index], growth, recovery),
+        analytics(context.timeline, market, quote, market.spot * spot, parity, floor, slope, recovery),
+        greeks(names, context, problem, spot, solution, derivatives[index], growth, recovery),
     )
 
 
 def method_used(method: Method, valuation: Valuation) -> MethodUsed:
     engine, solution = valuation.engine, valuation.solutions[0]
-    is_fixed = method.paths is not None if solution.paths else method.size_is_fixed
+    is_fixed = method.paths is not None if solution.size.paths else method.size_is_fixed
     return MethodUsed(
         name=engine.name,
         scheme=engine.scheme,
         tolerance=None if is_fixed else engine.tolerance,
-        nodes=solution.nodes or None,
-        steps=solution.steps or None,
-        states=solution.states or None,
-        rate_nodes=solution.rate_nodes or None,
-        paths=solution.paths or None,
-        standard_error=valuation.growth * solution.standard_error if solution.paths else None,
+        nodes=solution.size.nodes or None,
+        steps=solution.size.steps or None,
+        states=solution.size.states or None,
+        rate_nodes=solution.size.rate_nodes or None,
+        paths=solution.size.paths or None,
+        standard_error=valuation.growth * solution.standard_error if solution.size.paths else None,
         seed=engine.seed,
     )
 
 
-def _implied_recovery(setting: Setting, problem: Problem, index: int) -> float:
-    economy = economy_of(setting)
-    return recoveries_today(shifted(problem, economy), economy, 1 - problem.default.stock_drop)[index] / 100
+def _implied_recovery(context: PricingContext, problem: Problem, index: int) -> float:
+    return recoveries_today(problem, bare_augmentation(context))[index] / float(problem.events["claim"][0])
 
 
 def _distribution(valuation: Valuation, accrued: float) -> PriceDistribution | None:

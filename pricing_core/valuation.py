@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pricing_core.assembly.bumps import Bump, Shifts, tiny_shifts, wide_shifts
-from pricing_core.assembly.setting import Setting, growth_until, problem_of
-from pricing_core.base.lanes import WIDTH
+from pricing_core.assembly.context import PricingContext, growth_until, problem_of
 from pricing_core.base.schema import Caution, refuse
 from pricing_core.engines.choice import engine_for
 from pricing_core.engines.engine import Engine
 from pricing_core.measures.greeks import bumps_for, is_bumped, sensitivities
+from pricing_core.numerics.lanes import WIDTH
 from pricing_core.request import Greek
 from pricing_core.solvers.method import Method
-from pricing_core.solvers.problem import Problem, Solution
+from pricing_core.solvers.problem import Problem
+from pricing_core.solvers.solution import Solution
 
 # These always ride beside the price, which therefore does not depend on the Greeks asked for.
 _USUAL_BUMPS = (Bump("vega"), Bump("rho"), Bump("credit"))
@@ -31,28 +32,28 @@ class Valuation(NamedTuple):
     engine: Engine
 
 
-def value(setting: Setting, method: Method, greeks: Sequence[Greek]) -> Valuation:
-    problem, cautions = problem_of(setting, _USUAL_SHIFTS)
-    engine = engine_for(setting, problem, method)
+def value(context: PricingContext, method: Method, greeks: Sequence[Greek]) -> Valuation:
+    problem, cautions = problem_of(context, _USUAL_SHIFTS)
+    engine = engine_for(context, problem, method)
     is_wide = engine.bumps_widely
 
     def sides_of(bumps: Sequence[Bump]) -> Sequence[Shifts]:
-        return wide_shifts(bumps, setting.state, setting.grid) if is_wide else tiny_shifts(bumps)
+        return wide_shifts(bumps, context.state, context.grid) if is_wide else tiny_shifts(bumps)
 
     def at_settlement(problem: Problem, solutions: list[Solution]) -> list[list[float]]:
-        growths = growth_until(problem, setting.timeline.settlement_time)
+        growths = growth_until(problem, context.timeline.settlement_time)
         return [[growth * today for growth, today in zip(growths, each.values, strict=True)] for each in solutions]
 
     def values_under(shifts: Shifts) -> list[list[float]]:
-        shifted, _ = problem_of(setting, shifts)
+        shifted, _ = problem_of(context, shifts)
         return at_settlement(shifted, _solve(engine, shifted))
 
     if is_wide:
-        is_needed = engine.name == "pde" or is_bumped(greeks)  # a simulation skips lanes that equal the first
-        problem, _ = problem_of(setting, sides_of(_USUAL_BUMPS)[0] if is_needed else {})
+        is_needed = engine.bumps_are_free or is_bumped(greeks)
+        problem, _ = problem_of(context, sides_of(_USUAL_BUMPS)[0] if is_needed else {})
     solutions = _solve(engine, problem)
     derivatives: list[dict[Bump, float]] = [{} for _ in solutions]
-    if wanted := bumps_for(greeks, setting.state, setting.timeline.schedule.maturity):
+    if wanted := bumps_for(greeks, context.state, context.timeline.schedule.maturity):
         others = [bump for bump in wanted if bump not in _USUAL_BUMPS]
         batches: list[Sequence[Bump]] = [
             others[first : first + WIDTH - 1] for first in range(0, len(others), WIDTH - 1)
@@ -62,8 +63,8 @@ def value(setting: Setting, method: Method, greeks: Sequence[Greek]) -> Valuatio
             up = at_settlement(problem, solutions) if batch is _USUAL_BUMPS else values_under(sides[0])
             for found, *values in zip(derivatives, up, *map(values_under, sides[1:]), strict=True):
                 found |= sensitivities(sides, values)
-    growth = growth_until(problem, setting.timeline.settlement_time)[0]
-    if setting.state.market.fx and problem.terms.parity:
+    growth = growth_until(problem, context.timeline.settlement_time)[0]
+    if context.state.market.fx and problem.terms.parity:
         for found, slope in zip(derivatives, _by_fx(engine, problem) if "fx" in greeks else (), strict=False):
             found[Bump("fx")] = growth * slope
     return Valuation(problem, solutions, growth, derivatives, [*cautions, *engine.cautions], engine)
@@ -82,7 +83,7 @@ def _solve(engine: Engine, problem: Problem) -> list[Solution]:
     solutions = engine.solve(problem)
     for each in solutions:
         total = sum(each.values) + each.slope + each.curvature + each.value_tomorrow + each.bond_part
-        if not abs(total + each.error + each.bond_floor) < 1e100:  # false for NaN too
+        if not abs(total + each.budget.total + each.bond_floor) < 1e100:  # false for NaN too
             refuse(
                 ("market",), "These rates over this life take the value beyond the range of numbers. Check their units."
             )

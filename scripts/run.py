@@ -2,6 +2,7 @@
 
 serve [OPTIONS]      run the service
 check [PYTEST ARGS]  ruff, mypy and the tests
+test [PYTEST ARGS]   the tests alone
 benchmark            speed and accuracy beside QuantLib and ORE
 openapi              rewrite openapi/openapi.json
 pin                  rewrite requirements/ from pyproject.toml (needs uv on the PATH)
@@ -49,6 +50,11 @@ def check(arguments: list[str]) -> None:
     install("check")
     for tool in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]):
         run(PYTHON, "-m", *tool)
+    test(arguments)
+
+
+def test(arguments: list[str]) -> None:
+    install("check")
     # A file's tests stay together, since they share servers that are slow to start.
     run(PYTHON, "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", "--no-loadscope-reorder", *arguments)
 
@@ -73,7 +79,7 @@ def pin(arguments: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (serve, check, benchmark, openapi, pin)}
+    tasks = {task.__name__: task for task in (serve, check, test, benchmark, openapi, pin)}
     if sys.version_info < (3, 11) or len(sys.argv) < 2 or sys.argv[1] not in tasks:
         sys.exit(__doc__)
     try:

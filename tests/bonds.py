@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from benchmarks.afv import AFV
-from pricing_core import PriceRequest, price_request
+from pricing_core import PriceRequest, PriceResult, price_request
 
 ROOT = Path(__file__).parent.parent
 
@@ -35,6 +35,15 @@ def priced(request, **changes):
 
 def dirty(request, **changes):
     return priced(request, **changes).price.dirty
+
+
+def assert_close(result, expected, most, slack=0.0):
+    """Within the stated error, which is itself at most `most`. If `expected` is a result, its error counts too."""
+    value, errors = expected, result.price.error
+    if isinstance(expected, PriceResult):
+        value, errors = expected.price.dirty, errors + expected.price.error
+    assert abs(result.price.dirty - value) <= errors + slack, (result.price, expected if value == expected else value)
+    assert errors <= most, errors
 
 
 PLAIN = vary(AFV, bond__calls=[], bond__puts=[])

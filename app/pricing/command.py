@@ -21,8 +21,8 @@ from app.pricing.table import result_table
 from app.settings import Settings
 from app.terminal import report, stored_curves
 from pricing_core import PriceRequest, PriceResult, price_request
-from pricing_core.base.jit import NotCompiled, without_compiling
 from pricing_core.base.schema import FieldMessage
+from pricing_core.numerics.compiling import NotCompiled, without_compiling
 
 _REFUSED = 1
 

@@ -6,7 +6,7 @@ import hashlib
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 from fastapi import Request, Response
@@ -19,17 +19,18 @@ from app.operations import metrics
 from app.operations.capacity import THREADS, ComputeLimit, Places
 from app.settings import Settings
 from app.storage.cache import ResultCache
-from app.warming import compile_all, load_plain
+from app.warming import ask_for, compile_all, load_plain
 from app.web.bodies import json_body_of, validated
 from app.web.parameters import no_parameters
-from pricing_core.base.jit import NotCompiled, without_compiling
 from pricing_core.base.schema import Input
 from pricing_core.base.version import engine_version
+from pricing_core.numerics.compiling import NotCompiled, without_compiling
 
 _Input = TypeVar("_Input", bound=Input)
 _Result = TypeVar("_Result")
 
 _WATCH_AFTER_SECONDS = 0.1  # most requests are over by then, and never pay for a watch on their connection
+_LOOK_FOR_KERNEL_SECONDS = 0.2
 _LARGEST_CACHED = 500_000  # bytes: a larger result would crowd out many others, and be slow to move
 
 
@@ -88,17 +89,25 @@ class Engine:
                 await asyncio.shield(asyncio.wrap_future(self.warming))
             timer = loop.call_later(_WATCH_AFTER_SECONDS, watch)
             try:
-                with suppress(NotCompiled):
-                    return await loop.run_in_executor(self._threads, self._run, work, is_unwanted)
-                await asyncio.shield(asyncio.wrap_future(self._compiling))
-                return await loop.run_in_executor(self._threads, self._run, work, is_unwanted)
+                while True:
+                    try:
+                        return await loop.run_in_executor(self._threads, self._run, work, is_unwanted)
+                    except NotCompiled as kernel:
+                        await self._wait_for(kernel)
             finally:
                 timer.cancel()
                 if hang_up:
                     hang_up.cancel()
 
+    async def _wait_for(self, kernel: NotCompiled) -> None:
+        ask_for(kernel)
+        while True:
+            await asyncio.sleep(_LOOK_FOR_KERNEL_SECONDS)
+            if self._compiling.done() or (kernel.cache and kernel.cache.is_on_disk):
+                return
+
     def _run(self, work: Callable[[], _Result], is_unwanted: Callable[[], bool]) -> _Result:
-        """On a first start a plain bond is priced while the other kernels still compile. What needs those waits."""
+        """On a first start a plain bond is priced while the other kernels still compile. What needs one waits."""
         with nullcontext() if self._compiling.done() else without_compiling():
             return self._limit.run(work, is_unwanted)
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from pricing_core.assembly.bumps import Bump, Input, Shifts
 from pricing_core.assembly.market_state import MarketState
-from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.calibration.joint_fit import Fit, Stock, fit
 from pricing_core.market.rate_grid import RateGrid
 from pricing_core.market.shape import Shape
 from pricing_core.models.links import HazardLink, factor_in_time
 from pricing_core.models.rate_process import forward_integrals, process_of
+from pricing_core.numerics.lanes import WIDTH, Array
 from pricing_core.solvers.problem import (
     CARRY,
     CORRELATION,

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from datetime import date, timedelta
-from functools import lru_cache
 from typing import NamedTuple
 
+from pricing_core.base.caching import remembered
 from pricing_core.base.schema import Caution, dotted, refuse, within
 from pricing_core.calibration.given import refuse_reference, seen_from, yield_curve_of, yield_shape
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
@@ -122,7 +122,8 @@ def grid_of(state: MarketState, timeline: Timeline | None) -> RateGrid | None:
     return _grid(timeline, market.valuation_date, market.day_count, shapes, expiries, ex_dates, days_apart)
 
 
-@lru_cache(maxsize=128)
+# A grid also keeps the rates of each curve, and of each pillar that a Greek moves.
+@remembered(16, lambda grid, timeline, *_: 400 * len(grid.dates) + (timeline.nbytes if timeline else 0))
 def _grid(
     timeline: Timeline | None,
     today: date,
@@ -157,7 +158,7 @@ def _hazard_curve(given: CurveReference | HazardQuotes | HazardCurve, market: Ma
     return _calibrated(given, today)
 
 
-@lru_cache(maxsize=32)
+@remembered(4, lambda curve, *_: 10_000 + 4000 * len(curve.quotes))
 def _calibrated(quotes: HazardQuotes, today: date) -> HazardCurve:
     return calibrate_hazard_curve(
         quotes if quotes.valuation_date else quotes.model_copy(update={"valuation_date": today})

@@ -7,7 +7,6 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from pricing_core.base.lanes import Array
 from pricing_core.base.schema import NO_EFFECT, Caution, FieldMessage, Input, Output, as_messages, refuse
 from pricing_core.base.units import Date, Number, decimal
 from pricing_core.calibration.given import yield_shape
@@ -18,6 +17,7 @@ from pricing_core.market.curves import CurveLabel
 from pricing_core.market.shape import DAYS_A_YEAR
 from pricing_core.market.tenors import Tenor
 from pricing_core.models.short_rates import ShortRate, VolatilityCurve, by_tenor, years_in
+from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.rate_paths.bdt_lattice import NoTree, fit_lattice
 
 MAX_STEPS = 240

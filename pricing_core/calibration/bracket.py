@@ -1,6 +1,6 @@
 """Steps of a root search that kernels can take, since they cannot call SciPy."""
 
-from pricing_core.base.jit import inlined
+from pricing_core.numerics.compiling import inlined
 
 Bracket = tuple[float, float, float, float]  # two trials on either side of a root, each with its miss; the newest last
 

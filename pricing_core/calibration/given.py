@@ -1,9 +1,9 @@
 """From a curve as it was given to its shape as seen from a date. Warnings' fields are relative to the curve."""
 
 from datetime import date
-from functools import lru_cache
 from typing import NoReturn
 
+from pricing_core.base.caching import remembered
 from pricing_core.base.schema import Caution, refuse, within
 from pricing_core.calibration.yield_curve import calibrate_yield_curve
 from pricing_core.market.curve_inputs import CurveReference, YieldQuotes
@@ -47,7 +47,7 @@ def refuse_reference() -> NoReturn:
     refuse((), "Only the service and the command hold stored curves. Pass its quotes, or a calibrated curve.")
 
 
-@lru_cache(maxsize=32)
+@remembered(4, lambda curve, *_: 10_000 + 4000 * len(curve.quotes))
 def _calibrated(quotes: YieldQuotes, today: date) -> YieldCurve:
     return calibrate_yield_curve(
         quotes if quotes.valuation_date else quotes.model_copy(update={"valuation_date": today})

@@ -8,8 +8,6 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.jit import entry, kernel
-from pricing_core.base.lanes import Array
 from pricing_core.base.schema import Caution, as_messages, refuse
 from pricing_core.base.units import MAX_HAZARD
 from pricing_core.calibration.bracket import narrowed, next_trial
@@ -20,6 +18,8 @@ from pricing_core.market.curve_inputs import HazardQuotes
 from pricing_core.market.curves import CurveLabel, HazardCurve, HazardPoint, Repriced
 from pricing_core.market.quotes import HazardQuote
 from pricing_core.market.shape import DAYS_A_YEAR, Shape
+from pricing_core.numerics.compiling import entry, kernel
+from pricing_core.numerics.lanes import Array
 
 _ODD_SPREAD = 0.5
 _HALF_A_DAY = 0.5 / DAYS_A_YEAR  # ISDA's model counts this much more accrual on default

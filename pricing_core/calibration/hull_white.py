@@ -10,7 +10,6 @@ import numpy as np
 from pydantic import Field
 
 from pricing_core.base.budget import check_time
-from pricing_core.base.lanes import Array
 from pricing_core.base.schema import Caution, FieldMessage, Input, Output, as_messages, refuse
 from pricing_core.base.units import Date, Number, Rate, decimal
 from pricing_core.calibration.given import yield_shape
@@ -22,6 +21,7 @@ from pricing_core.market.shape import Shape
 from pricing_core.market.tenors import Tenor, add_tenor, check_horizon, months_in
 from pricing_core.models.rate_process import decayed
 from pricing_core.models.short_rates import ShortRate
+from pricing_core.numerics.lanes import Array
 
 _MOST_REVERSION, _POOR_FIT = 5.0, 0.1
 _HIGHEST_NORMAL, _LOWEST_LOGNORMAL = 0.1, 0.03

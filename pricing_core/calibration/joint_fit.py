@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.lanes import WIDTH, Array
 from pricing_core.base.schema import Caution, Path, dotted, refuse, refuse_all
 from pricing_core.calibration.local_volatility import Targets, fit_expiry
 from pricing_core.calibration.options import Expiry, Options, refuse_arbitrage
 from pricing_core.market.rate_grid import RateGrid
 from pricing_core.models.links import HazardLink, hazard_factor
-from pricing_core.solvers.pde.distribution import Distribution
-from pricing_core.solvers.pde.forward import PIECE, Dynamics
+from pricing_core.numerics.lanes import WIDTH, Array
+from pricing_core.solvers.pde.fokker_planck import PIECE, Distribution, Dynamics
 from pricing_core.solvers.problem import CARRY, HAZARD, NO_SMILES, RATE, VARIANCE, Smiles
 
 _FAIR_MISS, _WORST_MISS = 0.0005, 0.005  # in implied volatility: the first is warned of, the second refused

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pricing_core.base.lanes import Array
+from pricing_core.numerics.lanes import Array
 
 _erfc = np.vectorize(math.erfc, otypes=[float])  # SciPy's is slow to import
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.base.lanes import Array
 from pricing_core.base.schema import Path, dotted, refuse_all
 from pricing_core.calibration.option_formulas import black
 from pricing_core.market.tenors import add_tenor, check_horizon
 from pricing_core.market.volatility import ImpliedVolatilities, Smile, TermVolatility
+from pricing_core.numerics.lanes import Array
 
 PATH = ("market", "volatility")
 

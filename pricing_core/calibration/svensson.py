@@ -4,9 +4,9 @@ from itertools import permutations
 
 import numpy as np
 
-from pricing_core.base.lanes import Array
 from pricing_core.calibration.yield_instruments import Instruments, repricing_errors
 from pricing_core.market.shape import Shape, svensson_basis
+from pricing_core.numerics.lanes import Array
 
 LEAST_QUOTES = 6
 

@@ -6,8 +6,6 @@ from datetime import date
 
 import numpy as np
 
-from pricing_core.base.jit import entry, inlined
-from pricing_core.base.lanes import Array
 from pricing_core.base.schema import Caution, as_messages, refuse
 from pricing_core.calibration.bracket import narrowed, next_trial
 from pricing_core.calibration.pillars import about_coupons, content_id, in_date_order, require_date, with_defaults
@@ -17,6 +15,8 @@ from pricing_core.market.curve_inputs import YieldQuotes
 from pricing_core.market.curves import Repriced, Svensson, YieldCurve, yield_points
 from pricing_core.market.quotes import YieldQuote
 from pricing_core.market.shape import Shape, natural_spline
+from pricing_core.numerics.compiling import entry, inlined
+from pricing_core.numerics.lanes import Array
 
 _LOWEST_FORWARD, _HIGHEST_FORWARD = -1.5, 3.0
 _ODD_RATE, _ODD_JUMP, _POOR_FIT = 0.25, 0.1, 0.0025

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.lanes import Array
 from pricing_core.base.schema import Path
 from pricing_core.calibration.pillars import bond_flows
 from pricing_core.contract.conventions import (
@@ -22,6 +21,7 @@ from pricing_core.contract.conventions import (
 from pricing_core.market.quotes import YieldQuote
 from pricing_core.market.shape import DAYS_A_YEAR
 from pricing_core.market.tenors import add_tenor, check_horizon, months_in
+from pricing_core.numerics.lanes import Array
 
 Flow = tuple[date, float, float]  # a date, and the weights of its discount factor above and below the line
 

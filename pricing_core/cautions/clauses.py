@@ -22,7 +22,7 @@ def about_clauses(timeline: Timeline) -> Iterator[Caution]:
                     right.start
                     and right.end
                     and right.start < right.end
-                    and not trading_days(right.start, right.end, bond.calendar)
+                    and not len(trading_days(right.start, right.end, bond.calendar))
                 ):
                     yield (
                         f"bond.{name}[{index}]",

@@ -1,8 +1,8 @@
 """Warnings about a term sheet's plain terms."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 
+from pricing_core.base.caching import remembered
 from pricing_core.base.schema import NO_EFFECT, Caution
 from pricing_core.cautions.clauses import about_clauses
 from pricing_core.contract.coupons import regular_dates
@@ -13,7 +13,7 @@ from pricing_core.contract.timeline import Timeline, Window, exercise_windows
 _HIGH_COUPON, _LOW_PRICE, _HIGH_PRICE = 0.2, 10, 300
 
 
-@lru_cache(maxsize=128)
+@remembered(16, lambda found, timeline: timeline.nbytes + 400 * len(found))
 def about_terms(timeline: Timeline) -> tuple[Caution, ...]:
     return (*_about_terms(timeline.bond, timeline), *about_clauses(timeline))
 

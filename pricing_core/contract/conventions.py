@@ -3,14 +3,18 @@
 The only module that uses QuantLib. Its evaluation date is shared by all threads, so it is never set or read here.
 """
 
-from bisect import bisect_left, bisect_right
 from calendar import isleap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date
-from functools import cache, lru_cache
+from functools import cache
 from typing import Literal
 
+import numpy as np
 import QuantLib as ql
+from numpy.typing import NDArray
+
+# Dates as `date.toordinal` numbers them, so that thousands of closes can be handled at once.
+Ordinals = NDArray[np.int64]
 
 DayCount = Literal["30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT"]
 Frequency = Literal["annual", "semiannual", "quarterly", "monthly"]
@@ -86,6 +90,13 @@ def years_from(start: date, days: list[date], day_count: DayCount) -> list[float
     return [years_between(start, day, day_count) for day in days]
 
 
+def years_to_ordinals(start: date, days: Ordinals, day_count: DayCount) -> NDArray[np.float64]:
+    if day_count in ("ACT/365F", "ACT/360"):
+        return (days - start.toordinal()) / (365 if day_count == "ACT/365F" else 360)
+    years = years_from(start, [date.fromordinal(day) for day in days.ravel().tolist()], day_count)
+    return np.array(years).reshape(days.shape)
+
+
 def add_months(day: date, months: int, end_of_month: bool = False) -> date:
     year, month = divmod(12 * day.year + day.month - 1 + months, 12)
     last = _MONTH_DAYS[month] + (month == 1 and isleap(year))
@@ -108,11 +119,11 @@ def add_trading_days(day: date, count: int, calendar: Calendar) -> date:
     return _from_ql(_calendar(calendar).advance(_to_ql(day), count, ql.Days))
 
 
-@lru_cache(maxsize=256)
-def trading_days(first: date, last: date, calendar: Calendar) -> Sequence[date]:
+def trading_days(first: date, last: date, calendar: Calendar) -> Ordinals:
     """From `first` to `last`, both included."""
-    days = [day for year in range(first.year, last.year + 1) for day in _trading_days_of(year, calendar)]
-    return tuple(days[bisect_left(days, first) : bisect_right(days, last)])
+    years = range(first.year, max(first.year, last.year) + 1)
+    days = np.concatenate([_trading_days_of(year, calendar) for year in years])
+    return days[days.searchsorted(first.toordinal()) : days.searchsorted(last.toordinal(), "right")]
 
 
 def quarter_of(day: date) -> date:
@@ -120,12 +131,12 @@ def quarter_of(day: date) -> date:
     return date(day.year, day.month - (day.month - 1) % 3, 1)
 
 
-@lru_cache(maxsize=512)
-def _trading_days_of(year: int, calendar: Calendar) -> tuple[date, ...]:
+@cache  # every year of every calendar together is 11 MB
+def _trading_days_of(year: int, calendar: Calendar) -> Ordinals:
     if year < ql.Date.minDate().year():
-        return ()
+        return np.empty(0, np.int64)
     first, last = _to_ql(date(year, 1, 1)), _to_ql(date(year, 12, 31))
-    return tuple(map(_from_ql, _calendar(calendar).businessDayList(first, last)))
+    return np.array([day.serialNumber() for day in _calendar(calendar).businessDayList(first, last)]) + _SERIAL_ZERO
 
 
 @cache

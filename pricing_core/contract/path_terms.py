@@ -5,28 +5,31 @@ Moments are the timeline's events, and the trading days' closes that some clause
 used, then dated resets, then the `on` rights. Every close is tested against the conversion price of its own day.
 """
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.jit import shared
+from pricing_core.base.caching import remembered
 from pricing_core.base.schema import refuse
 from pricing_core.contract.clauses import ConversionTrigger, Mandatory, Reset, Trigger
-from pricing_core.contract.conventions import quarter_of, roll, trading_days, years_from
-from pricing_core.contract.offers import NONE, Offers, OpenRight, qualified_rights, resolve_offers
+from pricing_core.contract.conditional_rights import (
+    NONE,
+    ConditionalRights,
+    OpenRight,
+    open_conditional_rights,
+    resolve_rights,
+)
+from pricing_core.contract.conventions import Ordinals, quarter_of, roll, trading_days, years_to_ordinals
 from pricing_core.contract.terms import Call
 from pricing_core.contract.timeline import Timeline
 
 CALL, PUT, RESET, QUARTERLY, DAILY, KNOCK_IN = range(6)
 NO_PROTECTION, BY_RATIO, BY_CASH = range(3)
 
-# `slot` is as in `offers`: even on an event, odd between two.
+# `slot` is as in `conditional_rights`: even on an event, odd between two.
 MOMENT = np.dtype([("time", float), ("slot", int), ("is_close", bool), ("ends_quarter", bool)], align=True)
 TRIGGER = np.dtype(
     [
@@ -35,7 +38,7 @@ TRIGGER = np.dtype(
         ("window", int),
         ("includes_last_day", bool),
         ("is_below", bool),
-        ("level", float),  # of parity, in points; or zero
+        ("level", float),  # a multiple of the conversion price; or zero
         ("price", float),  # of the stock, in its currency; or zero
         ("first", int),  # the closes from this moment to `last` are counted
         ("opens", int),  # the first moment at which being met has an effect
@@ -61,18 +64,12 @@ class Delivery(NamedTuple):
     moments: NDArray[np.int64]
 
 
-@shared
-def delivered(delivery: Delivery, price: float) -> float:
-    """The points that a mandatory's shares are worth, if the stock and its average are both `price`."""
-    return 100 * price / min(max(price, delivery.lower_price), delivery.upper_price)
-
-
 class PathArrays(NamedTuple):
     """Prices are in the stock's currency. A delivery's prices and make-whole tables scale with the conversion price."""
 
     moments: NDArray[np.void]
     triggers: NDArray[np.void]
-    offers: Offers
+    rights: ConditionalRights
     resets: NDArray[np.void]
     delivery: Delivery
     conversion_price: float  # today's
@@ -81,7 +78,7 @@ class PathArrays(NamedTuple):
     threshold: float
 
 
-class Watch(NamedTuple):
+class TriggerSchedule(NamedTuple):
     """A trigger, the fields that share it, and the dates between which being met has an effect."""
 
     fields: tuple[str, ...]
@@ -93,62 +90,78 @@ class Watch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PathTerms:
-    """Equal only to itself, so it is a cheap key. `watches` are in the order of `arrays.triggers`."""
+    """Equal only to itself, so it is a cheap key. `schedules` are in the order of `arrays.triggers`."""
 
     timeline: Timeline
     arrays: PathArrays
-    dates: list[date]  # of the moments
-    watches: list[Watch]
-    averaged_until: date | None  # the last close in a mandatory's average
+    days: Ordinals  # of the moments
+    schedules: list[TriggerSchedule]
+    averaged_until: int | None  # the day of the last close in a mandatory's average
+
+    @property
+    def nbytes(self) -> int:
+        rights = self.arrays.rights
+        return (
+            self.timeline.nbytes + 2 * self.arrays.moments.nbytes + rights.records.nbytes + rights.tables.shares.nbytes
+        )
 
 
-@lru_cache(maxsize=128)
+@remembered(16, lambda terms, timeline: (terms or timeline).nbytes)
 def path_terms_of(timeline: Timeline) -> PathTerms | None:
     """None where the timeline says all that is left of the bond."""
     conversion = timeline.bond.conversion
-    if not any(qualified_rights(timeline)) and not (
+    if not any(open_conditional_rights(timeline)) and not (
         conversion
         and (conversion.trigger or conversion.mandatory or conversion.resets or conversion.dividend_protection)
     ):
         return None
-    arrays = (terms := resolve_path(timeline)).arrays
-    is_plain = not (len(arrays.offers.records) or len(arrays.triggers) or len(arrays.resets))
+    arrays = (terms := _resolved(timeline)).arrays
+    is_plain = not (len(arrays.rights.records) or len(arrays.triggers) or len(arrays.resets))
     return None if is_plain and not (arrays.delivery.lower_price or arrays.protection) else terms
 
 
-@lru_cache(maxsize=128)
-def resolve_path(timeline: Timeline, is_bare: bool = False) -> PathTerms:
-    """A bare one leaves every clause out, as a bond floor does."""
-    bond, today, conversion = timeline.bond, timeline.dates[0], None if is_bare else timeline.bond.conversion
-    rights, resets = ([], []) if is_bare else (list(qualified_rights(timeline)), _open_resets(timeline))
-    watches = [] if is_bare else _watches(timeline, rights, resets)
+@remembered(4, lambda terms, timeline: terms.nbytes)
+def without_clauses(timeline: Timeline) -> PathTerms:
+    """For a bond that has none, or for a bond floor, which leaves them out."""
+    moments = np.zeros(len(timeline.dates), MOMENT)
+    moments["time"], moments["slot"] = timeline.events["time"], 2 * np.arange(len(moments))
+    records = moments, np.zeros(0, TRIGGER), resolve_rights(timeline, [], {}), np.zeros(0, RESET_TERMS)
+    arrays = PathArrays(*records, Delivery(0.0, 0.0, 0, np.zeros(0, int)), 0.0, 0, NO_PROTECTION, 0.0)
+    return PathTerms(timeline, arrays, timeline.ordinals, [], None)
+
+
+def _resolved(timeline: Timeline) -> PathTerms:
+    bond, today, conversion = timeline.bond, timeline.dates[0], timeline.bond.conversion
+    rights, resets = list(open_conditional_rights(timeline)), _open_resets(timeline)
+    schedules = _trigger_schedules(timeline, rights, resets)
     mandatory = conversion and conversion.mandatory
     protection = conversion.dividend_protection if conversion and timeline.has_dividends else None
 
     # Enough days back for any window, so that a count can be cut from these wherever it starts.
-    days = trading_days(today - timedelta(400), timeline.dates[-1], bond.calendar)
-    counted = [_closes(days, watch.opens, watch.ends, watch.terms.window or watch.terms.days) for watch in watches]
-    averaged = _averaged_days(days, mandatory, timeline.dates[-1]) if mandatory else []
-    read = [_closes(days, first, last, each.averaging_days) for _, each, first, last in resets]
-    closes = {day for each in (*counted, *read, averaged) for day in each if day > today}
-    dates = sorted(closes.union(timeline.dates))
+    trading = trading_days(today - timedelta(400), timeline.dates[-1], bond.calendar)
+    counted = [_closes(trading, each.opens, each.ends, each.terms.window or each.terms.days) for each in schedules]
+    averaged = _averaged_days(trading, mandatory, timeline.ordinals[-1]) if mandatory else trading[:0]
+    is_read = np.isin(trading, averaged)
+    for span in (*counted, *(_closes(trading, first, last, each.averaging_days) for _, each, first, last in resets)):
+        is_read[span] = True
+    closes = trading[is_read & (trading > today.toordinal())]
+    days = np.union1d(closes, timeline.ordinals)
 
     def moment_from(day: date) -> int:
-        return bisect_left(dates, day)
+        return int(days.searchsorted(day.toordinal()))
 
     def moment_until(day: date) -> int:
-        return bisect_right(dates, day) - 1
+        return int(days.searchsorted(day.toordinal(), "right")) - 1
 
     triggers = [
         (
-            *(watch.use, terms.days, terms.window or terms.days, terms.includes_last_day, watch.use in (PUT, RESET)),
-            *(100 * (terms.level or 0.0), terms.price or 0.0),
-            *(max(moment_from(each[0]), 1), moment_from(watch.opens), moment_until(watch.ends)),
+            *(use, terms.days, terms.window or terms.days, terms.includes_last_day, use in (PUT, RESET)),
+            *(terms.level or 0.0, terms.price or 0.0),
+            *(max(days.searchsorted(trading[span.start]), 1), moment_from(opens), moment_until(ends)),
         )
-        for watch, each in zip(watches, counted, strict=True)
-        for terms in [watch.terms]
+        for (_, terms, use, opens, ends), span in zip(schedules, counted, strict=True)
     ]
-    index_of = {field: index for index, watch in enumerate(watches) for field in watch.fields}
+    index_of = {field: index for index, schedule in enumerate(schedules) for field in schedule.fields}
     reset_terms = [
         (
             *(index_of.get(field, NONE), max(moment_from(first), 1), moment_until(last), each.averaging_days),
@@ -158,13 +171,13 @@ def resolve_path(timeline: Timeline, is_bare: bool = False) -> PathTerms:
     ]
     delivery = Delivery(
         *((mandatory.lower_price, mandatory.upper_price, mandatory.averaging_days) if mandatory else (0.0, 0.0, 0)),
-        np.array([moment_from(day) for day in averaged if day > today], int),
+        days.searchsorted(averaged[averaged > today.toordinal()]),
     )
     condition = conversion.trigger if conversion and "bond.conversion" in index_of else None
     arrays = PathArrays(
-        _moments(timeline, dates, closes.intersection(days), days),
+        _moments(timeline, days, closes, trading),
         np.array(triggers, TRIGGER),
-        resolve_offers(timeline, rights, index_of),
+        resolve_rights(timeline, rights, index_of),
         np.array(reset_terms, RESET_TERMS),
         delivery,
         bond.face_value / timeline.ratio / (conversion.fixed_fx or 1.0) if conversion else 0.0,
@@ -172,7 +185,7 @@ def resolve_path(timeline: Timeline, is_bare: bool = False) -> PathTerms:
         NO_PROTECTION if protection is None else BY_RATIO if protection.type == "ratio" else BY_CASH,
         protection.threshold if protection else 0.0,
     )
-    return PathTerms(timeline, arrays, dates, watches, averaged[-1] if averaged else None)
+    return PathTerms(timeline, arrays, days, schedules, int(averaged[-1]) if len(averaged) else None)
 
 
 _OpenReset = tuple[str, Reset, date, date]
@@ -190,23 +203,21 @@ def _open_resets(timeline: Timeline) -> list[_OpenReset]:
     return found
 
 
-def _watches(timeline: Timeline, rights: list[OpenRight], resets: list[_OpenReset]) -> list[Watch]:
+def _trigger_schedules(timeline: Timeline, rights: list[OpenRight], resets: list[_OpenReset]) -> list[TriggerSchedule]:
     """In the order in which rights are used at one close: the holder's before the issuer's."""
-    found: list[Watch] = []
     conversion = timeline.bond.conversion
-    if conversion and conversion.trigger and (watch := _conversion_watch(timeline, conversion.trigger)):
-        found.append(watch)
-    shared: dict[tuple[int, Trigger], Watch] = {}
+    condition = _conversion_schedule(timeline, conversion.trigger) if conversion and conversion.trigger else None
+    shared: dict[tuple[Trigger, int], TriggerSchedule] = {}
     for field, right, window in reversed(rights):
         if right.trigger:
-            key = (CALL if isinstance(right, Call) else PUT), right.trigger
-            fields, _, _, first, last = shared.get(key, Watch((), right.trigger, key[0], window.first, window.last))
-            shared[key] = Watch((field, *fields), key[1], key[0], min(first, window.first), max(last, window.last))
-    found += shared.values()
-    return found + [Watch((field,), each.trigger, RESET, *span) for field, each, *span in resets if each.trigger]
+            key = right.trigger, (CALL if isinstance(right, Call) else PUT)
+            fields, _, _, first, last = shared.get(key, TriggerSchedule((), *key, window.first, window.last))
+            shared[key] = TriggerSchedule((field, *fields), *key, min(first, window.first), max(last, window.last))
+    of_resets = [TriggerSchedule((field,), each.trigger, RESET, *span) for field, each, *span in resets if each.trigger]
+    return [*([condition] if condition else []), *shared.values(), *of_resets]
 
 
-def _conversion_watch(timeline: Timeline, trigger: ConversionTrigger) -> Watch | None:
+def _conversion_schedule(timeline: Timeline, trigger: ConversionTrigger) -> TriggerSchedule | None:
     open_on = [day for day, is_open in zip(timeline.dates, timeline.on["convertible"], strict=True) if is_open]
     if not open_on or (trigger.until and trigger.until <= open_on[0]):
         return None
@@ -214,35 +225,35 @@ def _conversion_watch(timeline: Timeline, trigger: ConversionTrigger) -> Watch |
     last = min(open_on[-1], (trigger.until or date.max) - timedelta(1))
     first = max(first, timeline.bond.issue_date, timeline.dates[0])
     is_ahead = trigger.mode == "daily" and not trigger.until and first > timeline.dates[0]
-    if is_ahead and not trading_days(first, last, timeline.bond.calendar):
+    if is_ahead and not len(trading_days(first, last, timeline.bond.calendar)):
         refuse(
             ("bond", "conversion", "start"), "A daily trigger needs a close, and conversion is open on no trading day."
         )
-    return Watch(("bond.conversion",), trigger, _MODES[trigger.mode], min(first, last), last)
+    return TriggerSchedule(("bond.conversion",), trigger, _MODES[trigger.mode], min(first, last), last)
 
 
-def _closes(days: Sequence[date], first: date, last: date, window: int) -> Sequence[date]:
+def _closes(trading: Ordinals, first: date, last: date, window: int) -> slice:
     """The trading days from `first` to `last`, and those that a window ending at `first` reaches back to."""
-    return days[max(bisect_right(days, first) - window, 0) : max(bisect_right(days, last), 1)]
+    opened, stop = trading.searchsorted([first.toordinal(), last.toordinal()], "right").tolist()
+    return slice(max(opened - window, 0), max(stop, 1))
 
 
-def _averaged_days(days: Sequence[date], mandatory: Mandatory, maturity: date) -> Sequence[date]:
+def _averaged_days(trading: Ordinals, mandatory: Mandatory, maturity: int) -> Ordinals:
     if mandatory.averaging_days == 1 and not mandatory.averaging_lag:
-        return [maturity]
-    stop = bisect_left(days, maturity) + 1 - mandatory.averaging_lag if mandatory.averaging_lag else len(days)
-    return days[stop - mandatory.averaging_days : stop]
+        return np.array([maturity])
+    stop = trading.searchsorted(maturity) + 1 - mandatory.averaging_lag if mandatory.averaging_lag else len(trading)
+    return trading[stop - mandatory.averaging_days : stop]
 
 
-def _moments(timeline: Timeline, dates: list[date], closes: set[date], days: Sequence[date]) -> NDArray[np.void]:
-    moments, event_times = np.zeros(len(dates), MOMENT), timeline.events["time"]
-    ordinals, event_ordinals = (np.array([day.toordinal() for day in each]) for each in (dates, timeline.dates))
-    events = np.searchsorted(event_ordinals, ordinals)
-    is_event = event_ordinals[events] == ordinals
+def _moments(timeline: Timeline, days: Ordinals, closes: Ordinals, trading: Ordinals) -> NDArray[np.void]:
+    moments, event_times, today = np.zeros(len(days), MOMENT), timeline.events["time"], timeline.dates[0]
+    events = timeline.ordinals.searchsorted(days)
+    is_event = timeline.ordinals[events] == days
     moments["slot"] = 2 * events - ~is_event
-    times = np.clip(years_from(dates[0], dates, timeline.clock), event_times[events - ~is_event], event_times[events])
+    times = years_to_ordinals(today, days, timeline.clock).clip(event_times[events - ~is_event], event_times[events])
     moments["time"] = np.where(is_event, event_times[events], times)
-    moments["is_close"] = [day in closes for day in dates]
-    starts = [date(year, month, 1) for year in range(dates[0].year, dates[-1].year + 2) for month in (1, 4, 7, 10)]
-    last_days = {days[bisect_left(days, start) - 1] for start in starts if days[0] < start <= dates[-1]}
-    moments["ends_quarter"] = [day in last_days for day in dates]
+    moments["is_close"][days.searchsorted(closes)] = True
+    years = range(today.year, timeline.dates[-1].year + 1)
+    quarters = np.array([date(year, month, 1).toordinal() for year in years for month in (1, 4, 7, 10)])
+    moments["ends_quarter"] = np.isin(days, trading[trading.searchsorted(quarters[quarters <= days[-1]]) - 1])
     return moments

@@ -8,25 +8,29 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.budget import check_time
 from pricing_core.base.schema import refuse
-from pricing_core.contract.conventions import DayCount, add_trading_days, roll, years_from
+from pricing_core.contract.conventions import DayCount, Ordinals, add_trading_days, roll, years_from
 from pricing_core.contract.coupons import CouponSchedule
 from pricing_core.contract.terms import Bond, Right, ratio_on
 
-# Prices are clean points, infinite where there is no such right. `convertible` is 0 or 1.
-# `ratio` is a multiple of today's. Only plain calls and puts are here; `path_terms` has the rest.
+PAR = 100.0  # today's face, in points
+
+# Prices are clean points, infinite where there is no such right. `convertible` is 0 or 1, `ratio` is a multiple of
+# today's, and `notional` is the face outstanding, in points. Only plain calls and puts are here: see
+# `conditional_rights` for the rest. The `before` rights hold all the way from the previous event. On the way, accrued
+# grows linearly from that event's `on` figure, and each price by its `rise`.
 RIGHTS = np.dtype(
-    [(name, float) for name in ("convertible", "call", "put", "accrued", "ratio", "call_rise", "put_rise")]
+    [(name, float) for name in ("convertible", "call", "put", "accrued", "ratio", "notional", "call_rise", "put_rise")]
 )
-# The `before` rights hold all the way from the previous event. On the way accrued grows linearly from that one's `on`,
-# and each price by its `rise`.
-# On an ex-date the stock S becomes max(S * stock_kept - cash_dividend, 0).
-EVENT = np.dtype([(name, float) for name in ("time", "coupon", "stock_kept", "cash_dividend")])
+# `claim` is what the holder is owed, in points, on a default in the period that ends at the event.
+EVENT = np.dtype([(name, float) for name in ("time", "coupon", "stock_kept", "cash_dividend", "claim")])
 
 # 30/360 gives the 30th and the 31st one time; they must still happen in order.
 _INSTANT = 1e-9
@@ -45,8 +49,8 @@ class Window(NamedTuple):
     price: float
     daily_growth: float = 1.0
 
-    def price_on(self, day: date) -> float:
-        return self.price * self.daily_growth ** (day - self.first).days
+    def price_on(self, days: Ordinals) -> NDArray[np.float64]:
+        return np.asarray(self.price * self.daily_growth ** (days - self.first.toordinal()), float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,19 @@ class Timeline:
     clock: DayCount
     ratio: float  # today's shares per bond
     has_dividends: bool
+
+    @cached_property
+    def ordinals(self) -> Ordinals:
+        return _ordinals(self.dates)
+
+    @property
+    def nbytes(self) -> int:
+        """About the memory that it keeps alive, the term sheet's included."""
+        bond, conversion = self.bond, self.bond.conversion
+        terms = len(bond.calls) + len(bond.puts) + (len(conversion.steps) + len(conversion.resets) if conversion else 0)
+        cells = sum(len(row) for call in bond.calls if call.make_whole for row in call.make_whole.shares or ())
+        terms += len(bond.coupon.steps) if bond.coupon else 0
+        return 10_000 + 2000 * terms + 1000 * len(self.dates) + 200 * len(self.schedule.dates) + 40 * cells
 
 
 def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop], marks: Iterable[date]) -> Timeline:
@@ -103,6 +120,7 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         times[index] = max(times[index], times[index - 1] + _INSTANT)
     events["time"] = times
     events["coupon"] = [payments.get(day, 0.0) if settlement < day < maturity else 0.0 for day in dates]
+    events["claim"] = PAR
     _add_drops(events, dates, drops)
 
     before, on = np.zeros(len(dates), RIGHTS), np.zeros(len(dates), RIGHTS)
@@ -116,8 +134,11 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
             before[f"{name}_rise"] = _rises(dates, windows, absent, best, before[name])
     ratio = ratio_on(bond, today)
     before["ratio"] = on["ratio"] = 1.0
+    before["notional"] = on["notional"] = PAR
     if bond.conversion and bond.conversion.steps:
-        on["ratio"] = [ratio_on(bond, day) / ratio for day in dates]
+        steps = sorted((step.start, step.ratio) for step in bond.conversion.steps)
+        begun = _ordinals([day for day, _ in steps]).searchsorted(_ordinals(dates), "right")
+        on["ratio"] = np.array([bond.conversion_ratio, *(each for _, each in steps)])[begun] / ratio
         before["ratio"][1:] = on["ratio"][:-1]
     if bond.coupon:
         before["accrued"], on["accrued"] = _accrued(schedule, dates, times, settlement, clock)
@@ -162,9 +183,11 @@ def _clause_dates(bond: Bond, maturity: date, payments: list[date]) -> Iterator[
     for right in (*bond.calls, *bond.puts):
         if right.is_plain and not right.end_price:
             continue
+        check_time()
         ((first, last, _, _),) = exercise_windows([right], bond, maturity)
-        days = [first + timedelta(days) for days in range(0, (last - first).days, _ACCRETION_DAYS)]
-        yield from (first, last, *(days if right.end_price else ()))
+        yield from (first, last)
+        if right.end_price:
+            yield from (first + timedelta(days) for days in range(0, (last - first).days, _ACCRETION_DAYS))
         if notice := getattr(right, "notice_days", 0):
             yield from (day for paid in payments if first < (day := paid - timedelta(notice)) < last)
     if conversion := bond.conversion:
@@ -207,9 +230,9 @@ def _prices(
     before, on = np.full(len(dates), absent), np.full(len(dates), absent)
     for window in windows:
         first, stop = bisect_left(dates, window.first), bisect_right(dates, window.last)
-        prices = [window.price_on(day) for day in dates[first:stop]] if window.daily_growth != 1 else None
-        best(on[first:stop], prices or window.price, out=on[first:stop])
-        best(before[first + 1 : stop], prices[1:] if prices else window.price, out=before[first + 1 : stop])
+        prices = _prices_on(window, dates[first:stop]) if window.daily_growth != 1 else None
+        best(on[first:stop], window.price if prices is None else prices, out=on[first:stop])
+        best(before[first + 1 : stop], window.price if prices is None else prices[1:], out=before[first + 1 : stop])
     return before, on
 
 
@@ -219,10 +242,18 @@ def _rises(
     opening = np.full(len(dates), absent)
     for window in windows:
         first, stop = bisect_left(dates, window.first), bisect_right(dates, window.last)
-        prices = [window.price_on(day) for day in dates[first : stop - 1]]
-        best(opening[first + 1 : stop], prices, out=opening[first + 1 : stop])
+        best(opening[first + 1 : stop], _prices_on(window, dates[first : stop - 1]), out=opening[first + 1 : stop])
     rises: NDArray[np.float64] = np.subtract(before, opening, out=np.zeros(len(dates)), where=np.isfinite(before))
     return rises
+
+
+def _prices_on(window: Window, dates: list[date]) -> NDArray[np.float64]:
+    check_time()  # thousands of windows may overlap
+    return window.price_on(_ordinals(dates))
+
+
+def _ordinals(dates: list[date]) -> Ordinals:
+    return np.array([day.toordinal() for day in dates], np.int64)
 
 
 def _accrued(

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from pricing_core.base.schema import Caution, Path, refuse_all
 from pricing_core.solvers.method import MethodName, Scheme
-from pricing_core.solvers.problem import Problem, Solution
+from pricing_core.solvers.problem import Problem
+from pricing_core.solvers.solution import Solution
 
 # An input that a method cannot honour, and what to call it: "a notice period".
-Obstacle = tuple[Path, str]
+Unsupported = tuple[Path, str]
 
 
 class Engine(NamedTuple):
@@ -18,15 +19,18 @@ class Engine(NamedTuple):
     tolerance: float  # the request's, or this method's default
     solve: Callable[[Problem], list[Solution]]
     # The lanes' values at the first spot, quickly, for a search: within about 0.5 points, or 0.1 if the flag is set.
-    sketch: Callable[[Problem, bool], list[float]]
+    coarse_solve: Callable[[Problem, bool], list[float]]
     scheme: Scheme | None = None
     bumps_widely: bool = False  # the price is not smooth enough in its inputs for a tiny bump to be a derivative
+    is_noisy: bool = False  # nor is a coarse solve
+    bumps_are_free: bool = False  # a bumped lane costs no more than one that equals the first
+    follows_fx: bool = False  # it carries the exchange rate as a factor of its own
     seed: int | None = None
     cautions: tuple[Caution, ...] = ()
 
 
-def refuse_obstacles(method: str, obstacles: Iterable[Obstacle], advice: str = "Use auto.") -> None:
+def refuse_unsupported(method: str, features: Iterable[Unsupported], advice: str = "Use auto.") -> None:
     refuse_all(
         (path, f"{method} cannot price {what}, and does not price without it. {advice}".strip())
-        for path, what in obstacles
+        for path, what in features
     )

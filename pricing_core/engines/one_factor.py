@@ -6,14 +6,14 @@ from pricing_core.engines.engine import Engine
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.solvers import closed_form
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, Method
-from pricing_core.solvers.pde import refine
+from pricing_core.solvers.pde import moving_grid
 from pricing_core.solvers.problem import Problem
 
 _ROUGH_MESH, _SURVEY_MESH = (40, 16), (500, 400)
 
 
 def exact_engine(method: Method) -> Engine:
-    return Engine("closed_form", method.tolerance or DEFAULT_TOLERANCE, closed_form.solve, _sketch)
+    return Engine("closed_form", method.tolerance or DEFAULT_TOLERANCE, closed_form.solve, _coarse_solve)
 
 
 def pde_engine(problem: Problem, method: Method) -> Engine:
@@ -21,9 +21,10 @@ def pde_engine(problem: Problem, method: Method) -> Engine:
     return Engine(
         "pde",
         tolerance,
-        lambda each: refine.solve(each, tolerance, method.nodes, method.steps),
-        _sketch,
+        lambda each: moving_grid.solve(each, tolerance, method.nodes, method.steps),
+        _coarse_solve,
         bumps_widely=resets_on_a_boundary(problem),
+        bumps_are_free=True,
     )
 
 
@@ -35,5 +36,5 @@ def resets_on_a_boundary(problem: Problem) -> bool:
     )
 
 
-def _sketch(problem: Problem, is_fine: bool) -> list[float]:
-    return refine.solve_once(problem, *(_SURVEY_MESH if is_fine else _ROUGH_MESH))
+def _coarse_solve(problem: Problem, is_fine: bool) -> list[float]:
+    return moving_grid.solve_on_mesh(problem, *(_SURVEY_MESH if is_fine else _ROUGH_MESH))

@@ -9,11 +9,11 @@ from typing import Generic, TypeVar
 import numpy as np
 from pydantic import Field
 
-from pricing_core.base.lanes import Array
 from pricing_core.base.schema import FieldMessage, Output, refuse
 from pricing_core.market.quotes import HazardQuote, YieldQuote
 from pricing_core.market.shape import Interpolation, Shape
 from pricing_core.market.tenors import check_horizon
+from pricing_core.numerics.lanes import Array
 
 _Quote = TypeVar("_Quote", YieldQuote, HazardQuote)
 

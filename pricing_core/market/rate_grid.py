@@ -7,9 +7,9 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from pricing_core.base.lanes import Array
 from pricing_core.contract.conventions import DayCount, years_between
 from pricing_core.market.shape import DAYS_A_YEAR, Interpolation, Shape
+from pricing_core.numerics.lanes import Array
 
 _LEAST_GAP = 1e-6  # years: a date that the clock cannot tell from its neighbour adds nothing
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from pricing_core.base.lanes import Array
+from pricing_core.numerics.lanes import Array
 
 Interpolation = Literal["log_linear", "log_cubic", "nelson_siegel_svensson"]
 

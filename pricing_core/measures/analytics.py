@@ -1,15 +1,15 @@
 """The figures quoted beside a convertible's price."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from pricing_core.base.lanes import Array
+from pricing_core.base.caching import remembered
 from pricing_core.contract.timeline import Timeline, exercise_windows
 from pricing_core.market.data import Market
 from pricing_core.measures.change_of_control import change_of_control_value
 from pricing_core.measures.yields import cash_flows, yield_from_flows
+from pricing_core.numerics.lanes import Array
 from pricing_core.result import Analytics, Price
 
 
@@ -25,7 +25,7 @@ class BondFigures:
     has_takeover_terms: bool
 
 
-@lru_cache(maxsize=128)
+@remembered(16, lambda figures, timeline: timeline.nbytes)
 def bond_figures(timeline: Timeline) -> BondFigures:
     bond, schedule, settlement = timeline.bond, timeline.schedule, timeline.settlement
     to_put = None

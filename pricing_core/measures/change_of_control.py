@@ -1,8 +1,8 @@
 """What a holder would get if the issuer were taken over today."""
 
-from pricing_core.contract.offers import remaining_coupons, tables_of
+from pricing_core.contract.conditional_rights import remaining_coupons, tables_of
 from pricing_core.contract.timeline import Timeline
-from pricing_core.solvers.called import extra_shares, table_row
+from pricing_core.rules.calls import extra_shares, table_row
 
 
 def change_of_control_value(
@@ -18,7 +18,7 @@ def change_of_control_value(
     with_shares = accrued if bond.conversion and bond.conversion.pays_accrued else 0.0
     if make_whole and make_whole.shares:
         table = tables_of(timeline, [make_whole])
-        shares *= 1 + extra_shares(table, *table_row(table, 0, 0.0), spot)
+        shares *= 1 + extra_shares(table, table_row(table, 0, 0.0), spot)
     elif make_whole:
         coupons = max(remaining_coupons(timeline, make_whole, timeline.dates[0]), accrued)
         put = put and put + coupons - accrued

@@ -5,14 +5,15 @@ from datetime import date, timedelta
 from typing import Any
 
 from pricing_core.assembly.bumps import Bump, Input, Shifts
+from pricing_core.assembly.context import PricingContext, growth_until
 from pricing_core.assembly.market_state import MarketState
-from pricing_core.assembly.setting import Setting, growth_until
-from pricing_core.contract.path_terms import delivered
 from pricing_core.market.shape import DAYS_A_YEAR, Shape
-from pricing_core.models.default import CONVERSION_CHANCE, value_on_default
+from pricing_core.models.default import CONVERSION_CHANCE
 from pricing_core.request import Greek
 from pricing_core.result import Greeks, PillarSensitivity
-from pricing_core.solvers.problem import Problem, Solution
+from pricing_core.rules.default import fallen_delivery, fallen_shares, recovery_of, value_on_default
+from pricing_core.solvers.problem import Problem
+from pricing_core.solvers.solution import Solution
 
 _BASIS_POINT, _POINT = 1e-4, 0.01
 
@@ -60,7 +61,7 @@ def sensitivities(sides: Sequence[Shifts], values: Sequence[Sequence[float]]) ->
 
 def greeks(
     names: Sequence[Greek],
-    setting: Setting,
+    context: PricingContext,
     problem: Problem,
     spot: float,
     solution: Solution,
@@ -69,7 +70,7 @@ def greeks(
     implied_recovery: float | None,
 ) -> Greeks:
     """`derivatives` are of the price at settlement; `growth` carries the solution's other figures there."""
-    state, maturity = setting.state, setting.timeline.schedule.maturity
+    state, maturity = context.state, context.timeline.schedule.maturity
     parity, per_spread = problem.terms.parity, _BASIS_POINT / state.loss if state.loss else None
     found: dict[str, Any] = {}
     for name in names:
@@ -93,13 +94,8 @@ def greeks(
                 found[name] = _by_pillar("rho", state, maturity, derivatives, _BASIS_POINT)
             case "credit_by_pillar":
                 found[name] = per_spread and _by_pillar("credit", state, maturity, derivatives, per_spread)
-            case "jump_to_default" if implied_recovery is not None:
-                found[name] = (
-                    max(100 * implied_recovery, problem.default.shares_kept * parity * spot)
-                    - growth * solution.values[0]
-                )
             case "jump_to_default":
-                found[name] = _jump_to_default(setting, problem, spot, solution, growth)
+                found[name] = _jump_to_default(context, problem, spot, solution, growth, implied_recovery)
     return Greeks(**found)
 
 
@@ -125,17 +121,21 @@ def _by_pillar(
 
 
 def _jump_to_default(
-    setting: Setting, problem: Problem, spot: float, solution: Solution, growth: float
+    context: PricingContext,
+    problem: Problem,
+    spot: float,
+    solution: Solution,
+    growth: float,
+    implied_recovery: float | None,
 ) -> float | None:
-    if problem.default.split == CONVERSION_CHANCE:
+    rule, claim, value = problem.default, problem.events["claim"][0], solution.values[0]
+    if rule.split == CONVERSION_CHANCE:
         return None
-    value, discount = solution.values[0], 1 / growth_until(problem, problem.events["time"][-1])[0]
-    recovery, market = setting.state.market.credit.recovery, setting.state.market
-    if setting.path and (delivery := setting.path.arrays.delivery).lower_price:
-        conversion = setting.bond.conversion
-        in_bond_currency = (
-            market.fx.rate / conversion.fixed_fx if market.fx and conversion and conversion.fixed_fx else 1.0
-        )
-        return in_bond_currency * delivered(delivery, problem.default.shares_kept * spot * market.spot) - growth * value
-    left = value_on_default(problem.default, recovery, value, solution.bond_part, problem.terms.parity * spot, discount)
-    return left - growth * value
+    discount = 1 / growth_until(problem, problem.events["time"][-1])[0]
+    recovery = recovery_of(rule, context.state.market.credit.recovery, claim, discount)
+    if implied_recovery is not None:
+        recovery = recovery._replace(cash=claim * implied_recovery)
+    shares = fallen_shares(rule, problem.terms.parity * spot)
+    if context.path and context.path.arrays.delivery.lower_price:
+        shares = fallen_delivery(rule, context.path.arrays, problem.terms, spot, 1.0)
+    return float(value_on_default(recovery, value, solution.bond_part, shares) - growth * value)

@@ -3,9 +3,9 @@
 import math
 from datetime import date
 
-from pricing_core.base.jit import entry
-from pricing_core.base.lanes import Array
 from pricing_core.contract.coupons import CouponSchedule
+from pricing_core.numerics.compiling import entry
+from pricing_core.numerics.lanes import Array
 
 
 def yield_from_flows(flows: Array, dirty: float, periods_a_year: int) -> float | None:

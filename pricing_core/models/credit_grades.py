@@ -6,8 +6,8 @@ barrier. The barrier's uncertainty gives a chance of default even at time zero.
 
 import math
 
-from pricing_core.base.jit import shared
-from pricing_core.base.normal import chance_below
+from pricing_core.numerics.compiling import shared
+from pricing_core.numerics.normal import norm_cdf
 
 
 def asset_volatility(stock: float, stock_volatility: float, barrier: float) -> float:
@@ -19,4 +19,4 @@ def default_chance(stock_over_barrier: float, barrier_variance: float, total_dev
     """By the time at which the barrier's and the assets' variances add up to `total_deviation` squared."""
     distance = math.log1p(stock_over_barrier) + barrier_variance
     ahead, behind = distance / total_deviation - total_deviation / 2, distance / total_deviation + total_deviation / 2
-    return min(chance_below(-ahead) + math.exp(distance) * chance_below(-behind), 1 - 1e-15)
+    return min(norm_cdf(-ahead) + math.exp(distance) * norm_cdf(-behind), 1 - 1e-15)

@@ -1,19 +1,11 @@
-"""A credit model reduced to the numbers that solvers need.
-
-With recovery rate R, value V and bond part W, a defaulted bond recovers
-
-    R (par 100 + value V + bond_part W) + equity_part (V - W)
-
-or, if that is worth more, `shares_kept` times the parity before default.
-"""
+"""A credit model reduced to the numbers that solvers need. `rules.default` has the formula that they weigh."""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 from pricing_core.models.choices import NEED_A_SPLIT, Model, Split
 
-# What W stands for. Under Goldman Sachs it is the chance of converting, and "default" leaves V (R + (1 - R) W):
-# the same as discounting at the rate plus the spread times the chance of not converting.
+# What the bond part W stands for: see `rules.bond_part`.
 NO_SPLIT, BOND_FLOOR, AFV, CASH_ONLY, PREMIUM, CONVERSION_CHANCE = range(6)
 RESET_SPLITS = (CASH_ONLY, PREMIUM, CONVERSION_CHANCE)  # under these, exercise sets W to an amount
 
@@ -51,11 +43,3 @@ def default_rule(model: Model, is_mandatory: bool = False) -> DefaultRule:
         equity_part=kept if recovered in ("equity_part", "bond_and_equity") else 0.0,
         shares_kept=kept if model.convert_on_default else 0.0,
     )
-
-
-def value_on_default(
-    rule: DefaultRule, recovery: float, value: float, bond_part: float, parity: float, discount_to_maturity: float
-) -> float:
-    par = 100 * (discount_to_maturity if rule.par_is_discounted else 1.0)
-    claim = rule.par * par + rule.value * value + rule.bond_part * bond_part
-    return max(recovery * claim + rule.equity_part * (value - bond_part), rule.shares_kept * parity)

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from pricing_core.base.jit import shared
-from pricing_core.base.normal import chance_below
+from pricing_core.numerics.compiling import shared
+from pricing_core.numerics.normal import norm_cdf
 
 
 class Firm(NamedTuple):
@@ -22,10 +22,10 @@ def deviation_of(firm: Firm, market_variance: float) -> float:
 
 
 @shared
-def recovered(assets: float, claim: float, discount: float, deviation: float) -> float:
+def firm_recovery(assets: float, claim: float, discount: float, deviation: float) -> float:
     """A claim on a defaulted firm is paid after the reorganisation, or the assets are if they are then worth less."""
     owed = claim * discount
     if deviation == 0 or assets <= 0:
         return max(min(assets, owed), 0.0)
     distance = math.log(assets / owed) / deviation
-    return assets * chance_below(-distance - deviation / 2) + owed * chance_below(distance - deviation / 2)
+    return assets * norm_cdf(-distance - deviation / 2) + owed * norm_cdf(distance - deviation / 2)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.base.jit import inlined, shared
-from pricing_core.base.lanes import Array
 from pricing_core.base.schema import refuse
 from pricing_core.market.data import Market
 from pricing_core.market.link import BARRIER_DEVIATION, GLOBAL_RECOVERY, Link
 from pricing_core.models.credit_grades import asset_volatility, default_chance
+from pricing_core.numerics.compiling import shared
+from pricing_core.numerics.lanes import Array
 
 # Default is as good as immediate long before this; the cap keeps the arithmetic finite.
 _LARGEST_LOG_FACTOR = math.log(1e8)
@@ -75,13 +75,13 @@ def follows_stock(link: HazardLink) -> bool:
     return link.power > 0 or link.slope > 0 or link.barrier > 0
 
 
-@inlined
+@shared
 def zero_is_default(link: HazardLink) -> bool:
     """Whether the hazard has no limit as the stock goes to zero."""
     return link.power > 0 and not link.softening
 
 
-@inlined
+@shared
 def steepness(link: HazardLink, stock: float) -> float:
     """About how fast the log of the hazard falls with the log of the stock."""
     return link.power + link.slope * stock + (4.0 if link.barrier else 0.0)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.base.lanes import Array
 from pricing_core.models.short_rates import ShortRate
+from pricing_core.numerics.lanes import Array
 
 
 class RateProcess(NamedTuple):

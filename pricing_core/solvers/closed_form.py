@@ -1,25 +1,27 @@
 """Exact values for a bond that converts at maturity only, or never (after Bermudez 2004, chapter 4).
 
 With a default value that is linear in V and W, the bond part W and the rest, V - W, each just decay at a rate of
-their own. So both are discounted Black-Scholes expectations. See `obstacle` for what rules this out.
+their own. So both are discounted Black-Scholes expectations. See `unsupported_feature` for what rules this out.
 """
 
 import math
 
 import numpy as np
 
-from pricing_core.base.jit import allocating, entry, inlined
-from pricing_core.base.lanes import WIDTH, Array
-from pricing_core.base.normal import chance_below, density
 from pricing_core.models.default import CASH_ONLY, CONVERSION_CHANCE, PREMIUM
 from pricing_core.models.links import follows_stock, hazard_factor
-from pricing_core.solvers.problem import CARRY, HAZARD, RATE, RECOVERY, VARIANCE, Problem, Solution, bond_floor_of
+from pricing_core.numerics.compiling import entry, inlined, kernel
+from pricing_core.numerics.lanes import WIDTH, Array
+from pricing_core.numerics.normal import norm_cdf, norm_pdf
+from pricing_core.rules.default import bond_part_kept, recovery_of
+from pricing_core.solvers import error_budget
+from pricing_core.solvers.error_budget import ErrorBudget
+from pricing_core.solvers.problem import CARRY, HAZARD, RATE, RECOVERY, VARIANCE, Problem, bond_floor_of, rights_on
+from pricing_core.solvers.solution import Size, Solution, solutions_from
+from pricing_core.solvers.spot_values import BOND_PART, CURVATURE, FIGURES, SLOPE, VALUE_TOMORROW, VALUES
 
-# A smooth curve is flat between dates a week apart, which can move the value of recovery by this much.
-_ERROR, _ERROR_WITH_CURVES = 1e-9, 2e-5
 
-
-def obstacle(problem: Problem) -> str | None:
+def unsupported_feature(problem: Problem) -> str | None:
     """What stops the closed form from being exact, if anything does."""
     # A window is open on its first date, so the rights before each date add nothing.
     if problem.on["convertible"][:-1].any():
@@ -40,33 +42,31 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def solve(problem: Problem) -> list[Solution]:
-    error = _ERROR if len(problem.rates) == 1 else _ERROR_WITH_CURVES
-    return [
-        Solution(values, slope, curvature, tomorrow, bond_part, error, floor)
-        for *values, slope, curvature, tomorrow, bond_part, floor in _solve(problem).tolist()
-    ]
+    allowance = error_budget.ROUNDING if len(problem.rates) == 1 else error_budget.FLAT_PIECES
+    spot_values, floor = _solve(problem, bond_floor_of(problem))
+    spots = len(spot_values)
+    return solutions_from(spot_values, [ErrorBudget(0.0, 0.0, allowance.of(1))] * spots, [floor] * spots, Size())
 
 
 @entry(release_gil=False)
-def _solve(problem: Problem) -> Array:
-    """A row a spot: the lanes' values, slope, curvature, tomorrow's value, bond part and bond floor."""
-    rows, floor = np.empty((len(problem.spots), WIDTH + 5)), _value_before(bond_floor_of(problem), 0, 0, 1.0)[0]
+def _solve(problem: Problem, floor: Problem) -> tuple[Array, float]:
+    spot_values = np.zeros((len(problem.spots), 2, WIDTH))
     for spot in range(len(problem.spots)):
-        row, stock = rows[spot], problem.spots[spot]
-        row[0], slope, curvature, row[WIDTH + 3] = _value_before(problem, 0, 0, stock)
+        values, figures, stock = spot_values[spot, VALUES], spot_values[spot, FIGURES], problem.spots[spot]
+        values[0], slope, curvature, figures[BOND_PART] = _value_before(problem, 0, 0, stock)
         for lane in range(1, WIDTH):
-            row[lane] = _value_before(problem, 0, lane, stock)[0]
-        row[WIDTH], row[WIDTH + 1] = slope / stock, curvature / stock**2
-        row[WIDTH + 2], row[WIDTH + 4] = _value_before(problem, problem.tomorrow, 0, stock)[0], floor
-    return rows
+            values[lane] = _value_before(problem, 0, lane, stock)[0]
+        figures[SLOPE], figures[CURVATURE] = slope / stock, curvature / stock**2
+        figures[VALUE_TOMORROW] = _value_before(problem, problem.tomorrow, 0, stock)[0]
+    return spot_values, _value_before(floor, 0, 0, 1.0)[0]
 
 
-@allocating
+@kernel
 def _value_before(problem: Problem, first: int, lane: int, stock: float) -> tuple[float, float, float, float]:
     """The value just before an event, its slope and curvature in multiples of `stock`, and the bond part."""
     events, rule, terms = problem.events, problem.default, problem.terms
     cash = variance = bond_decay = rest_decay = 0.0
-    riskless_discount, log_growth = 1.0, math.log(stock)
+    discount_to_maturity, log_growth = 1.0, math.log(stock)
     event, piece, time = len(events) - 1, len(problem.rates) - 1, events[-1]["time"]
     while True:
         if time == events[event]["time"]:
@@ -79,48 +79,46 @@ def _value_before(problem: Problem, first: int, lane: int, stock: float) -> tupl
             piece -= 1
         rates, earlier = problem.rates[piece], max(events[event]["time"], problem.rate_times[piece])
         length, time = time - earlier, earlier
-        rate, recovery = rates[RATE, lane], rates[RECOVERY, lane]
-        hazard = rates[HAZARD, lane] * hazard_factor(problem.link, 1.0, 0.0)
-        decay = rate + hazard * (1 - recovery * (rule.value + rule.bond_part))
+        rate, hazard = rates[RATE, lane], rates[HAZARD, lane] * hazard_factor(problem.link, 1.0, 0.0)
+        discount_to_maturity *= math.exp(-rate * length)
+        recovery = recovery_of(rule, rates[RECOVERY, lane], events[event + 1]["claim"], discount_to_maturity)
+        decay = rate + hazard * (1 - bond_part_kept(recovery))
         # Discounted par grows at the riskless rate as maturity nears, which cancels the discounting to default.
-        riskless_discount *= math.exp(-rate * length) if rule.par_is_discounted else 1.0
-        recovered = 100 * rule.par * recovery * hazard * riskless_discount
-        cash = cash * math.exp(-decay * length) + recovered * _annuity(
-            hazard if rule.par_is_discounted else decay, length
-        )
+        annuity = _annuity(hazard if rule.par_is_discounted else decay, length)
+        cash = cash * math.exp(-decay * length) + hazard * recovery.cash * annuity
         bond_decay += decay * length
-        rest_decay += (rate + hazard * (1 - recovery * rule.value - rule.equity_part)) * length
+        rest_decay += (rate + hazard * (1 - recovery.of_value)) * length
         log_growth += (rate - rates[CARRY, lane] + hazard * rule.stock_drop) * length
         variance += rates[VARIANCE, lane] * length
     bond_discount, rest_discount = math.exp(-bond_decay), math.exp(-rest_decay)
 
-    payment, last = terms.final_payment, problem.on[-1]
-    if terms.parity == 0 or not (last["convertible"] or rule.split == PREMIUM):
+    payment, last = terms.final_payment, rights_on(problem, len(events) - 1)
+    if terms.parity == 0 or not (last.convertible or rule.split == PREMIUM):
         value = cash + payment * bond_discount
         return value, 0.0, 0.0, value
-    parity = terms.parity * last["ratio"]
-    with_shares = terms.accrued_on_conversion * last["accrued"] if last["convertible"] else 0.0
+    parity, with_shares = last.parity, last.with_shares if last.convertible else 0.0
     deviation = max(math.sqrt(variance), 1e-12)
     d1 = (math.log(parity / max(payment - with_shares, 1e-300)) + log_growth) / deviation + deviation / 2
     d2 = d1 - deviation
-    # Each claim is its value, slope and curvature. Growth is netted with decay first: either alone can overflow.
-    certain = np.array((1.0, 0.0, 0.0))
-    low, high, peak = chance_below(-d1), chance_below(d1), density(d1) / deviation
-    unconverted = np.array((chance_below(-d2), -density(d2) / deviation, density(d2) * d1 / deviation**2))
-    shares_below = np.array((low, low - peak, peak * d2 / deviation))
-    shares_above = np.array((high, high + peak, -shares_below[2]))
+    # Each payoff is its value, slope and curvature. Growth is netted with decay first: either alone can overflow.
+    certain = 1.0, 0.0, 0.0
+    low, high, peak = norm_cdf(-d1), norm_cdf(d1), norm_pdf(d1) / deviation
+    unconverted = norm_cdf(-d2), -norm_pdf(d2) / deviation, norm_pdf(d2) * d1 / deviation**2
+    shares_below = low, low - peak, peak * d2 / deviation
+    shares_above = high, high + peak, -shares_below[2]
     rest_shares = parity * math.exp(min(log_growth - rest_decay, 700.0))
     bond_shares = parity * math.exp(min(log_growth - bond_decay, 700.0))
-    claim, bond_part = np.zeros(3), 0.0
+    value = slope = curvature = bond_part = 0.0
     for order in range(3):
         kept = unconverted[order] if rule.split in (CASH_ONLY, PREMIUM) else certain[order]
-        paid = unconverted[order] if last["convertible"] else certain[order]
+        paid = unconverted[order] if last.convertible else certain[order]
         given_up = shares_below[order] if rule.split == PREMIUM else 0.0
         bond = cash * certain[order] + bond_discount * payment * kept - bond_shares * given_up
         rest = rest_discount * (payment * (paid - kept) + with_shares * (certain[order] - paid))
-        claim[order] = bond + rest + rest_shares * (last["convertible"] * shares_above[order] + given_up)
+        total = bond + rest + rest_shares * (last.convertible * shares_above[order] + given_up)
+        value, slope, curvature = slope, curvature, total
         bond_part = bond_part if order else bond
-    return claim[0], claim[1], claim[2], bond_part
+    return value, slope, curvature, bond_part
 
 
 @inlined

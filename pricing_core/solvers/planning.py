@@ -1,11 +1,14 @@
 """What solvers work out about a problem before they step through it."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.lanes import Array
+from pricing_core.contract.conditional_rights import NONE
 from pricing_core.contract.path_terms import PathArrays
-from pricing_core.solvers.problem import CARRY, Problem
+from pricing_core.numerics.lanes import Array
+from pricing_core.solvers.problem import CARRY, VARIANCE, Problem
 
 
 def integral(problem: Problem, rates: Array, times: Array) -> Array:
@@ -32,6 +35,16 @@ def converting_early_may_pay(problem: Problem) -> bool:
         or problem.terms.accrued_on_conversion
         or (np.diff(problem.on["ratio"]) < 0).any()
     )
+
+
+def has_table_without_trigger(path: PathArrays) -> bool:
+    """Whether some call pays extra shares from a table, and can be made at any stock price."""
+    rights = path.rights.records
+    return bool(((rights["table"] != NONE) & (rights["trigger"] == NONE)).any())
+
+
+def mean_volatility(problem: Problem) -> float:
+    return math.sqrt(problem.rates[:, VARIANCE, 0].mean())
 
 
 def opens_after_condition(problem: Problem, path: PathArrays) -> bool:

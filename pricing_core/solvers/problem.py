@@ -1,14 +1,19 @@
-"""What every solver takes and gives. Values are dirty points, and the stock is a multiple of today's price."""
+"""What every solver takes. Values are dirty points, and the stock is a multiple of today's price."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.jit import inlined, shared
-from pricing_core.base.lanes import WIDTH, Array, Lanes, load, store
 from pricing_core.models.default import DefaultRule
-from pricing_core.models.links import HazardLink
+from pricing_core.models.links import HazardLink, zero_is_default
+from pricing_core.numerics.compiling import inlined, kernel, shared
+from pricing_core.numerics.interpolation import cell_of
+from pricing_core.numerics.lanes import WIDTH, Array, Lanes, Numeric, load, store
+from pricing_core.rules.default import Recovery, recovery_of
+from pricing_core.rules.dividends import Dividend
+from pricing_core.rules.rights import Rights, Terms, rights_of
+from pricing_core.rules.triggers import trigger_stock
 
 # Each piece of `Problem.rates` is an array of lanes with these rows.
 RATE, HAZARD, VARIANCE, CARRY, RECOVERY = range(5)
@@ -30,14 +35,6 @@ class Smiles(NamedTuple):
 
 
 NO_SMILES = Smiles(np.empty(0), np.zeros(1, np.int64), np.empty(0), np.empty((0, WIDTH)))
-
-
-class Terms(NamedTuple):
-    parity: float  # today's; zero for a straight bond
-    spot: float
-    final_payment: float
-    accrued_on_conversion: float  # the share of accrued that a converting holder gets: 0 or 1
-    call_delay: float
 
 
 class Problem(NamedTuple):
@@ -69,44 +66,55 @@ class History(NamedTuple):
 NO_HISTORY = History((), (), False, 0.0, ())
 
 
-class Solution(NamedTuple):
-    """At one spot. All but `values` are of lane 0. Derivatives are by the stock."""
-
-    values: list[float]
-    slope: float
-    curvature: float
-    value_tomorrow: float  # at the same stock price, before that day's coupon and dividend
-    bond_part: float
-    error: float
-    bond_floor: float
-    nodes: int = 0  # each size is zero where the method has no such thing
-    steps: int = 0
-    states: int = 0
-    rate_nodes: int = 0
-    paths: int = 0
-    outcomes: Array | None = None  # the price on each simulated path of rates
-    standard_error: float = 0.0
-
-
-@shared
 def bond_floor_of(problem: Problem) -> Problem:
     """The same bond with its puts, but without conversion or calls."""
-    before, on = problem.before.copy(), problem.on.copy()
-    for event in range(len(on)):
-        before[event]["convertible"] = on[event]["convertible"] = 0.0
-        before[event]["call"] = on[event]["call"] = np.inf
-    terms = Terms(0.0, problem.terms.spot, problem.terms.final_payment, 0.0, 1.0)
-    events, _, _, tomorrow, rate_times, rates, smiles, spots, _, default, link = problem
+    events, before, on, tomorrow, rate_times, rates, smiles, spots, terms, default, link = problem
+    before, on, terms = before.copy(), on.copy(), Terms(0.0, terms.spot, terms.final_payment, 0.0, 1.0)
+    before["convertible"] = on["convertible"] = 0.0
+    before["call"] = on["call"] = np.inf
     return Problem(events, before, on, tomorrow, rate_times, rates, smiles, spots, terms, default, link)
 
 
+@shared
+def rights_on(problem: Problem, event: Numeric) -> Rights:
+    """What is open on an event's date, once its coupon and dividend are gone."""
+    return rights_of(problem.terms, problem.on[event], problem.on[event]["accrued"], 0.0)
+
+
+@shared
+def rights_during(problem: Problem, event: Numeric, time: Numeric) -> Rights:
+    """The windows that are open between an event and the one before it."""
+    start, end = problem.events[event - 1]["time"], problem.events[event]["time"]
+    first, last = problem.on[event - 1]["accrued"], problem.before[event]["accrued"]
+    share = (time - start) / (end - start)
+    return rights_of(problem.terms, problem.before[event], first + (last - first) * share, 1 - share)
+
+
+def trigger_stocks(problem: Problem, triggers: Numeric, rights: Numeric) -> Numeric:
+    """The stock that each trigger tests, under these records of a timeline's rights."""
+    return trigger_stock(triggers, rights["notional"], problem.terms.parity * rights["ratio"], 1 / problem.terms.spot)
+
+
+@shared
+def dividend_at(problem: Problem, event: int) -> Dividend:
+    dated = problem.events[event]
+    rates = problem.rates[cell_of(problem.rate_times, len(problem.rates), dated["time"])]
+    loses_value = rates[HAZARD, 0] > 0 and problem.default.value * rates[RECOVERY, 0] < 1
+    can_ruin = zero_is_default(problem.link) and loses_value
+    return Dividend(dated["stock_kept"], dated["cash_dividend"] / problem.terms.spot, can_ruin)
+
+
 @inlined
+def recovery_in(problem: Problem, event: int, rates: Array, discount_to_maturity: Lanes) -> Recovery:
+    """In the period that ends at an event."""
+    return recovery_of(problem.default, load(rates, RECOVERY), problem.events[event]["claim"], discount_to_maturity)
+
+
+@kernel
 def mean_rates(problem: Problem, start: float, end: float, means: Array) -> None:
     """Fills `means` with each row's mean between two times. Using these a step keeps a scheme second order."""
-    times, piece, stop = problem.rate_times, 0, len(problem.rates)
-    while stop - piece > 1:
-        middle = (piece + stop) // 2
-        piece, stop = (middle, stop) if times[middle] <= start else (piece, middle)
+    times = problem.rate_times
+    piece = max(cell_of(times, len(problem.rates), start), 0)
     for row in range(RATE_ROWS):
         store(means, row, load(problem.rates[piece], row))
     while piece + 1 < len(problem.rates) and times[piece + 1] < end:

@@ -7,19 +7,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from pricing_core.assembly.layered_task import task_of
-from pricing_core.assembly.setting import Setting, problem_of, setting_of
-from pricing_core.base.lanes import Array
+from pricing_core.assembly.augmentation import augmentation_for
+from pricing_core.assembly.context import PricingContext, context_of, problem_of
+from pricing_core.base.budget import check_time
 from pricing_core.base.schema import Output, refuse
-from pricing_core.engines.obstacles import fitted_without_short_rate, pde_obstacles
+from pricing_core.contract.path_terms import BY_RATIO
+from pricing_core.contract.timeline import PAR
+from pricing_core.engines.unsupported import fitted_without_short_rate, unsupported_by_pde
 from pricing_core.market.rate_grid import every
-from pricing_core.solvers.layered.lines import lines_of, shifted
-from pricing_core.solvers.layered.mesh import layout_of, mesh_of
-from pricing_core.solvers.layered.once import solve_on
-from pricing_core.solvers.layered.sheet import POSITION
-from pricing_core.solvers.layered.work import is_affordable
-from pricing_core.solvers.pde.refine import solve_once
-from pricing_core.solvers.problem import CARRY, RATE, Problem
+from pricing_core.numerics.lanes import Array
+from pricing_core.rules.dividends import ex_dividend, is_paid, protected
+from pricing_core.rules.rights import Rights, shares_value
+from pricing_core.solvers.pde import augmented, moving_grid
+from pricing_core.solvers.problem import CARRY, Problem, dividend_at, rights_during, rights_on, trigger_stocks
 
 _DATES = 50
 _LOWEST_PARITY, _HIGHEST_PARITY = 5.0, 1000.0
@@ -46,7 +46,7 @@ class Boundary(Output):
     put: float | None = Field(description="In the stock's currency: the highest at which the holder puts.")
 
 
-class _Held(NamedTuple):
+class _AtEvent(NamedTuple):
     """By stock: the value just after an event, and what a call and a put pay on it and just before it."""
 
     stocks: Array
@@ -55,130 +55,115 @@ class _Held(NamedTuple):
     puts: tuple[Array, Array]
 
 
-def exercise_boundaries(setting: Setting) -> tuple[Boundary, ...]:
+def exercise_boundaries(context: PricingContext) -> tuple[Boundary, ...]:
     """From one solve on a wide mesh, to about half a percent of the stock price, or one percent with clauses."""
-    today, maturity = setting.timeline.dates[0], setting.timeline.dates[-1]
+    today, maturity = context.timeline.dates[0], context.timeline.dates[-1]
     marks = every(max((maturity - today).days // _DATES, 1), today, maturity)
-    setting = setting_of(setting.bond, setting.state, setting.model, (), marks)
-    problem, _ = problem_of(setting, {})
-    for _, what in pde_obstacles(setting, problem):
+    context = context_of(context.bond, context.state, context.model, (), marks)
+    problem, _ = problem_of(context, {})
+    for _, what in unsupported_by_pde(context, problem):
         refuse(("boundaries",), f"They come from the PDE, which cannot price {what}.")
-    for _, what in fitted_without_short_rate(setting) if setting.model.short_rate else ():
+    for _, what in fitted_without_short_rate(context) if context.model.short_rate else ():
         refuse(("boundaries",), f"They come from the PDE, which cannot price {what} under a short rate.")
-    parity = problem.terms.parity or 100.0
+    parity = problem.terms.parity or PAR
     problem = problem._replace(spots=np.array([_LOWEST_PARITY, _HIGHEST_PARITY]) / parity)
     problem.rates[:, CARRY] -= _TIE_BREAK
     return tuple(
         boundary
-        for index, rate, held in (_layered if setting.needs_layers else _plain)(setting, problem)
-        for boundary in _around_event(setting, problem, index, rate, held)
+        for index, rate, continuation in (_augmented if context.needs_augmenting else _plain)(context, problem)
+        for boundary in _around_event(context, problem, index, rate, continuation)
     )
 
 
-def _plain(setting: Setting, problem: Problem) -> Iterator[tuple[int, float | None, _Held]]:
+def _plain(context: PricingContext, problem: Problem) -> Iterator[tuple[int, float | None, _AtEvent]]:
     nodes, high = min(_NODES, _MOST_RECORDED // len(problem.events)), problem.spots[-1]
-    trace = np.empty((len(problem.events), 2, nodes))
-    solve_once(problem, nodes, max(_STEPS, 2 * len(problem.events)), trace)
-    for index, (stocks, held) in enumerate(trace):
+    trace = moving_grid.continuation_values(problem, nodes, max(_STEPS, 2 * len(problem.events)))
+    for index, (stocks, continuation) in enumerate(trace):
         # A grid that ends at the call level is carried on by the straight line that the value is there.
         if stocks[-1] < high:
-            slope = (held[-1] - held[-2]) / (stocks[-1] - stocks[-2])
+            slope = (continuation[-1] - continuation[-2]) / (stocks[-1] - stocks[-2])
             more = np.geomspace(stocks[-1], high, 200)[1:]
-            stocks, held = (
+            stocks, continuation = (
                 np.concatenate([stocks, more]),
-                np.concatenate([held, held[-1] + slope * (more - stocks[-1])]),
+                np.concatenate([continuation, continuation[-1] + slope * (more - stocks[-1])]),
             )
-        on, before = (
-            (
-                np.maximum(each["call"] * problem.terms.call_delay + each["accrued"], _shares(problem, each, stocks)),
-                each["put"] + each["accrued"] + 0 * stocks,
-            )
-            for each in (problem.on[index], problem.before[index])
+        on, before = _rights_about(problem, index)
+        calls = np.maximum(on.call, shares_value(on, stocks)), np.maximum(before.call, shares_value(before, stocks))
+        yield (
+            index,
+            None,
+            _AtEvent(stocks, continuation, calls, (np.full(len(stocks), on.put), np.full(len(stocks), before.put))),
         )
-        yield index, None, _Held(stocks, held, (on[0], before[0]), (on[1], before[1]))
 
 
-def _layered(setting: Setting, problem: Problem) -> Iterator[tuple[int, float | None, _Held]]:
-    """With every trigger taken as met, and the ratio as scheduled."""
-    task = task_of(setting, problem)
-    problem = shifted(problem, task.economy)
-    layout = layout_of(
-        problem._replace(spots=np.array([0.5, 2.0]) * 100 / (problem.terms.parity or 100)),
-        task.path,
-        task.plan,
-        task.economy,
-    )
-    layout = layout._replace(
-        low=min(layout.low, np.log(problem.spots[0])), high=max(layout.high, np.log(problem.spots[-1]))
-    )
-    meshes = (
-        mesh_of(layout, problem, task.economy, each) for each in (2.0 if len(task.path.triggers) else 4.0, 1.5, 1.0)
-    )
-    lines = lines_of(problem, task.economy, 1.0)
-    if not (mesh := next((each for each in meshes if is_affordable(problem, task, each._replace(lines=lines))), None)):
+def _augmented(context: PricingContext, problem: Problem) -> Iterator[tuple[int, float | None, _AtEvent]]:
+    added = augmentation_for(context, problem)
+    if not (trace := added and augmented.traced(problem, added)):
         refuse(("boundaries",), "This bond has too many states for them.")
-    positions = lines.table[POSITION]
-    trace = np.empty((len(problem.events), len(positions), 5, len(mesh.stocks)))
-    solve_on(problem, task, mesh._replace(lines=lines), trace)
-    shifts = problem.rates[np.searchsorted(problem.rate_times[1:-1], problem.events["time"]), RATE, 0]
-    for index, by_line in enumerate(trace):
-        for line in range(2, len(positions) - 2) if task.economy.process else (0,):
-            rate, (held, call, put, call_before, put_before) = float(shifts[index] + positions[line]), by_line[line]
-            yield (
-                index,
-                rate if task.economy.process else None,
-                _Held(mesh.stocks, held, (call, call_before), (put, put_before)),
-            )
+    for index, (rates, by_line) in enumerate(zip(trace.short_rates.tolist(), trace.figures, strict=True)):
+        for line in range(2, len(rates) - 2) if context.model.short_rate else (0,):
+            continuation, call, put, call_before, put_before = by_line[line]
+            rate = rates[line] if context.model.short_rate else None
+            yield index, rate, _AtEvent(trace.stocks, continuation, (call, call_before), (put, put_before))
+
+
+def _rights_about(problem: Problem, event: int) -> tuple[Rights, Rights]:
+    """On an event, and just before it."""
+    on = rights_on(problem, event)
+    return on, rights_during(problem, event, problem.events[event]["time"]) if event else on
 
 
 def _around_event(
-    setting: Setting, problem: Problem, index: int, rate: float | None, held: _Held
+    context: PricingContext, problem: Problem, index: int, rate: float | None, continuation: _AtEvent
 ) -> Iterator[Boundary]:
-    event, where = problem.events[index], {"date": setting.timeline.dates[index], "short_rate": rate}
-    on, before = (_trigger_prices(setting, problem, max(2 * index - side, 0)) for side in range(2))
+    check_time()
+    (rights, rights_before), dividend = _rights_about(problem, index), dividend_at(problem, index)
+    coupon, where = problem.events[index]["coupon"], {"date": context.timeline.dates[index], "short_rate": rate}
+    on, before = (_trigger_prices(context, problem, max(2 * index - side, 0)) for side in range(2))
     # A trigger's price is often the boundary itself, so it gets a node.
-    stocks = np.union1d(held.stocks, [each for each in (*on, *before) if 0 < each < np.inf])
+    stocks = np.union1d(continuation.stocks, [each for each in (*on, *before) if 0 < each < np.inf])
     value, call, call_before, put, put_before = (
-        np.interp(stocks, held.stocks, each) if np.isfinite(each[0]) else np.full(len(stocks), each[0])
-        for each in (held.value, *held.calls, *held.puts)
+        np.interp(stocks, continuation.stocks, each) if np.isfinite(each[0]) else np.full(len(stocks), each[0])
+        for each in (continuation.value, *continuation.calls, *continuation.puts)
     )
-    used, found = _exercise(problem, problem.on[index], stocks, value, call, put, on)
-    if event["coupon"] or event["cash_dividend"] or event["stock_kept"] < 1:
-        fallen = stocks * event["stock_kept"] - event["cash_dividend"] / problem.terms.spot
-        if setting.path and setting.path.arrays.protection:
-            fallen = np.maximum(fallen, stocks - setting.path.arrays.threshold / problem.terms.spot)
-        paid = np.interp(fallen, stocks, used) + event["coupon"]
-        _, earlier = _exercise(problem, problem.before[index], stocks, paid, call_before, put_before, before)
+    used, found = _exercise(problem, rights, stocks, value, call, put, on)
+    if coupon or is_paid(dividend):
+        fallen = ex_dividend(dividend, stocks)
+        if context.path and context.path.arrays.protection:  # in cash it is worth about the same as in shares
+            fallen = protected(BY_RATIO, context.path.arrays.threshold / problem.terms.spot, stocks, fallen).stock
+        paid = np.interp(fallen, stocks, used) + coupon
+        _, earlier = _exercise(problem, rights_before, stocks, paid, call_before, put_before, before)
         yield Boundary.model_validate(where | {"moment": "before"} | earlier)
     yield Boundary.model_validate(where | {"moment": "after"} | found)
 
 
-def _trigger_prices(setting: Setting, problem: Problem, slot: int) -> tuple[float, float]:
+def _trigger_prices(context: PricingContext, problem: Problem, slot: int) -> tuple[float, float]:
     """The lowest stock at which a call can be used, and the highest for a put."""
-    if setting.path is None:
+    if context.path is None:
         return 0.0, np.inf
-    offers, triggers, terms = setting.path.arrays.offers, setting.path.arrays.triggers, problem.terms
+    conditional, triggers = context.path.arrays.rights, context.path.arrays.triggers
     rights = (problem.before if slot % 2 else problem.on)[(slot + 1) // 2]
-    records = offers.records[offers.starts[slot] : offers.starts[slot + 1]]
-    prices = triggers["price"] / terms.spot + triggers["level"] / ((terms.parity or 1.0) * rights["ratio"])
+    records = conditional.records[conditional.starts[slot] : conditional.starts[slot + 1]]
+    prices = trigger_stocks(problem, triggers, rights) if len(triggers) else triggers["price"]
     calls, puts = (records["trigger"][records["is_put"] == is_put] for is_put in (False, True))
     lowest = prices[calls].min() if len(calls) and calls.min() >= 0 and np.isinf(rights["call"]) else 0.0
     return lowest, prices[puts].max() if len(puts) and puts.min() >= 0 and np.isinf(rights["put"]) else np.inf
 
 
-def _shares(problem: Problem, rights: np.void, stocks: Array) -> Array:
-    terms = problem.terms
-    return np.asarray(terms.parity * rights["ratio"] * stocks + terms.accrued_on_conversion * rights["accrued"])
-
-
 def _exercise(
-    problem: Problem, rights: np.void, stocks: Array, held: Array, cap: Array, put: Array, reach: tuple[float, float]
+    problem: Problem,
+    rights: Rights,
+    stocks: Array,
+    continuation: Array,
+    cap: Array,
+    put: Array,
+    reach: tuple[float, float],
 ) -> tuple[Array, dict[str, float | None]]:
     """The value once the rights are used, and where each starts to be."""
-    shares, cash = _shares(problem, rights, stocks), cap[0]  # at the lowest stock a called holder takes cash
+    shares, cash = shares_value(rights, stocks), cap[0]  # at the lowest stock a called holder takes cash
     cap, put = np.where(stocks < reach[0], np.inf, cap), np.where(stocks > reach[1], -np.inf, put)
-    converted = shares if rights["convertible"] else np.full(len(stocks), -np.inf)
-    called, inside = np.minimum(held, cap), (problem.spots[0] <= stocks) & (stocks <= problem.spots[-1])
+    converted = shares if rights.convertible else np.full(len(stocks), -np.inf)
+    called, inside = np.minimum(continuation, cap), (problem.spots[0] <= stocks) & (stocks <= problem.spots[-1])
 
     def edge(gains: Array, direction: int) -> float | None:
         """The first stock price, going up or down, at which a right gains. Between nodes the gain is linear."""
@@ -190,10 +175,10 @@ def _exercise(
             return float(prices[first] * problem.terms.spot)
         return float(np.interp(0.0, gains[first - 1 : first + 1], prices[first - 1 : first + 1]) * problem.terms.spot)
 
-    forced = np.minimum(held - cap, shares - np.maximum(cash, put))
+    forced = np.minimum(continuation - cap, shares - np.maximum(cash, put))
     found = {
         "conversion": edge(np.maximum(converted - np.maximum(called, put), forced), 1),
-        "call": edge(held - cap, 1),
+        "call": edge(continuation - cap, 1),
         "put": edge(put - np.maximum(called, converted), -1),
     }
     return np.maximum(np.maximum(called, put), converted), found

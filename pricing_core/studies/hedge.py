@@ -11,19 +11,19 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from pricing_core.assembly.setting import Setting, problem_of
-from pricing_core.base.lanes import Array
+from pricing_core.assembly.context import PricingContext, problem_of
 from pricing_core.base.schema import NO_EFFECT, Caution, FieldMessage, Output, as_messages, refuse
 from pricing_core.base.units import Fraction, whole
 from pricing_core.cautions.method import about_method
 from pricing_core.engines.choice import engine_for
-from pricing_core.engines.monte_carlo import simulation_of
+from pricing_core.engines.monte_carlo import simulation_inputs
 from pricing_core.models.choices import Model, filled_in
 from pricing_core.models.default import default_rule
+from pricing_core.numerics.lanes import Array
 from pricing_core.pricing import set_up
 from pricing_core.request import DEFAULT_GREEKS, PriceRequest
 from pricing_core.result import CurvesUsed, MethodUsed
-from pricing_core.solvers.monte_carlo.hedging import MAX_HEDGED_PATHS, Hedge, Outcomes, hedge_outcomes
+from pricing_core.solvers.monte_carlo import MAX_HEDGED_PATHS, Hedge, Outcomes, hedge_outcomes, simulation_of
 
 HEDGE_TOLERANCE = 0.02
 _PERCENTILES = (0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100)
@@ -103,11 +103,13 @@ class HedgeResult(Output):
 
 def simulate_hedge(request: HedgeRequest) -> HedgeResult:
     """The hedge is held until the bond is called, put, converted, redeemed or defaults."""
-    setting, notes = set_up(request)
-    problem, cautions = problem_of(setting, {})
-    method, conversion, actual = request.method, request.bond.conversion, _actual_default(request, setting)
-    engine_for(setting, problem, method.model_copy(update={"name": "monte_carlo"}))  # refuses what a price would
-    simulation = simulation_of(setting, problem, method, (), 1 / request.rebalances_a_year)
+    context, notes = set_up(request)
+    problem, cautions = problem_of(context, {})
+    method, conversion, actual = request.method, request.bond.conversion, _actual_default(request, context)
+    engine_for(context, problem, method.model_copy(update={"name": "monte_carlo"}))  # refuses what a price would
+    simulation = simulation_of(
+        problem, simulation_inputs(context, problem, method.seed), method, (), 1 / request.rebalances_a_year
+    )
     tolerance = method.tolerance or HEDGE_TOLERANCE
     rule = default_rule(actual, conversion is not None and conversion.mandatory is not None)
     made_up = rule.stock_drop if request.stock_drift == "risk_neutral" else 0.0
@@ -122,7 +124,7 @@ def simulate_hedge(request: HedgeRequest) -> HedgeResult:
         nodes=None,
         steps=steps,
         paths=paths,
-        seed=simulation.task.seed,
+        seed=simulation.inputs.seed,
         standard_error=max(found.standard_errors),
     )
     notes += (
@@ -144,16 +146,16 @@ def simulate_hedge(request: HedgeRequest) -> HedgeResult:
         default_probability=found.default_probability,
         outcomes=_spread(found.outcome),
         outcomes_without_default=_spread(found.without_default),
-        model=setting.model,
+        model=context.model,
         actual_default=actual,
         method=used,
-        curves=setting.state.curves,
+        curves=context.state.curves,
         warnings=as_messages(notes),
     )
 
 
-def _actual_default(request: HedgeRequest, setting: Setting) -> Model:
-    conversion, model = request.bond.conversion, setting.model
+def _actual_default(request: HedgeRequest, context: PricingContext) -> Model:
+    conversion, model = request.bond.conversion, context.model
     if model.name in _SILENT_ON_DEFAULT:
         own = Model(stock_drop=request.model.stock_drop, call_delay=model.call_delay, short_rate=model.short_rate)
         model = filled_in(own, conversion is not None and conversion.exchangeable)

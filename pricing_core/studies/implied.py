@@ -10,7 +10,7 @@ from typing import Annotated, Literal, NoReturn
 from pydantic import BaseModel, Field, ValidationError
 
 from pricing_core.assembly.bumps import Bump, tiny_shifts, wide_shifts
-from pricing_core.assembly.setting import growth_until, problem_of, setting_for
+from pricing_core.assembly.context import context_for, growth_until, problem_of
 from pricing_core.base.schema import Caution, as_messages, field_errors, refuse
 from pricing_core.base.units import MAX_HAZARD, Number
 from pricing_core.engines.choice import engine_for
@@ -142,23 +142,23 @@ class _Search:
     def _rough(self, value: float, is_fine: bool = False) -> Trial | None:
         (shifts,) = tiny_shifts([Bump("vega" if self._unknown == "volatility" else "credit")])
         try:
-            setting = setting_for(
+            context = context_for(
                 BaseModel.model_copy(self._request, update={"market": self._market_at(value), "greeks": (self._greek,)})
             )
-            problem, _ = problem_of(setting, shifts)
-            engine = engine_for(setting, problem, self._request.method)
-            if engine.name == "monte_carlo":
-                shifts = wide_shifts(list(shifts), setting.state, setting.grid)[0]
-                problem, _ = problem_of(setting, shifts)
-            dirty, bumped, *_ = engine.sketch(problem, is_fine)
+            problem, _ = problem_of(context, shifts)
+            engine = engine_for(context, problem, self._request.method)
+            if engine.is_noisy:
+                shifts = wide_shifts(list(shifts), context.state, context.grid)[0]
+                problem, _ = problem_of(context, shifts)
+            dirty, bumped, *_ = engine.coarse_solve(problem, is_fine)
         except ValidationError as refusal:
             self._refusal = self._refusal or refusal  # at some spreads the option quotes cannot be met
             return None
         self._tolerance = engine.tolerance / (2 if self._request.method.tolerance or engine.tolerance < 0.01 else 10)
         clean = (
-            dirty * growth_until(problem, setting.timeline.settlement_time)[0] - bond_figures(setting.timeline).accrued
+            dirty * growth_until(problem, context.timeline.settlement_time)[0] - bond_figures(context.timeline).accrued
         )
-        slope = (bumped - dirty) / sum(shifts.values()) / (1.0 if self._unknown == "volatility" else setting.state.loss)
+        slope = (bumped - dirty) / sum(shifts.values()) / (1.0 if self._unknown == "volatility" else context.state.loss)
         return Trial(value, clean - self._request.clean_price, slope)
 
     def _accurate_enough(self, value: float) -> Trial | None:

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from pricing_core.assembly.context import PricingContext, context_of
 from pricing_core.assembly.market_state import MarketState
-from pricing_core.assembly.setting import Setting, setting_of
 from pricing_core.base.schema import Caution, FieldMessage, Input, Output, as_messages, blamed_on, refuse
 from pricing_core.base.units import MAX_HAZARD, Flag, Number, Rate, decimal, whole
 from pricing_core.cautions.method import about_method
@@ -110,11 +110,11 @@ def scenarios(request: ScenarioRequest) -> ScenarioResult:
     for days, rate, spread, volatility in product(moves.days, moves.rate, moves.spread, moves.volatility):
         is_moved = any((days, rate, spread, volatility))
         with blamed_on(*["moves"] * is_moved):
-            setting = _moved(base, volatility, spread, rate, days)._replace(spots=spots)
-            valuation = value(setting, request.method, request.greeks)
-        market, notes = setting.state.market, notes + valuation.cautions
+            context = _moved(base, volatility, spread, rate, days)._replace(spots=spots)
+            valuation = value(context, request.method, request.greeks)
+        market, notes = context.state.market, notes + valuation.cautions
         for spot, place in zip(moves.spot, places.tolist(), strict=True):
-            price, analytics, greeks = measures_at(place, setting, valuation, request.greeks)
+            price, analytics, greeks = measures_at(place, context, valuation, request.greeks)
             move = Move(spot=spot, volatility=volatility, spread=spread, rate=rate, days=days)
             where = {"spot": market.spot * (1 + spot), "valuation_date": market.valuation_date}
             found.append(
@@ -138,7 +138,9 @@ def _distinct(notes: list[Caution]) -> Iterable[Caution]:
     return {(field, re.sub(r"[-\d.,]+", "", message)): (field, message) for field, message in notes}.values()
 
 
-def _moved(base: Setting, volatility: float = 0, spread: float = 0, rate: float = 0, days: int = 0) -> Setting:
+def _moved(
+    base: PricingContext, volatility: float = 0, spread: float = 0, rate: float = 0, days: int = 0
+) -> PricingContext:
     state, market = base.state, base.state.market
     today = market.valuation_date + datetime.timedelta(days)
     if today >= base.bond.maturity_date:
@@ -168,7 +170,7 @@ def _moved(base: Setting, volatility: float = 0, spread: float = 0, rate: float 
         rate_moved=rate,
         years_moved=years_between(market.valuation_date, today, market.day_count),
     )
-    return setting_of(base.bond, state, base.model, base.greeks)
+    return context_of(base.bond, state, base.model, base.greeks)
 
 
 def _moved_hazard(state: MarketState, spread: float) -> float | Shape:
@@ -185,7 +187,7 @@ def _raised(curve: float | Shape, rate: float) -> float | Shape:
     return curve + rate if isinstance(curve, float) else curve.shifted(rate) if rate else curve
 
 
-def _about_moves(request: ScenarioRequest, base: Setting) -> Iterator[Caution]:
+def _about_moves(request: ScenarioRequest, base: PricingContext) -> Iterator[Caution]:
     path = base.path.arrays if base.path else None
     if path and any(request.moves.days) and (path.moments["is_close"].any() or path.protection == BY_RATIO):
         yield "moves.days", "Nothing happens in those days: past closes, `already_met` and the ratio stay as they are."

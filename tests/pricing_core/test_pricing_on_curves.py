@@ -28,6 +28,7 @@ def with_zeros(curve, moved, by):
 def test_the_curves_shape_moves_the_price_as_a_fine_grid_solver_has_it():
     result = priced(SEASONED, market__yield_curve=ZEROS, bond__coupon__day_count="ACT/ACT")
     assert result.price.dirty == pytest.approx(113.12674, abs=result.price.error)
+    assert result.price.error <= 0.001
 
 
 def test_flat_curves_are_flat_rates():
@@ -51,6 +52,7 @@ def test_curves_are_read_by_date_on_any_clock(interpolation, clock, method):
     settled, paid = rates.at([result.settlement_date, date(2029, 5, 31)])
     expected = 100 * paid.discount_factor / settled.discount_factor * hazards.at([paid.date])[0].survival
     assert result.price.dirty == pytest.approx(expected, abs=1e-9 if method == "closed_form" else result.price.error)
+    assert result.price.error <= 0.001
 
 
 def test_the_pde_and_the_closed_form_agree_on_curves():
@@ -58,6 +60,7 @@ def test_the_pde_and_the_closed_form_agree_on_curves():
     for model in ({"recovery_of": "discounted_par"}, {"name": "tsiveriotis_fernandes"}):
         exact, pde = (priced(bond, model=model, method__name=name) for name in ("closed_form", "pde"))
         assert pde.price.dirty == pytest.approx(exact.price.dirty, abs=pde.price.error)
+        assert pde.price.error <= 0.001
         assert pde.greeks.model_dump() == pytest.approx(exact.greeks.model_dump(), rel=2e-3)
 
 
@@ -70,7 +73,7 @@ def test_the_error_estimate_holds_on_random_curves():
         request = vary(random_request(seed), model={}, greeks=[], market__credit__spread=ABSENT)
         request = vary(request, market__yield_curve={"quotes": rates}, market__credit__curve={"quotes": hazards})
         price = priced(request).price
-        held.append(abs(price.dirty - dirty(request, method__tolerance=5e-5)) <= price.error)
+        held.append(abs(price.dirty - dirty(request, method__tolerance=5e-5)) <= price.error <= 0.001)
     assert np.mean(held) >= 0.95
 
 

@@ -20,6 +20,7 @@ coherent_bond = any_bond.map(lambda request: vary(request, model={}))
 
 def assert_at_most(lower, higher):
     assert lower.price.dirty <= higher.price.dirty + lower.price.error + higher.price.error
+    assert lower.price.error + higher.price.error < 0.01
 
 
 @seeded
@@ -65,6 +66,7 @@ def test_points_do_not_depend_on_the_units_of_face_or_stock(request, exponent):
         request, bond__face_value=1000 * scale, market__spot=scale * market["spot"], market__dividends=dividends
     )
     assert scaled.price.dirty == pytest.approx(priced(request).price.dirty, abs=scaled.price.error)
+    assert scaled.price.error < 0.01
 
 
 @settings(seeded, max_examples=150)

@@ -28,7 +28,7 @@ def test_quantlib_stays_behind_one_module():
 
 # Each may import only those before it.
 LAYERS = (
-    *("base", "contract", "market", "models", "solvers", "calibration", "request", "result"),
+    *("base", "numerics", "contract", "market", "models", "rules", "solvers", "calibration", "request", "result"),
     *("assembly", "cautions", "measures", "engines", "valuation", "pricing", "studies", "__init__"),
 )
 
@@ -39,6 +39,19 @@ def test_the_librarys_layers_import_only_downwards():
         for name in imports_of(source):
             if name.split(".")[0] == "pricing_core":
                 assert LAYERS.index([*name.split("."), "__init__"][1]) <= own, f"{source} imports {name}"
+
+
+SOLVERS = ("pde.moving_grid", "pde.augmented", "pde.reference_schemes", "tree", "monte_carlo")
+
+
+def test_nothing_outside_a_solver_imports_its_insides():
+    for source in (path for folder in ("app", "benchmarks", "pricing_core") for path in (ROOT / folder).rglob("*.py")):
+        # The reference schemes are other time steps on the augmented grid, and so are part of that solver.
+        own = ".".join(source.relative_to(ROOT).parts)
+        places = own, own.replace("reference_schemes", "augmented")
+        for inside in (f"pricing_core.solvers.{solver}." for solver in SOLVERS):
+            if not any(place.startswith(inside) for place in places):
+                assert [name for name in imports_of(source) if name.startswith(inside)] == [], source
 
 
 def test_no_modules_import_each_other_in_a_cycle():

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.jit import inlined, kernel, shared
-from pricing_core.contract.offers import NONE
+from pricing_core.contract.conditional_rights import NONE
 from pricing_core.contract.path_terms import BY_RATIO, DAILY, KNOCK_IN, QUARTERLY, RESET
+from pricing_core.numerics.compiling import inlined, kernel, shared
+from pricing_core.rules.triggers import close_counts, is_met, multiple_after_reset, trigger_stock
 from pricing_core.solvers.monte_carlo.draws import RESET_DRAW, uniform
 from pricing_core.solvers.monte_carlo.records import (
     AVERAGE_GAP,
@@ -88,23 +89,24 @@ def _count(world: World, node: np.void, index: int, block: Block, count: int) ->
     trigger = world.path.triggers[index]
     use, days, size = trigger["use"], trigger["days"], trigger["window"]
     has_effect = node["ends_quarter"] if use == QUARTERLY else node["moment"] >= trigger["opens"]
-    # Read once: the compiler cannot tell that writing to a path leaves these as they are.
-    level, price, is_below, parity = trigger["level"], trigger["price"], trigger["is_below"], node["parity"]
+    # In units of the stock times its multiple, a level stands still and a price moves with the ratio and the currency.
+    at_level = trigger_stock(trigger, node["notional"], node["parity"], 0.0)
+    at_price = trigger_stock(trigger, 0.0, 1.0, 1 / world.terms.spot)
     feature, needs_last, per_close = min(use, CONVERSION_DAYS), trigger["includes_last_day"], 1 / size
     for place in range(count):
         path = block.paths[place]
-        if level:
-            is_above = parity * path["stock"] * path["multiple"] >= level
-        else:
-            is_above = path["stock"] * world.terms.spot >= price * path["fx"]
-        counts, window = is_above != is_below, block.windows[path["index"], index]
+        barrier = at_level + at_price * path["multiple"] * path["fx"]
+        counts, window = (
+            close_counts(trigger, path["stock"] * path["multiple"], barrier),
+            block.windows[path["index"], index],
+        )
         count_close(window, days, size, int(counts))
-        is_met = has_effect & (window[0] >= days) & (counts | (not needs_last))
+        meets = has_effect & is_met(days, needs_last, window[0], counts)
         if use == KNOCK_IN:
-            path["is_open"] |= is_met
+            path["is_open"] |= meets
         elif use == DAILY or (use == QUARTERLY and has_effect):
-            path["is_open"] = is_met
-        elif is_met:
+            path["is_open"] = meets
+        elif meets:
             path["met"] |= 1 << index
             if use == RESET:
                 window[0] = window[1] = window[2] = 0
@@ -124,7 +126,7 @@ def _reset(world: World, index: int, which: int, block: Block, count: int) -> No
         average = path["stock"] / path["fx"] * world.terms.spot if days == 1 else 0.0
         for back in range(days if days > 1 else 0):
             average += block.closes[path["index"], newest - back] / days  # a negative place wraps round the ring
-        multiple = world.path.conversion_price / max(reset["floor"], reset["multiple"] * average)
+        multiple = multiple_after_reset(reset, world.path.conversion_price, path["next_multiple"], average)
         if multiple > path["next_multiple"]:
             jump, happens = math.log(multiple / path["next_multiple"]), reset["probability"]
             is_used = uniform(path["seed"], index, RESET_DRAW + which) < happens

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pricing_core.base.jit import inlined
+from pricing_core.numerics.compiling import inlined
 
 # Streams. Reset i draws from RESET_DRAW + i.
 STOCK_DRAW, FX_DRAW, CROSSING_DRAW, DEFAULT_DRAW, RESET_DRAW = range(5)

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from pricing_core.base.jit import inlined, kernel
-from pricing_core.base.lanes import base
-from pricing_core.contract.path_terms import BY_CASH, BY_RATIO
 from pricing_core.models.links import follows_stock, hazard_factor, steepness
+from pricing_core.numerics.compiling import inlined, kernel
+from pricing_core.numerics.lanes import base
+from pricing_core.rules.dividends import Dividend, ex_dividend, is_ruined, protected
 from pricing_core.solvers.monte_carlo.closes import read_close
 from pricing_core.solvers.monte_carlo.draws import FX_DRAW, STOCK_DRAW, normal
 from pricing_core.solvers.monte_carlo.records import (
@@ -53,13 +53,15 @@ def advance(world: World, index: int, block: Block, count: int) -> None:
         path["multiple"], path["shocks"][RESET_SHOCK] = path["next_multiple"], path["next_shock"]
         path["start"] = path["stock"] * path["multiple"]
         path["next_shock"] = path["paid"] = path["met"] = 0
+        path["is_ruined"] = False
         if node["length"] > 0:
             _diffuse(world, node, index, block, path)
         else:
             path["move"] = path["interest"] = path["hazard"] = path["variance"] = 0
             path["shocks"][RATE_SHOCK] = path["shocks"][FX_SHOCK] = 0
             _pay(world, node, path)
-    if len(world.path.moments):
+    clauses = world.path
+    if len(clauses.triggers) or len(clauses.resets) or clauses.delivery.days or clauses.protection:
         read_close(world, index, block, count)
 
 
@@ -76,7 +78,7 @@ def _diffuse(world: World, node: np.void, index: int, block: Block, path: np.voi
         path["features"][RATE_GAP], path["features"][RATE_GAP_SQUARED] = gap, gap * gap
         path["features"][RATE_NORMAL] = rates[NORMAL]
         path["shocks"][RATE_SHOCK] = apart * rates[NORMAL] - correlation * own_shock
-        path["par"] = math.exp(-rates[GAP_AHEAD]) if world.default.par_is_discounted else 1.0
+        path["discount"] = math.exp(-rates[GAP_AHEAD]) if world.default.par_is_discounted else 1.0
 
     stock, is_linked, drop = path["stock"], follows_stock(world.link), world.default.stock_drop
     early = late = hazard / 2
@@ -150,13 +152,11 @@ def _move_exchange_rate(world: World, index: int, length: float, stock_shock: fl
 
 @inlined
 def _pay(world: World, node: np.void, path: np.void) -> None:
-    stock, paid = path["stock"], node["coupon"]
-    fallen = max(stock * node["stock_kept"] - node["cash_dividend"] * path["fx"], _LEAST_STOCK)
-    excess = max(stock - fallen - world.path.threshold * path["fx"] / world.terms.spot, 0.0)
-    if world.path.protection == BY_RATIO:
-        path["multiple"] = path["next_multiple"] = min(path["multiple"] * (1 + excess / fallen), _MOST_MULTIPLE)
-    elif world.path.protection == BY_CASH:
-        paid += excess * path["multiple"] * node["parity_paid_on"]
-    path["stock"], path["paid"] = fallen, paid
+    stock, dividend = path["stock"], Dividend(node["stock_kept"], node["cash_dividend"] * path["fx"], node["can_ruin"])
+    path["is_ruined"] = is_ruined(dividend, ex_dividend(dividend, stock))
+    fallen = max(ex_dividend(dividend, stock), _LEAST_STOCK)
+    share = protected(world.path.protection, world.path.threshold * path["fx"] / world.terms.spot, stock, fallen)
+    path["stock"], path["paid"] = fallen, node["coupon"] + share.cash * path["multiple"] * node["parity_paid_on"]
+    path["multiple"] = path["next_multiple"] = min(path["multiple"] * (share.stock / fallen), _MOST_MULTIPLE)
     if fallen != stock:
         path["hazard_factor"] = -1

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.lanes import Array
 from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.default import DefaultRule
 from pricing_core.models.links import HazardLink
-from pricing_core.solvers.called import Claims
-from pricing_core.solvers.problem import Smiles, Terms
+from pricing_core.numerics.lanes import Array
+from pricing_core.rules.rights import Terms
+from pricing_core.solvers.notice_values import NoticeValues
+from pricing_core.solvers.problem import Smiles
 
 Records = NDArray[np.void]
 Singles = NDArray[np.float32]
@@ -23,12 +24,14 @@ NODE = np.dtype(
         ("length", float),
         ("step", int),  # the latest step of time, or -1
         # Integrals over the step, and what default recovers in it.
-        *((name, float) for name in ("interest", "hazard", "variance", "carry", "recovery", "par")),
+        *((name, float) for name in ("interest", "hazard", "variance", "carry", "recovery", "claim")),
+        ("discount", float),  # from the middle of the step to maturity
         ("gap_by_normal", float),  # what RATE_NORMAL adds to RATE_GAP by the end of the latest step: see `notice`
         ("first_strike", int),
         ("stop_strike", int),
         # Paid on the way in. The dividend is a multiple of today's stock price.
         *((name, float) for name in ("coupon", "stock_kept", "cash_dividend", "parity_paid_on")),
+        ("can_ruin", bool),
         # The close.
         ("moment", int),  # or -1
         ("closes", int),  # how many have been counted since today, this one included
@@ -36,7 +39,7 @@ NODE = np.dtype(
         ("is_close", bool),
         ("ends_quarter", bool),
         # The rights.
-        *((name, float) for name in ("parity", "with_shares", "call", "put")),
+        *((name, float) for name in ("parity", "with_shares", "call", "put", "notional")),
         ("slot", int),
         ("uses_plain", bool),  # false where rights that need no trigger wait for a reset
         ("convertible", bool),
@@ -52,15 +55,15 @@ NODE = np.dtype(
 # `paid_by_gap` is what a unit of RATE_GAP adds to a bond under notice.
 LEVEL = np.dtype([("stock", float, 2), ("paid", float, 2), ("paid_by_gap", float, 2)])
 # Where a plain call forces conversion; the same for a call with notice or a make-whole; and the prices of its table.
-PLAIN_LEVEL, OFFER_LEVEL, TABLE_LEVELS = range(3)
+PLAIN_LEVEL, CONDITIONAL_LEVEL, TABLE_LEVELS = range(3)
 
 # What a value may depend on besides parity, each scaled to about one. The first four are counts of triggers.
 CALL_DAYS, PUT_DAYS, RESET_DAYS, CONVERSION_DAYS = range(4)
 LAPSING = 4  # one over the number of misses after which a call's or put's N of M would no longer be met
 RATE_NORMAL = 5  # the latest step's, since that step's mean rate shows only half of it
 MULTIPLE, MULTIPLE_SQUARED, PENDING, RATE_GAP, RATE_GAP_SQUARED, FX_MOVE, AVERAGE_GAP = range(6, 13)
-RATE_UNIT, RATE_NUDGE = 0.02, 1e-4  # RATE_GAP is the short rate less its forward, over the first
-# Surprises with mean zero that are independent of the stock's.
+RATE_UNIT = 0.02  # RATE_GAP is the short rate less its forward, over this
+# Innovations with mean zero that are independent of the stock's.
 RATE_SHOCK, FX_SHOCK, RESET_SHOCK = range(3)
 
 PATH = np.dtype(
@@ -72,14 +75,15 @@ PATH = np.dtype(
         ("next_multiple", float),  # after this node's resets, which nobody sees until its rights are used
         ("fx", float),  # as a multiple of today's
         ("averaged", float),  # the sum of the closes in a mandatory's average
-        # Of the way in: the stock times its multiple at the start, its surprise, and integrals as in NODE.
-        *((name, np.float32) for name in ("start", "move", "interest", "hazard", "variance", "par", "paid")),
+        # Of the way in: the stock times its multiple at the start, its innovation, and integrals as in NODE.
+        *((name, np.float32) for name in ("start", "move", "interest", "hazard", "variance", "discount", "paid")),
         ("hazard_factor", np.float32),  # negative once the stock has jumped
         ("next_shock", np.float32),
         ("features", np.float32, AVERAGE_GAP + 1),
         ("shocks", np.float32, RESET_SHOCK + 1),
         ("index", np.int32),
         ("is_open", bool),  # conversion's trigger allows it
+        ("is_ruined", bool),  # by the dividend at this node
     ],
     align=True,
 )
@@ -93,13 +97,12 @@ class ExchangeRate(NamedTuple):
 
 
 class World(NamedTuple):
-    """One bond in one scenario, which stands in the first lane of `smiles` and `claims`."""
+    """One bond in one scenario, which stands in the first lane of `smiles` and `notice`."""
 
     nodes: Records
     levels: Records  # by node and level
     path: PathArrays
-    claims: Claims
-    raised_claims: Claims  # at a short rate `RATE_NUDGE` higher; empty without one
+    notice: NoticeValues
     smiles: Smiles
     terms: Terms
     default: DefaultRule
@@ -107,6 +110,7 @@ class World(NamedTuple):
     fx: ExchangeRate
     rate_correlation: float
     hazard_by_rate: float
+    least_saving: float  # see `error_budget`
 
 
 # The last axis of `Block.rates`: the step's rate less its forward, its normal, and that gap's integral to maturity.
@@ -123,7 +127,7 @@ class Block(NamedTuple):
 
 
 class Policy(NamedTuple):
-    """For each node, the value of holding on and its hedge, as a polynomial in each cell of states: see `basis`."""
+    """For each node, the continuation value and its hedge, as a polynomial in each cell: see `regression`."""
 
     features: NDArray[np.int64]
     shocks: NDArray[np.int64]

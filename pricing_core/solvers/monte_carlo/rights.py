@@ -8,19 +8,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.base.jit import inlined
-from pricing_core.base.lanes import base
-from pricing_core.contract.offers import NONE
-from pricing_core.models.default import AFV, CONVERSION_CHANCE, PREMIUM, RESET_SPLITS
-from pricing_core.solvers.called import Quote, called_value, extra_shares, quote_of
-from pricing_core.solvers.exercise import TIE, bond_part_if_converted, resets_on_cash
-from pricing_core.solvers.monte_carlo.records import LAPSING, RATE_GAP, RATE_NORMAL, RATE_NUDGE, RATE_UNIT, World
+from pricing_core.contract.conditional_rights import NONE
+from pricing_core.models.default import AFV, RESET_SPLITS, DefaultRule
+from pricing_core.numerics.compiling import inlined
+from pricing_core.numerics.lanes import base
+from pricing_core.rules.bond_part import after_afv
+from pricing_core.rules.calls import extra_shares, table_price
+from pricing_core.rules.default import Recovery, fallen_delivery, fallen_shares, recovery_of
+from pricing_core.rules.exercise import (
+    Payoffs,
+    bond_part_after,
+    decide,
+    exercise_bounds,
+    is_forced,
+    payoffs_of,
+    prefers_shares,
+)
+from pricing_core.rules.maturity import bond_part_of_redemption, delivered
+from pricing_core.rules.rights import Rights, shares_value
+from pricing_core.solvers.monte_carlo.records import LAPSING, RATE_GAP, RATE_NORMAL, RATE_UNIT, World
+from pricing_core.solvers.notice_values import OpenCall, called_value, open_call
 
 # The bits of a state's kind, the one that matters least first. Each kind has regressions of its own.
 _LAST_CHANCE, _CAN_PUT, _CAN_CALL, _IS_OPEN = 1, 2, 4, 8
 KINDS = 16
-# Just before a put at its own price a call ties with waiting, and one made on a fit's noise would reset the bond part.
-_CLEAR_GAIN = 1e-4
+# A path's `Payoffs`, which the fit keeps between its two passes over a node.
+PAYOFFS = np.dtype(
+    [(name, kind if kind is bool else float) for name, kind in Payoffs.__annotations__.items()], align=True
+)
 
 
 class Affine(NamedTuple):
@@ -32,19 +47,6 @@ class Affine(NamedTuple):
     part_of_value: float
     part_of_part: float
     part_cash: float
-
-
-class Limits(NamedTuple):
-    parity: float
-    shares: float
-    put: float
-    cap: float  # what the cheapest call gives the holder
-    cash: float  # that call's price
-    converts: bool  # the holder can, and might gain by it
-    is_forced: bool  # the issuer calls whatever the bond is worth, as the holder could take as much
-    takes_shares: bool  # if called
-    keeps_part: bool  # that call ties with waiting, and resets nothing
-    kind: int
 
 
 @inlined
@@ -61,96 +63,116 @@ def can_convert(node: np.void, is_open: bool) -> bool:
 
 
 @inlined
-def limits_of(world: World, node: np.void, path: np.void) -> Limits:
-    point, offers = path["stock"] * path["multiple"], world.path.offers
-    parity, put, cash = node["parity"] * point, node["put"], node["call"]
-    shares, kind = parity + node["with_shares"], _IS_OPEN * (node["is_gated"] and path["is_open"])
-    cap, takes_shares, keeps_part = max(shares, cash), shares > cash, False
-    for index in range(offers.starts[node["slot"]], offers.starts[node["slot"] + 1]):
-        offer = offers.records[index]
-        if not (node["uses_plain"] if offer["trigger"] == NONE else path["met"] >> offer["trigger"] & 1 > 0):
+def payoffs_on_path(world: World, node: np.void, path: np.void) -> tuple[Payoffs, int]:
+    """And the kind of the path's state."""
+    point, rights, kind = (
+        path["stock"] * path["multiple"],
+        world.path.rights,
+        _IS_OPEN * (node["is_gated"] and path["is_open"]),
+    )
+    plain = Rights(
+        can_convert(node, path["is_open"]),
+        node["parity"],
+        node["with_shares"],
+        node["call"],
+        node["put"],
+        node["notional"],
+    )
+    parity, conversion, put, cheapest, cash, takes_shares, is_tie = payoffs_of(plain, point)
+    for index in range(rights.starts[node["slot"]], rights.starts[node["slot"] + 1]):
+        right = rights.records[index]
+        if not (node["uses_plain"] if right["trigger"] == NONE else path["met"] >> right["trigger"] & 1 > 0):
             continue
-        quote = quote_of(offers, world.claims, index, node["time"], world.terms.call_delay)
-        if offer["trigger"] != NONE:
-            kind |= _LAST_CHANCE if path["features"][LAPSING] == 1 else _CAN_PUT if offer["is_put"] else _CAN_CALL
-        if offer["is_put"]:
-            put = max(put, quote.cash)
+        call = open_call(rights, world.notice, world.terms, index, node["time"])
+        if right["trigger"] != NONE:
+            kind |= _LAST_CHANCE if path["features"][LAPSING] == 1 else _CAN_PUT if right["is_put"] else _CAN_CALL
+        if right["is_put"]:
+            put = max(put, call.quote.cash)
             continue
-        offered = with_extra_shares(world, node, quote, point, path["fx"])
-        called, by_gap = called_worth(world, node, quote, offered)
+        offered = with_extra_shares(world, node, call, point, path["fx"])
+        called, by_gap = called_worth(world, node, call, offered)
         if by_gap:
             gap = path["features"][RATE_GAP] + node["gap_by_normal"] * path["features"][RATE_NORMAL]
             called = max(called + by_gap * gap, node["parity"] * offered)
-        if called < cap:
-            cap, cash, keeps_part = called, quote.cash, node["time"] >= offer["ties_from"]
-            takes_shares = (called if quote.anchor == NONE else shares) > cash
-    is_open = can_convert(node, path["is_open"])
-    is_forced = cap * (1 - TIE) < (max(put, shares) if is_open else put)
-    kind = kind & _IS_OPEN | _CAN_CALL if is_forced else kind
-    return Limits(
-        parity, shares, put, cap, cash, is_open and node["may_pay"], is_forced, takes_shares, keeps_part, kind
+        if called < cheapest:
+            cheapest, cash, is_tie = called, call.quote.cash, call.quote.is_tie
+            shares = (
+                node["parity"] * offered + call.quote.with_shares if call.anchor == NONE else shares_value(plain, point)
+            )
+            takes_shares = prefers_shares(shares, cash)
+    if is_forced(max(put, conversion), cheapest):
+        kind = kind & _IS_OPEN | _CAN_CALL
+    return Payoffs(parity, conversion, put, cheapest, cash, takes_shares, is_tie), kind
+
+
+@inlined
+def keep(payoffs: Payoffs, record: np.void) -> None:
+    record["parity"], record["conversion"], record["put"], record["call"], record["call_cash"] = payoffs[:5]
+    record["is_called_into_shares"], record["call_is_tie"] = payoffs.is_called_into_shares, payoffs.call_is_tie
+
+
+@inlined
+def kept(record: np.void) -> Payoffs:
+    parity, conversion, put, call = record["parity"], record["conversion"], record["put"], record["call"]
+    return Payoffs(
+        parity, conversion, put, call, record["call_cash"], record["is_called_into_shares"], record["call_is_tie"]
     )
 
 
 @inlined
-def called_worth(world: World, node: np.void, quote: Quote, offered: float) -> tuple[float, float]:
+def called_worth(world: World, node: np.void, call: OpenCall, offered: float) -> tuple[float, float]:
     """What a called holder has on today's curve, and what a unit of RATE_GAP adds to that under notice."""
-    worth = base(called_value(quote, world.claims, node["parity"], offered))
-    if quote.anchor == NONE or not len(world.raised_claims.starts):
-        return worth, 0.0
-    raised = base(called_value(quote, world.raised_claims, node["parity"], offered))
-    return worth, (raised - worth) * (RATE_UNIT / RATE_NUDGE)
+    worth, by_rate = called_value(call, world.notice, node["parity"], offered)
+    return base(worth), base(by_rate) * RATE_UNIT
 
 
 @inlined
-def decide(limits: Limits, split: int, value: float, part: float) -> Affine:
-    """On these estimates of holding on. As in `exercise`: the issuer first, then the put, then conversion."""
-    kept, cash, part_of_value, part_kept, part_cash = 1.0, 0.0, 0.0, 1.0, 0.0
-    resets = split in RESET_SPLITS
-    is_put = value < limits.put and limits.cap * (1 - TIE) < limits.put  # at the call's price, it is still a put
-    is_dearer = value > limits.cap * (1 + _CLEAR_GAIN * (resets and not limits.takes_shares))
-    if (limits.is_forced and not is_put) or is_dearer:
-        kept, cash, value = 0.0, limits.cap, limits.cap
-        if resets and not limits.keeps_part and (resets_on_cash(split) or limits.takes_shares):
-            part_kept, part_cash = 0.0, bond_part_if_converted(split)
-    if split == AFV and part > limits.cash:
-        part_kept, part_cash = 0.0, limits.cash
-    if limits.put > value and not (limits.converts and limits.shares > limits.put):
-        if split == AFV:
-            part_of_value, part_cash = -kept, part_cash + limits.put - cash
-        elif resets and resets_on_cash(split):
-            part_kept, part_cash = 0.0, limits.put - (limits.parity if split == PREMIUM else 0.0)
-        kept, cash = 0.0, limits.put
-    elif limits.converts and limits.shares > value:
-        kept, cash = 0.0, limits.shares
-        if resets:
-            part_kept, part_cash = 0.0, bond_part_if_converted(split)
-    return Affine(kept, 0.0, cash, part_of_value, part_kept, part_cash)
+def with_extra_shares(world: World, node: np.void, call: OpenCall, point: float, fx: float) -> float:
+    if call.quote.make_whole.table == NONE:
+        return point
+    price = table_price(world.terms, node["parity"], point / fx)
+    return point * (1 + extra_shares(world.path.rights.tables, call.quote.make_whole, price))
+
+
+@inlined
+def exercise_map(world: World, node: np.void, payoffs: Payoffs, value: float, part: float) -> Affine:
+    """`rules.exercise`, decided on these estimates of the continuation value and its bond part."""
+    split = world.default.split
+    if not node["may_pay"]:  # then only noise could put the estimate under the shares
+        value = max(value, payoffs.conversion)
+    resets_for_cash = split in RESET_SPLITS and not payoffs.is_called_into_shares
+    used = decide(payoffs, value, world.least_saving if resets_for_cash else 0.0)
+    by_holder = used.put + used.converted
+    cash = exercise_bounds(payoffs)[0] if by_holder else payoffs.call if used.called else 0.0
+    of_value = 1.0 - max(used.called, by_holder)
+    if split != AFV:
+        part_cash = bond_part_after(payoffs, split, used, 0.0)
+        return Affine(of_value, 0.0, cash, 0.0, bond_part_after(payoffs, split, used, 1.0) - part_cash, part_cash)
+    is_capped, put_gain = part > payoffs.call_cash, 0.0
+    if used.put:  # it gains its price less the call's, or less whatever the path goes on to pay
+        put_gain = cash - payoffs.call if used.called else cash
+    part_cash = after_afv(part if is_capped else 0.0, payoffs.call_cash, put_gain)
+    return Affine(of_value, 0.0, cash, -used.put * (1.0 - used.called), 0.0 if is_capped else 1.0, part_cash)
 
 
 @inlined
 def redemption(world: World, node: np.void, path: np.void) -> tuple[float, float]:
     """The value and its bond part at maturity, if no right is used there."""
-    payment, split, delivery = world.terms.final_payment, world.default.split, world.path.delivery
-    point = path["stock"] * path["multiple"]
-    if delivery.lower_price:
-        return payment + shares_delivered(world, point, path["averaged"] / delivery.days), 0.0
-    if split == PREMIUM:
-        return payment, max(payment - node["parity"] * point, 0.0)
-    return payment, 0.0 if split == CONVERSION_CHANCE else payment
+    payment, delivery, point = world.terms.final_payment, world.path.delivery, path["stock"] * path["multiple"]
+    shares = (
+        delivered(world.path, world.terms, point, path["averaged"] / delivery.days) if delivery.lower_price else 0.0
+    )
+    return payment + shares, bond_part_of_redemption(world.default.split, payment, node["parity"] * point, False)
 
 
 @inlined
-def shares_delivered(world: World, point: float, average: float) -> float:
-    """What a mandatory's are worth in points, at the day's exchange rate."""
-    delivery = world.path.delivery
-    per_share = world.terms.parity * world.path.conversion_price * point
-    return per_share / min(max(average, delivery.lower_price), delivery.upper_price)
+def recovery_on_path(rule: DefaultRule, node: np.void, path: np.void) -> Recovery:
+    return recovery_of(rule, node["recovery"], node["claim"], node["discount"] * path["discount"])
 
 
 @inlined
-def with_extra_shares(world: World, node: np.void, quote: Quote, point: float, fx: float) -> float:
-    if quote.table == NONE:
-        return point
-    price = world.terms.spot * node["parity"] / world.terms.parity * point / fx
-    return point * (1 + extra_shares(world.path.offers.tables, quote.table, quote.row, quote.row_share, price))
+def shares_on_default(world: World, rule: DefaultRule, node: np.void, path: np.void, stock: float) -> float:
+    point = stock * path["multiple"]
+    if world.path.delivery.lower_price:
+        return fallen_delivery(rule, world.path, world.terms, point, path["fx"])
+    return float(fallen_shares(rule, node["parity"] * point))

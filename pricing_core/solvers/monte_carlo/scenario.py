@@ -6,23 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.lanes import WIDTH, Array
-from pricing_core.contract.offers import OFFER, Offers, Tables
-from pricing_core.contract.path_terms import (
-    DAILY,
-    MOMENT,
-    NO_PROTECTION,
-    RESET_TERMS,
-    TRIGGER,
-    Delivery,
-    PathArrays,
-)
+from pricing_core.contract.path_terms import DAILY, PathArrays
 from pricing_core.market.data import Market
 from pricing_core.models.links import rate_slope
 from pricing_core.models.short_rates import ShortRate
+from pricing_core.numerics.lanes import WIDTH, Array
+from pricing_core.solvers.error_budget import LEAST_SAVING_BY_REGRESSION
 from pricing_core.solvers.monte_carlo.closes import count_close
-from pricing_core.solvers.monte_carlo.levels import place_offer_levels
-from pricing_core.solvers.monte_carlo.notice import claims_of, gaps_by_normal
+from pricing_core.solvers.monte_carlo.levels import place_call_levels
+from pricing_core.solvers.monte_carlo.notice import gaps_by_normal, notice_of
 from pricing_core.solvers.monte_carlo.records import (
     CONVERSION_DAYS,
     GAP,
@@ -43,10 +35,11 @@ _NO_RATES = np.zeros((0, 0, 0), np.float32)
 _MOST_NORMALS = 1_000_000  # of the short rate, drawn at once
 
 
-class Task(NamedTuple):
+class Inputs(NamedTuple):
     """What a simulation needs that a problem does not hold."""
 
     path: PathArrays
+    bare_path: PathArrays  # with no clause, for the bond floor
     history: History
     market: Market
     short_rate: ShortRate | None
@@ -55,7 +48,7 @@ class Task(NamedTuple):
 
 
 class Scenario(NamedTuple):
-    task: Task
+    inputs: Inputs
     world: World
     rates: RatePaths | None
     start: Block  # one path, with the past closes behind it
@@ -68,13 +61,6 @@ class Sample(NamedTuple):
     rates: Singles
 
 
-def no_clauses(problem: Problem) -> PathArrays:
-    tables = Tables(np.zeros((0, 2), int), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)))
-    offers = Offers(np.zeros(0, OFFER), np.zeros(2 * len(problem.events), int), tables)
-    records = np.zeros(0, MOMENT), np.zeros(0, TRIGGER), offers, np.zeros(0, RESET_TERMS)
-    return PathArrays(*records, Delivery(0.0, 0.0, 0, np.zeros(0, int)), 0.0, 0, NO_PROTECTION, 0.0)
-
-
 def in_lane(problem: Problem, lane: int) -> Problem:
     """With that lane's scenario in all of them."""
     lanes = [lane] * WIDTH
@@ -82,29 +68,28 @@ def in_lane(problem: Problem, lane: int) -> Problem:
     return problem._replace(rates=problem.rates.take(lanes, axis=2), smiles=smiles)
 
 
-def scenario_of(problem: Problem, task: Task, stops: Stops) -> Scenario:
+def scenario_of(problem: Problem, inputs: Inputs, stops: Stops) -> Scenario:
     """Of the first lane."""
-    (nodes, levels), smiles = nodes_of(problem, task.path, stops), problem.smiles
+    (nodes, levels), smiles = nodes_of(problem, inputs.path, stops), problem.smiles
     times, moves = nodes["time"], nodes["length"] > 0
     for name, row in (("interest", RATE), ("hazard", HAZARD), ("variance", VARIANCE), ("carry", CARRY)):
         nodes[name] = np.diff(integral(problem, problem.rates[:, row, 0], times), prepend=0.0) * moves
     nodes["recovery"] = problem.rates[0, RECOVERY, 0]
     to_come = nodes["interest"].sum() - nodes["interest"].cumsum() + nodes["interest"] / 2
-    nodes["par"] = 100 * np.exp(-to_come * problem.default.par_is_discounted)
+    nodes["discount"] = np.exp(-to_come * problem.default.par_is_discounted)
     if len(smiles.ends):
         smile = np.minimum(np.searchsorted(smiles.ends, times - nodes["length"] / 2), len(smiles.ends) - 1)
         nodes["first_strike"], nodes["stop_strike"] = smiles.starts[smile], smiles.starts[smile + 1]
 
-    correlation = float(np.clip(problem.rates[0, CORRELATION, 0], -1, 1)) if task.short_rate else 0.0
-    fx, by_rate = _exchange_rate(problem, task, correlation), rate_slope(task.market.credit.link)
+    correlation = float(np.clip(problem.rates[0, CORRELATION, 0], -1, 1)) if inputs.short_rate else 0.0
+    fx, by_rate = _exchange_rate(problem, inputs, correlation), rate_slope(inputs.market.credit.link)
     nodes["cash_dividend"] *= np.exp(-fx.drift * times)  # the path's own rate takes the place of the forward
-    claims, raised_claims = claims_of(problem, task.path, task.short_rate, by_rate)
+    notice = notice_of(problem, inputs.path, inputs.short_rate, by_rate)
     world = World(
         nodes=nodes,
         levels=levels,
-        path=task.path,
-        claims=claims,
-        raised_claims=raised_claims,
+        path=inputs.path,
+        notice=notice,
         smiles=smiles,
         terms=problem.terms,
         default=problem.default,
@@ -112,21 +97,24 @@ def scenario_of(problem: Problem, task: Task, stops: Stops) -> Scenario:
         fx=fx,
         rate_correlation=correlation,
         hazard_by_rate=by_rate,
+        least_saving=LEAST_SAVING_BY_REGRESSION,
     )
-    place_offer_levels(world)
+    place_call_levels(world)
     steps = np.cumsum([0.0, *nodes["length"][moves]])
-    model = task.short_rate if moves.any() else None  # under 30/360 the last day may take no time
+    model = inputs.short_rate if moves.any() else None  # under 30/360 the last day may take no time
     rates = rate_paths(model, problem, 0, steps) if model else None
-    if rates and len(raised_claims.starts):
+    if rates and len(notice.by_rate):
         nodes["gap_by_normal"] = gaps_by_normal(rates, nodes)
-    return Scenario(task, world, rates, _todays_path(task))
+    return Scenario(inputs, world, rates, _todays_path(inputs))
 
 
 def sample_of(scenario: Scenario, purpose: int, number: int, count: int) -> Sample:
     """The first `count` paths of a block. They depend on nothing but the seed and these two numbers."""
 
     def generator(stream: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence([scenario.task.seed, purpose, number], spawn_key=[stream]))
+        return np.random.default_rng(
+            np.random.SeedSequence([scenario.inputs.seed, purpose, number], spawn_key=[stream])
+        )
 
     seeds = generator(0).integers(2**64, size=count, dtype=np.uint64)
     if scenario.rates is None:
@@ -154,10 +142,10 @@ def block_of(scenario: Scenario, sample: Sample, stocks: float | Array) -> Block
     return Block(paths, start.windows.repeat(count, axis=0), start.closes.repeat(count, axis=0), sample.rates)
 
 
-def _todays_path(task: Task) -> Block:
-    history, triggers = task.history, task.path.triggers
+def _todays_path(inputs: Inputs) -> Block:
+    history, triggers = inputs.history, inputs.path.triggers
     start, windows = np.zeros(1, PATH), np.zeros((len(triggers), 3), int)
-    for name in ("multiple", "next_multiple", "fx", "par"):
+    for name in ("multiple", "next_multiple", "fx", "discount"):
         start[name] = 1.0
     start["hazard_factor"], start["averaged"] = -1.0, history.averaged
     start["met"] = sum(is_met << index for index, is_met in enumerate(history.met_today))
@@ -167,14 +155,14 @@ def _todays_path(task: Task) -> Block:
         for counts in counted:
             count_close(window, int(trigger["days"]), len(counted), int(counts))
         start["features"][0, min(trigger["use"], CONVERSION_DAYS)] = window[0] / len(counted)
-    days = int(task.path.resets["averaging_days"].max(initial=1))
+    days = int(inputs.path.resets["averaging_days"].max(initial=1))
     closes = np.roll(np.array(history.closes[-days:] if days > 1 else (), np.float32), 1)  # today's is number zero
     return Block(start, windows[np.newaxis], closes[np.newaxis], _NO_RATES)
 
 
-def _exchange_rate(problem: Problem, task: Task, rate_correlation: float) -> ExchangeRate:
-    fx, volatility = task.market.fx, task.market.volatility
-    if not (fx and task.follows_fx and isinstance(volatility, float)):
+def _exchange_rate(problem: Problem, inputs: Inputs, rate_correlation: float) -> ExchangeRate:
+    fx, volatility = inputs.market.fx, inputs.market.volatility
+    if not (fx and inputs.follows_fx and isinstance(volatility, float)):
         return ExchangeRate()
     # The stock's variance in the bond's currency is `common` squared plus `apart`. A bump has moved only the first.
     variance, apart = float(problem.rates[0, VARIANCE, 0]), (1 - fx.correlation**2) * fx.volatility**2

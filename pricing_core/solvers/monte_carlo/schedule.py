@@ -6,18 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.lanes import Array
-from pricing_core.contract.offers import NONE
-from pricing_core.contract.path_terms import MOMENT, QUARTERLY, PathArrays
+from pricing_core.contract.conditional_rights import NONE
+from pricing_core.contract.path_terms import QUARTERLY, PathArrays
 from pricing_core.models.default import CONVERSION_CHANCE
 from pricing_core.models.links import follows_stock
-from pricing_core.solvers.monte_carlo.records import LEVEL, NODE, OFFER_LEVEL, PLAIN_LEVEL, TABLE_LEVELS, Records
+from pricing_core.numerics.lanes import Array
+from pricing_core.rules.rights import Rights
+from pricing_core.solvers.monte_carlo.records import CONDITIONAL_LEVEL, LEVEL, NODE, PLAIN_LEVEL, TABLE_LEVELS, Records
 from pricing_core.solvers.planning import converting_early_may_pay, step_counts
-from pricing_core.solvers.problem import HAZARD, VARIANCE, Problem
+from pricing_core.solvers.problem import HAZARD, VARIANCE, Problem, dividend_at, rights_during, rights_on
 
 # The longest step in years, and the fewest in a life: while nothing can be decided, and while something can.
 _IDLE, _ACTIVE = (1 / 12, 48), (1 / 50, 120)
 _MOST_IN_A_LIFE = 750
+_SHORT_ENOUGH = 1 / 365 / 4  # however short the life is: exercise only at such steps costs under 0.001 points
 _STEPS_A_NOTICE, SHORTEST_STEP = 6, 1 / 365
 _MOST_A_STEP = 0.04  # of variance and hazard together
 _INSTANT = 1e-7
@@ -26,7 +28,7 @@ _INSTANT = 1e-7
 class Stops(NamedTuple):
     moments: Records
     steps: NDArray[np.int64]  # from each to the next
-    # The longest step in years. One that is not active errs to second order, so it counts times its share of the life.
+    # The longest step h, in years. Where no right can be used the error is of second order, so it counts as h^2 / life.
     coarseness: float
 
 
@@ -36,9 +38,6 @@ def stops_of(problem: Problem, path: PathArrays, fineness: float, steps: int | N
     No step is then much over `longest` years.
     """
     moments = path.moments
-    if not len(moments):
-        moments = np.zeros(len(problem.events), MOMENT)
-        moments["time"], moments["slot"] = problem.events["time"], 2 * np.arange(len(moments))
     lengths, events = np.diff(moments["time"]), (moments["slot"][1:] + 1) // 2
     wanted = lengths / np.minimum(_step_lengths(problem, path)[events] / fineness, longest)
     counts = step_counts(wanted, steps) if steps else np.maximum(np.ceil(wanted - 0.25), 1).astype(int)
@@ -83,6 +82,9 @@ def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> tuple[Records,
     pays, events = is_close & is_event[moment], problem.events[event]
     nodes["coupon"], nodes["stock_kept"] = pays * events["coupon"], np.where(pays, events["stock_kept"], 1.0)
     nodes["cash_dividend"] = pays * events["cash_dividend"] / problem.terms.spot
+    nodes["claim"] = events["claim"]
+    for index in np.flatnonzero(nodes["cash_dividend"]).tolist():
+        nodes["can_ruin"][index] = dividend_at(problem, event[index]).can_ruin
     nodes["parity_paid_on"] = problem.terms.parity * problem.before["ratio"][event]
     nodes["uses_plain"] = ~(is_close & waits[moment])
     nodes["is_gated"] = (moment < path.free_from) | ((moment == path.free_from) & ~is_on)
@@ -111,20 +113,22 @@ def _is_active(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
     is_active |= follows_stock(problem.link) or len(problem.smiles.ends) > 0
     if problem.terms.parity and problem.rates[:, HAZARD, 0].any():
         is_active |= rule.shares_kept > 0 or rule.split == CONVERSION_CHANCE
-    is_active[(_slots_of_offers(path) + 1) // 2] = True
+    is_active[(_slots_of_rights(path) + 1) // 2] = True
     return np.asarray(is_active)
 
 
 def _step_lengths(problem: Problem, path: PathArrays) -> Array:
     """On the way to each event."""
-    life, offers, events = problem.events["time"][-1], path.offers.records, (_slots_of_offers(path) + 1) // 2
-    idle, active = (max(min(years, life / fewest), life / _MOST_IN_A_LIFE) for years, fewest in (_IDLE, _ACTIVE))
+    life, rights, events = problem.events["time"][-1], path.rights.records, (_slots_of_rights(path) + 1) // 2
+    idle, active = (
+        max(min(years, life / fewest), life / _MOST_IN_A_LIFE, _SHORT_ENOUGH) for years, fewest in (_IDLE, _ACTIVE)
+    )
     pace = (problem.rates[:, VARIANCE, 0] + problem.rates[:, HAZARD, 0]) @ np.diff(problem.rate_times) / life
     finest = life / (4 * _MOST_IN_A_LIFE)
     lengths = np.minimum(np.where(_is_active(problem, path), active, idle), max(_step_for(float(pace)), finest))
     # A bond under notice is a short option, whose value changes quickly.
-    has_notice = offers["has_notice"] & (offers["trigger"] == NONE)
-    notices = (offers["redeemed"] - offers["time"]).max(axis=1, initial=0.0)[has_notice]
+    has_notice = rights["has_notice"] & (rights["trigger"] == NONE)
+    notices = (rights["redeemed"] - rights["time"]).max(axis=1, initial=0.0)[has_notice]
     shortest = max(SHORTEST_STEP, finest)
     np.minimum.at(lengths, events[has_notice], np.maximum(notices / _STEPS_A_NOTICE, shortest))
     return np.asarray(lengths)
@@ -136,14 +140,14 @@ def _step_for(pace: float) -> float:
 
 
 def _level_count(path: PathArrays) -> int:
-    offers = path.offers.records
-    calls = offers[~offers["is_put"] & (offers["trigger"] == NONE)]
-    columns = path.offers.tables.sizes[calls["table"][calls["table"] != NONE], 1]
-    return TABLE_LEVELS + int(columns.max(initial=0)) if len(calls) else OFFER_LEVEL
+    rights = path.rights.records
+    calls = rights[~rights["is_put"] & (rights["trigger"] == NONE)]
+    columns = path.rights.tables.sizes[calls["table"][calls["table"] != NONE], 1]
+    return TABLE_LEVELS + int(columns.max(initial=0)) if len(calls) else CONDITIONAL_LEVEL
 
 
-def _slots_of_offers(path: PathArrays) -> NDArray[np.int64]:
-    return np.repeat(np.arange(len(path.offers.starts) - 1), np.diff(path.offers.starts))
+def _slots_of_rights(path: PathArrays) -> NDArray[np.int64]:
+    return np.repeat(np.arange(len(path.rights.starts) - 1), np.diff(path.rights.starts))
 
 
 def _changes(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
@@ -152,7 +156,7 @@ def _changes(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
     changes = np.full(len(events), path.free_from > 0)
     for name in ("convertible", "call", "put"):
         changes |= before[name] != on[name]
-    changes[(_slots_of_offers(path) + 1) // 2] = True
+    changes[(_slots_of_rights(path) + 1) // 2] = True
     # Maturity has every right of the instant before. There a call ties with waiting, so noise in a fit would decide it,
     # and would reset the bond part.
     changes[-1] = False
@@ -163,26 +167,21 @@ def _changes(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
 def _set_rights(
     problem: Problem, nodes: Records, levels: Records, event: NDArray[np.int64], is_on: NDArray[np.bool_]
 ) -> None:
-    terms, before, on, times = problem.terms, problem.before[event], problem.on[event], problem.events["time"]
-    earlier = np.maximum(event - 1, 0)
+    on, (end, start) = (
+        rights_on(problem, event),
+        (
+            rights_during(problem, np.maximum(event, 1), time)
+            for time in (nodes["time"], nodes["time"] - nodes["length"])
+        ),
+    )
+    for name, dated, during in zip(Rights._fields, on, end, strict=True):
+        nodes[name] = np.where(is_on, dated, during)
+    nodes["call"][~nodes["uses_plain"]], nodes["put"][~nodes["uses_plain"]] = np.inf, -np.inf
 
-    def during(time: Array) -> tuple[Array, Array, Array]:
-        """As `exercise.rights_during`: what comes with the shares, the call and the put."""
-        left = np.clip((times[event] - time) / np.maximum(times[event] - times[earlier], 1e-300), 0, 1)
-        accrued = before["accrued"] - left * (before["accrued"] - problem.on["accrued"][earlier])
-        call = (before["call"] - left * before["call_rise"]) * terms.call_delay + accrued
-        return terms.accrued_on_conversion * accrued, call, before["put"] - left * before["put_rise"] + accrued
-
-    with_shares, call, put = during(nodes["time"])
-    nodes["parity"] = terms.parity * np.where(is_on, on["ratio"], before["ratio"])
-    nodes["convertible"] = np.where(is_on, on["convertible"], before["convertible"]) > 0
-    nodes["with_shares"] = np.where(is_on, terms.accrued_on_conversion * on["accrued"], with_shares)
-    call = np.where(is_on, on["call"] * terms.call_delay + on["accrued"], call)
-    nodes["call"] = np.where(nodes["uses_plain"], call, np.inf)
-    nodes["put"] = np.where(nodes["uses_plain"], np.where(is_on, on["put"] + on["accrued"], put), -np.inf)
-
-    has_level = np.isfinite(before["call"]) & (put < call) & (nodes["length"] * terms.parity > 0)
-    for end, time in enumerate((nodes["time"] - nodes["length"], nodes["time"])):
-        with_shares, call, _ = (each[has_level] for each in during(time))
-        levels["stock"][has_level, end] = np.maximum(call - with_shares, 1e-9) / nodes["parity"][has_level]
-        levels["paid"][has_level, end] = call
+    has_level = np.isfinite(end.call) & (end.put < end.call) & (nodes["length"] * problem.terms.parity > 0)
+    for side, rights in enumerate((start, end)):
+        call, with_shares, parity = (
+            np.asarray(each)[has_level] for each in (rights.call, rights.with_shares, rights.parity)
+        )
+        levels["stock"][has_level, side] = np.maximum(call - with_shares, 1e-9) / parity
+        levels["paid"][has_level, side] = call

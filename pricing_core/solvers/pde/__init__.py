@@ -1,1 +1,1 @@
-"""Finite differences for the one-factor models."""
+"""Finite differences: a moving grid for plain rights, and an augmented one for states and a short rate."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from pricing_core.base.lanes import Array
 from pricing_core.base.schema import refuse
 from pricing_core.models.short_rates import ShortRate
+from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.planning import integral
 from pricing_core.solvers.problem import RATE, RATE_VOLATILITY, Problem
 from pricing_core.solvers.rate_paths.affine import gaussian_paths, square_root_paths

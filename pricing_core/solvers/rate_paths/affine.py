@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pricing_core.base.lanes import Array
 from pricing_core.models.rate_process import decayed, forward_integrals, process_of
+from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.rate_paths.interface import RateInputs, RatePaths
 
 _QUADRATIC_UP_TO = 1.5  # Andersen's switch, in variance over squared mean

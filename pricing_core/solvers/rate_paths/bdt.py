@@ -5,13 +5,14 @@ quarterly tree.
 """
 
 import math
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 
 from pricing_core.base.budget import check_time
-from pricing_core.base.lanes import Array
+from pricing_core.base.caching import remembered
 from pricing_core.base.schema import refuse
+from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.rate_paths.bdt_lattice import NoTree, fit_lattice, level_for
 from pricing_core.solvers.rate_paths.interface import RateInputs, RatePaths
 
@@ -49,12 +50,12 @@ def _short_rate_volatilities(inputs: RateInputs) -> Array:
     return np.asarray(np.interp(middles, maturities[1:] - _TREE_STEP / 2, fitted[1:]))
 
 
-@lru_cache(maxsize=16)
+@remembered(1, lambda fitted, *_: 1000 + 100 * len(fitted))
 def _fitted(discounts: tuple[float, ...], volatilities: tuple[float, ...]) -> list[float]:
     return [level.volatility for level in fit_lattice(np.array(discounts), np.array(volatilities), _TREE_STEP)]
 
 
-@lru_cache(maxsize=1)
+@cache
 def _hermite() -> tuple[Array, Array]:
     """The nodes of a standard normal, and each Hermite polynomial there times the root of the node's weight."""
     from scipy.linalg import eigh_tridiagonal  # slow to import

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.base.budget import check_time
-from pricing_core.base.lanes import Array
+from pricing_core.numerics.lanes import Array
 
 _LARGEST_EXPONENT = 200.0
 _CLOSE = 1e-13

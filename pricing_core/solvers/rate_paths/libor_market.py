@@ -8,8 +8,8 @@ today's curve, at the level of that period's fixing.
 import numpy as np
 
 from pricing_core.base.budget import check_time
-from pricing_core.base.lanes import Array
 from pricing_core.contract.conventions import PERIODS_A_YEAR
+from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.rate_paths.interface import RateInputs, RatePaths
 
 

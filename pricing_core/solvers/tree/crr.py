@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from pricing_core.base.schema import refuse
 from pricing_core.models.links import hazard_factor
+from pricing_core.numerics.lanes import Array
+from pricing_core.solvers.crossing import NO_EVENT
 from pricing_core.solvers.planning import integral
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem
+from pricing_core.solvers.solution import Size, Solution
 from pricing_core.solvers.tree.binomial import LEVEL, Tree
-from pricing_core.solvers.tree.checked import on_the_curve, settled
-from pricing_core.solvers.tree.layer import NO_EVENT
 from pricing_core.solvers.tree.outline import drifts, outline_of
-from pricing_core.solvers.tree.refine import Estimate, reference, refuse_size
+from pricing_core.solvers.tree.refinement import on_the_curve, reference, refuse_size, settled
 from pricing_core.solvers.tree.soft_calls import SoftCalls, no_soft_calls
 
 _FIRST_STEPS, _MOST_STEPS = 200, 25_600
@@ -30,7 +31,7 @@ def least_steps(problem: Problem) -> int:
     return int(problem.events["time"][-1] * drift**2 / rates[0, VARIANCE]) + 1
 
 
-def estimate(problem: Problem, steps: int | None, tolerance: float) -> Estimate:
+def solve_textbook(problem: Problem, steps: int | None, tolerance: float) -> list[Solution]:
     """With no `steps`, adds more until it is within `tolerance` of the refined trinomial tree."""
     least = least_steps(problem)
     if (steps or _MOST_STEPS) < least:
@@ -46,18 +47,18 @@ def estimate(problem: Problem, steps: int | None, tolerance: float) -> Estimate:
         steps or max(_FIRST_STEPS, least),
         math.inf if steps else tolerance,
         _MOST_STEPS,
-    )
+    ).solutions(problem)
 
 
-def _solve(problem: Problem, soft: SoftCalls, steps: int) -> Estimate:
+def _solve(problem: Problem, soft: SoftCalls, steps: int) -> tuple[Array, Size]:
     """From a tree for each spot."""
-    readings, nodes = [], 0
+    by_spot, nodes = [], 0
     for spot in range(len(problem.spots)):
         alone = problem._replace(spots=problem.spots[spot : spot + 1])
         tree = textbook_tree(alone, steps)
-        readings.append(on_the_curve(alone, soft, tree)[0])
+        by_spot.append(on_the_curve(alone, soft, tree)[0])
         nodes = max(nodes, min(tree.levels["nodes"].max(), steps + 1))
-    return Estimate(np.array(readings), np.zeros(len(readings)), int(nodes), steps)
+    return np.array(by_spot), Size(int(nodes), steps)
 
 
 def textbook_tree(problem: Problem, steps: int) -> Tree:

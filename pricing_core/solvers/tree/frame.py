@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.base.jit import allocating, inlined
-from pricing_core.base.lanes import Array
 from pricing_core.models.default import NO_SPLIT, RESET_SPLITS
-from pricing_core.solvers.exercise import rights_during
-from pricing_core.solvers.problem import Problem
-from pricing_core.solvers.tree.layer import Layer, kink_of, new_layer
+from pricing_core.numerics.compiling import allocating, inlined
+from pricing_core.numerics.lanes import Array
+from pricing_core.rules.rights import forced_conversion_level
+from pricing_core.solvers.problem import Problem, rights_during
+from pricing_core.solvers.tree.level import Level, new_level
 from pricing_core.solvers.tree.soft_calls import SoftCalls, lowest_forced
 
 # Stocks are logs: the forward at the span's two ends, and the range to cover about it. It has `stages` of them.
@@ -50,7 +50,11 @@ def frame_of(problem: Problem, soft: SoftCalls, span: np.void) -> Frame:
     is_on_level = -math.inf < low < 0 < high
     if is_on_level:
         rights, split = rights_during(problem, event, end), problem.default.split
-        if rights.convertible and at_end == kink_of(rights) and (split == NO_SPLIT or split in RESET_SPLITS):
+        if (
+            rights.convertible
+            and at_end == forced_conversion_level(rights)
+            and (split == NO_SPLIT or split in RESET_SPLITS)
+        ):
             high = 0.0  # above the level the bond is its shares
         at_start, at_end = at_start * _JUST_ABOVE, at_end * _JUST_ABOVE
     else:
@@ -72,8 +76,8 @@ def anchor_at(frame: Frame, time: float) -> float:
 
 
 @allocating
-def layer_at(frame: Frame, time: float, kink: float) -> Layer:
-    layer, anchor = new_layer(len(frame.points), kink), anchor_at(frame, time)
+def level_at(frame: Frame, time: float, kink: float) -> Level:
+    now, anchor = new_level(len(frame.points), kink), anchor_at(frame, time)
     for node in range(len(frame.points)):
-        layer.stocks[node] = anchor * frame.points[node]
-    return layer
+        now.stocks[node] = anchor * frame.points[node]
+    return now

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.lanes import Array
 from pricing_core.base.schema import refuse
 from pricing_core.models.links import follows_stock, hazard_factor
+from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.planning import integral
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem
 

@@ -6,17 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.jit import inlined, kernel
-from pricing_core.base.lanes import Array, load, same, store
-from pricing_core.solvers.exercise import Rights, Sample, exercise
-from pricing_core.solvers.tree.layer import Layer, kink_of
+from pricing_core.contract.path_terms import PathArrays
+from pricing_core.numerics.compiling import inlined, kernel
+from pricing_core.numerics.lanes import Array, load, store
+from pricing_core.rules.exercise import apply_exercise, payoffs_of
+from pricing_core.rules.rights import Rights, call_amount, forced_conversion_level, replacing
+from pricing_core.solvers.problem import History, Problem, trigger_stocks
+from pricing_core.solvers.tree.level import Level
 
 # The trigger is a multiple of today's stock price. Each pair is at the slot's start and end; `call` is dirty.
 SOFT_CALL = np.dtype([("trigger", float), ("time", float, 2), ("call", float, 2)])
 
 
 class SoftCalls(NamedTuple):
-    """Slots are as in `offers`: slot s has the records from `starts[s]` to `starts[s + 1]`."""
+    """Slots are as in `conditional_rights`: slot s has the records from `starts[s]` to `starts[s + 1]`."""
 
     records: NDArray[np.void]
     starts: NDArray[np.int64]
@@ -29,29 +32,43 @@ def no_soft_calls(events: int) -> SoftCalls:
     return SoftCalls(np.empty(0, SOFT_CALL), np.zeros(2 * events, np.int64), np.empty(0), np.empty(0, int), math.inf)
 
 
+def soft_calls_of(problem: Problem, path: PathArrays, history: History) -> SoftCalls:
+    """Of a bond all of whose conditional rights are calls on one close."""
+    rights, starts, _ = path.rights
+    slots = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    records = np.zeros(len(rights), SOFT_CALL)
+    records["trigger"] = trigger_stocks(problem, path.triggers[rights["trigger"]], problem.on[slots // 2])
+    records["time"], records["call"] = rights["time"], call_amount(problem.terms, rights["price"], rights["with_cash"])
+    is_met = np.array(history.met_today, bool)[rights["trigger"]] & (slots == 0)
+
+    closes = path.moments[path.moments["is_close"] & (np.diff(starts)[path.moments["slot"]] > 0)]
+    # A clock of 30/360 gives two closes one time, which must not take the place of a date's own.
+    closes = closes[(closes["slot"] % 2 == 0) | ~np.isin(closes["time"], problem.events["time"])]
+    times, kept = np.unique(closes["time"], return_index=True)
+    return SoftCalls(records, starts, times, closes["slot"][kept], records["call"][is_met, 0].min(initial=math.inf))
+
+
 @inlined
 def _with_call(rights: Rights, record: np.void, time: float) -> Rights:
     times, calls = record["time"], record["call"]
     call = calls[0] + (calls[1] - calls[0]) * (time - times[0]) / max(times[1] - times[0], 1e-12)
-    return Rights(rights.convertible, rights.parity, rights.with_shares, call, rights.put)
+    return replacing(rights, rights.convertible, call, rights.put)
 
 
 @kernel
 def lowest_forced(soft: SoftCalls, slot: int, rights: Rights, time: float, margin: float) -> float:
     """The stock above which some call, plain or with its trigger times `margin`, leaves only the shares."""
-    level = kink_of(rights)
+    level = forced_conversion_level(rights)
     for index in range(soft.starts[slot], soft.starts[slot + 1]):
         record = soft.records[index]
-        level = min(level, max(kink_of(_with_call(rights, record, time)), record["trigger"] * margin))
+        level = min(level, max(forced_conversion_level(_with_call(rights, record, time)), record["trigger"] * margin))
     return level
 
 
 @kernel
-def call_softly(
-    soft: SoftCalls, slot: int, rights: Rights, split: int, time: float, margin: float, layer: Layer
-) -> None:
+def call_softly(soft: SoftCalls, slot: int, rights: Rights, split: int, time: float, margin: float, now: Level) -> None:
     """With no `margin` it is one close: the value jumps at the trigger, so a node is called for its cell's share."""
-    stocks, last = layer.stocks, len(layer.stocks) - 1
+    stocks, last = now.stocks, len(now.stocks) - 1
     for index in range(soft.starts[slot], soft.starts[slot + 1]):
         record = soft.records[index]
         offered, trigger = _with_call(rights, record, time), record["trigger"] * margin
@@ -60,7 +77,7 @@ def call_softly(
             share = min((stocks[node] - trigger) / width + 0.5, 1.0)
             if share <= 0:
                 break
-            value, part = load(layer.values, node), load(layer.parts, node)
-            called = exercise(offered, split, stocks[node], 0.0, Sample(value, same(0.0), part, same(0.0)))
-            store(layer.values, node, value + share * (called.value - value))
-            store(layer.parts, node, part + share * (called.bond_part - part))
+            value, part = load(now.values, node), load(now.parts, node)
+            called, called_part = apply_exercise(payoffs_of(offered, stocks[node]), split, value, part)
+            store(now.values, node, value + share * (called - value))
+            store(now.parts, node, part + share * (called_part - part))

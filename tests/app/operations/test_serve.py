@@ -12,7 +12,7 @@ from redis import ConnectionError, Redis
 
 from app.storage.embedded import embedded_redis
 from benchmarks.service import family_of, running_service
-from pricing_core.base.jit import folder_awaiting_kernels
+from pricing_core.numerics.kernel_cache import missing_kernels
 from tests.app.helpers import eventually, post_price
 
 
@@ -97,7 +97,7 @@ def test_a_port_in_use_is_named():
 
 
 def test_warming_up_leaves_no_kernel_uncompiled():
-    assert folder_awaiting_kernels() is None
+    assert missing_kernels() == []
 
 
 def test_it_stops_while_compiling(tmp_path, monkeypatch):

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 from pricing_core import HazardQuotes, VolatilityRequest, calibrate_hazard_curve, calibrate_volatility
+from pricing_core.assembly.context import context_of, problem_of
 from pricing_core.assembly.market_state import market_state
-from pricing_core.assembly.setting import problem_of, setting_of
 from pricing_core.contract.terms import Bond
 from pricing_core.market.data import Market
 from pricing_core.models.choices import Model, filled_in
@@ -97,7 +97,7 @@ def test_simulation_reprices_options_on_a_stock_that_survives_default():
     )
     market, model = Market(**request["market"]), filled_in(Model(stock_drop=0.4))
     bond = Bond(**request["bond"])
-    problem, _ = problem_of(setting_of(bond, market_state(market, bond.maturity_date), model), {})
+    problem, _ = problem_of(context_of(bond, market_state(market, bond.maturity_date), model), {})
     rng, smiles, paths = np.random.default_rng(1), problem.smiles, 400_000
     logs, alive, step = np.zeros(paths), np.ones(paths, bool), 1 / 365
     for day in range(181):

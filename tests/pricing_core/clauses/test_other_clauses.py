@@ -32,10 +32,10 @@ def example(name):
 )
 def test_the_two_pde_solvers_agree_on_a_plain_bond(model):
     request = vary(AFV, model=model, market__credit__recovery=0.4, market__credit__hazard_rate=0.05)
-    plain, layered = priced(request), priced(request, bond__calls=[*AFV["bond"]["calls"], IDLE])
-    assert abs(layered.price.dirty - plain.price.dirty) < layered.price.error + plain.price.error
-    assert layered.analytics.bond_floor == pytest.approx(plain.analytics.bond_floor, abs=1e-3)
-    assert layered.greeks.model_dump() == pytest.approx(plain.greeks.model_dump(), rel=0.02, abs=2e-4)
+    plain, augmented = priced(request), priced(request, bond__calls=[*AFV["bond"]["calls"], IDLE])
+    assert abs(augmented.price.dirty - plain.price.dirty) < augmented.price.error + plain.price.error < 0.02
+    assert augmented.analytics.bond_floor == pytest.approx(plain.analytics.bond_floor, abs=1e-3)
+    assert augmented.greeks.model_dump() == pytest.approx(plain.greeks.model_dump(), rel=0.02, abs=2e-4)
 
 
 def test_notice_reference_value():
@@ -229,14 +229,31 @@ def test_a_ratio_schedule():
     assert after.analytics.parity == pytest.approx(1.8 * 54.3)
 
 
+# Clean prices by the PDE at a tolerance of 0.005, each confirmed by simulation. Xiamen ITG's is simulation's alone.
+REAL_BONDS = {
+    "baa_2008": 98.385,
+    "boeing_2027": 104.908,
+    "friends_provident_2007": 111.576,
+    "green_plains_2027": 112.958,
+    "legal_and_general_2006": 96.720,
+    "microstrategy_2028": 111.203,
+    "microstrategy_2029": 103.558,
+    "national_grid_2008": 145.405,
+    "rheinmetall_2028": 102.165,
+    "sse_2009": 115.989,
+    "tesla_2024": 113.360,
+    "wpp_2007": 94.616,
+    "xiamen_itg_2022": 117.335,
+}
+
+
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "examples" / "bonds").glob("*.json")))
 def test_every_real_bond_prices_with_all_its_clauses(name):
-    request = vary(example(name), greeks=[])
-    if name.startswith("xiamen"):
-        request["method"] = {"paths": 4000}
+    request, is_simulated = vary(example(name), greeks=[]), name.startswith("xiamen")
     result = priced(request)
-    assert result.analytics.bond_floor < result.price.clean < 150
-    assert result.method.name == ("monte_carlo" if name.startswith("xiamen") else "pde")
+    assert abs(result.price.clean - REAL_BONDS[name]) <= result.price.error + 0.005
+    assert result.price.error <= (0.3 if is_simulated else 0.05)
+    assert result.method.name == ("monte_carlo" if is_simulated else "pde")
     assert len(result.triggers) == json.dumps(request).count('"trigger"')
     assert f"({name}.json)" in (ROOT / "examples" / "bonds" / "README.md").read_text()
 
@@ -246,7 +263,7 @@ def test_foreign_cash_dividends_say_what_their_conversion_may_cost():
     request = vary(FOREIGN, market__dividends=dividends, market__fx__correlation=0.5, bond__calls=[], bond__puts=[])
     result, simulated = priced(request), priced(request, method={"name": "monte_carlo"})
     assert [warning.field for warning in result.warnings] == ["market.dividends"]
-    assert abs(result.price.dirty - simulated.price.dirty) < result.price.error + simulated.price.error
+    assert abs(result.price.dirty - simulated.price.dirty) < result.price.error + simulated.price.error < 1
 
 
 def test_a_mandatorys_rights_do_not_see_its_share_count_early():

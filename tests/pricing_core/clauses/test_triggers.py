@@ -60,7 +60,7 @@ def test_against_counting_every_close(parity):
     ]
     for rule, (exact, noise) in zip(rules, simulate(rules, parity, 0.35, 100_000), strict=True):
         price = priced(request_of(rule, parity, 0.35), greeks=[]).price
-        assert abs(price.dirty - exact) < price.error + 3 * noise, rule
+        assert abs(price.dirty - exact) < price.error + 3 * noise < 0.08, rule
 
 
 def test_a_harder_trigger_is_worth_more_to_the_holder():
@@ -71,14 +71,14 @@ def test_a_harder_trigger_is_worth_more_to_the_holder():
 
 def test_a_trigger_out_of_reach_leaves_the_uncallable_bond():
     price = priced(SHORT, bond__calls=soft_call(20, 30, level=50)).price
-    assert abs(price.dirty - dirty(SHORT)) < price.error
+    assert abs(price.dirty - dirty(SHORT)) < price.error <= 0.05
 
 
 def test_a_trigger_always_met_is_a_call_at_every_close():
     days = [str(day) for day in np.arange("2026-11-02", "2027-03-16", dtype="datetime64[D]") if np.is_busday(day)]
     daily = dirty(SHORT, bond__calls=[{"date": day, "price": 100} for day in days])
     price = priced(SHORT, bond__calls=soft_call(5, 10, "2026-11-02", 0.01)).price
-    assert abs(price.dirty - daily) < price.error
+    assert abs(price.dirty - daily) < price.error <= 0.05
 
 
 def test_a_price_and_a_level_are_the_same_trigger():
@@ -200,7 +200,7 @@ def test_an_issuer_who_waits_once_the_trigger_is_met():
     market = {"valuation_date": "2026-03-17", "spot": 62.501455, "volatility": 0.6866305, "yield_curve": 0.0737686}
     market |= {"dividend_yield": 0.0297166, "credit": {"hazard_rate": 0}, "past_closes": [60] * 10}
     price = priced({"bond": bond, "market": market}).price
-    assert abs(price.dirty - 151.580) < 0.05 < price.error
+    assert abs(price.dirty - 151.580) < 0.05 < price.error < 0.3
 
 
 @pytest.mark.parametrize(
@@ -241,7 +241,7 @@ def test_a_quarter_that_closes_between_events():
         PAYING, bond__maturity_date="2026-09-15", bond__conversion__trigger={"level": 1.3, "already_met": True}
     )
     pde, simulated = (priced(request, method__name=name).price for name in ("pde", "monte_carlo"))
-    assert abs(pde.dirty - simulated.dirty) < pde.error + simulated.error
+    assert abs(pde.dirty - simulated.dirty) < pde.error + simulated.error < 0.15
 
 
 def test_a_knock_in_that_rests_on_assumed_closes_is_warned_of():

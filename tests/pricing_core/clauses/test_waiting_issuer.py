@@ -95,7 +95,7 @@ def test_greeks_match_repricing():
 )
 def test_simulation_agrees(changes):
     solved, simulated = (priced(WITH_TABLE, **changes, method={"name": name}).price for name in ("pde", "monte_carlo"))
-    assert abs(solved.dirty - simulated.dirty) < solved.error + simulated.error
+    assert abs(solved.dirty - simulated.dirty) < solved.error + simulated.error < 0.5
 
 
 @pytest.mark.parametrize("make_whole", [{"type": "coupons"}, TABLE | {"shares": [EXTRA, EXTRA]}])
@@ -140,4 +140,4 @@ def test_a_notice_that_ends_at_maturity_overlaps_with_another_call(other):
     calls = [{"start": "2026-02-11", "price": 100, "notice_days": 30}, {"start": "2026-02-11", **other}]
     request = vary(CALLABLE, bond__calls=calls, bond__coupon=ABSENT, market__spot=80.0)
     solved, simulated = (priced(request, method={"name": name}).price for name in ("pde", "monte_carlo"))
-    assert abs(solved.dirty - simulated.dirty) < solved.error + simulated.error
+    assert abs(solved.dirty - simulated.dirty) < solved.error + simulated.error < 0.5

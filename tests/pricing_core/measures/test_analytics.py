@@ -23,6 +23,7 @@ def test_the_bond_floor_is_the_bond_with_its_puts_and_nothing_else(name, link):
     bond = vary(SEASONED, model__name=name, market__credit__link=link)
     straight = priced(bond, bond__conversion=ABSENT, bond__calls=[])
     assert priced(bond).analytics.bond_floor == pytest.approx(straight.price.clean, abs=straight.price.error)
+    assert straight.price.error <= 0.001
     assert straight.analytics.option_value == pytest.approx(0, abs=1e-9)
 
 

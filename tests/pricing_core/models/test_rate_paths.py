@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from pricing_core import PriceRequest
 from pricing_core.assembly.bumps import Bump
-from pricing_core.assembly.setting import growth_until, problem_of, setting_for
+from pricing_core.assembly.context import context_for, growth_until, problem_of
 from pricing_core.solvers.rate_paths import check_curve, rate_paths
 from tests.bonds import ABSENT, SEASONED, vary
 from tests.markets import ZEROS, refusal
@@ -28,12 +28,12 @@ TIMES = np.concatenate([[0, 1 / 365, 1 / 365 + 1e-9], np.arange(1, 35) / 8])
 
 def simulated(model, lane=0, curve=ZEROS, times=TIMES):
     curve = ABSENT if "mean" in model else curve
-    setting = setting_for(
+    context = context_for(
         PriceRequest.model_validate(vary(SEASONED, market__yield_curve=curve, model__short_rate=model))
     )
-    problem, _ = problem_of(setting, {Bump("rho"): 0.01})
-    check_curve(setting.model.short_rate, problem)
-    paths = rate_paths(setting.model.short_rate, problem, lane, times)
+    problem, _ = problem_of(context, {Bump("rho"): 0.01})
+    check_curve(context.model.short_rate, problem)
+    paths = rate_paths(context.model.short_rate, problem, lane, times)
     normals = np.random.default_rng(1).standard_normal((10_000, len(times) - 1, paths.factors))
     return problem, paths, np.concatenate([normals, -normals])
 

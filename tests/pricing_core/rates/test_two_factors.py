@@ -78,7 +78,7 @@ def test_with_no_rate_volatility_the_one_factor_price_comes_back(changes):
     two = priced(
         request, model__short_rate=HULL_WHITE | {"volatility": 0, "correlation": 0}, method__tolerance=0.03
     ).price
-    assert abs(two.dirty - one.dirty) < two.error + one.error
+    assert abs(two.dirty - one.dirty) < two.error + one.error <= 0.031
 
 
 @pytest.mark.parametrize("interpolation", ["log_linear", "log_cubic"])
@@ -118,7 +118,7 @@ def test_suhs_knock_in_under_cir_by_his_scheme():
     request = vary(RISKY, bond__maturity_date="2025-07-15", market__volatility=0.3, model__short_rate=short_rate)
     knock_in = vary(request, bond__conversion__trigger={"mode": "knock_in", "level": 1.3, "already_met": False})
     ours, his = priced(knock_in).price, priced(knock_in, method__scheme="yanenko").price
-    assert abs(ours.dirty - his.dirty) < ours.error + his.error and ours.dirty < dirty(request) - 1
+    assert abs(ours.dirty - his.dirty) < ours.error + his.error < 0.15 and ours.dirty < dirty(request) - 1
 
 
 def test_greeks_agree_with_repricing():

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom, norm
 
 from pricing_core import ImpliedRequest, implied
-from pricing_core.solvers.implied_tree.derman_kani import Nodes, next_level
+from pricing_core.solvers.tree.derman_kani import Nodes, next_level
 from tests.bonds import ABSENT, AFV, SEASONED, STRAIGHT, dirty, priced, vary
 from tests.markets import CDS, POWER, ZEROS, refusal, skewed_surface
 from tests.pricing_core.models.test_rate_paths import MODELS
@@ -132,7 +132,7 @@ def test_the_result_has_the_distribution_and_warns_of_foresight():
     assert (result.method.paths, result.method.seed, result.method.steps) == (201, 7, 60)
     assert "foresight" in result.warnings[0].message
     assert priced(request) == result
-    assert 0 < abs(dirty(request, method__seed=8) - result.price.dirty) < result.price.error
+    assert 0 < abs(dirty(request, method__seed=8) - result.price.dirty) < result.price.error < 0.3
 
 
 def test_random_rates_make_the_bond_floors_put_worth_more():
@@ -203,7 +203,7 @@ def test_the_error_of_a_few_paths_holds():
     request = vary(STRAIGHT, model__short_rate=HULL_WHITE, method=QUICK | {"steps": 20, "paths": 4}, greeks=[])
     for seed in range(12):
         result = priced(request, method__seed=seed)
-        assert abs(result.price.clean - result.analytics.bond_floor) < result.price.error
+        assert abs(result.price.clean - result.analytics.bond_floor) < result.price.error < 0.2
 
 
 @pytest.mark.parametrize("changes", [{"model__name": "tsiveriotis_fernandes"}, {"bond__conversion__end": "2028-03-15"}])
@@ -215,4 +215,4 @@ def test_conversion_before_maturity_has_foresight_without_a_dividend_too(changes
 def test_random_rates_reach_the_bond_floor_through_a_hazard_that_follows_the_stock():
     credit = {"hazard_rate": 0.1, "recovery": 0, "link": POWER}
     result = priced(STRAIGHT, market__credit=credit, model__short_rate=HULL_WHITE | {"volatility": 0.04}, method=QUICK)
-    assert abs(result.price.clean - result.analytics.bond_floor) < result.price.error
+    assert abs(result.price.clean - result.analytics.bond_floor) < result.price.error < 0.2

@@ -3,7 +3,7 @@ from datetime import date, timedelta
 import pytest
 
 from pricing_core import ScenarioRequest, scenarios
-from pricing_core.solvers.pde import refine
+from pricing_core.solvers.pde import moving_grid
 from tests.bonds import AFV, EUROPEAN, PLAIN, SEASONED, STRAIGHT, priced, vary
 from tests.markets import CDS, POWER, ZEROS, refusal, skewed_surface
 
@@ -15,7 +15,7 @@ def run(request, boundaries=False, **moves):
 
 
 def assert_same(scenario, alone):
-    assert scenario.price.error <= 0.001
+    assert max(scenario.price.error, alone.price.error) <= 0.001
     assert scenario.price.dirty == pytest.approx(alone.price.dirty, abs=scenario.price.error + alone.price.error)
     assert scenario.greeks.model_dump() == pytest.approx(alone.greeks.model_dump(), rel=0.01, abs=1e-4)
     found, expected = (each.analytics.model_dump(exclude_none=True) for each in (scenario, alone))
@@ -41,8 +41,8 @@ def test_each_spot_of_a_ladder_is_the_price_there(request_):
 
 
 def test_a_ladder_is_one_solve(monkeypatch):
-    solves, solve = [], refine.solve
-    monkeypatch.setattr(refine, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
+    solves, solve = [], moving_grid.solve
+    monkeypatch.setattr(moving_grid, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
     assert len(run(SEASONED, spot=LADDER, rate=[0, 0.01]).scenarios) == 14
     assert len(solves) == 2
 

@@ -29,4 +29,4 @@ def window(price=100, **more):
 
 
 def assert_agree(one, other):
-    assert abs(one.price.dirty - other.price.dirty) <= one.price.error + other.price.error
+    assert abs(one.price.dirty - other.price.dirty) <= one.price.error + other.price.error < 0.3

@@ -47,7 +47,7 @@ def test_one_path_or_one_step_says_how_poor_it_is():
     for size in ({"method__paths": 1}, {"method__steps": 1}):
         price = simulated(QUICK, **size).price
         assert abs(price.dirty - true_value) < price.error
-        assert price.error > 0.2
+        assert 0.2 < price.error < 20
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_scenarios_price_each_spot():
     found = scenarios(ScenarioRequest.model_validate(QUICK | {"moves": {"spot": [-0.5, 0, 1]}})).scenarios
     assert found[1].price == simulated(QUICK).price
     for each in found:
-        assert abs(each.price.dirty - dirty(QUICK, method={}, market__spot=each.spot)) < each.price.error
+        assert abs(each.price.dirty - dirty(QUICK, method={}, market__spot=each.spot)) < each.price.error < 0.3
 
 
 def test_an_implied_volatility_gives_back_the_one_that_was_priced():

@@ -1,0 +1,126 @@
+"""Puts a bond, a market and a model together as the problem that solvers take, with one bumped input a lane."""
+
+import math
+from collections.abc import Iterable, Sequence
+from datetime import date, timedelta
+from itertools import count, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core.assembly.bumps import Shifts
+from pricing_core.assembly.dynamics import fitted_dynamics
+from pricing_core.assembly.history import Past, past_of
+from pricing_core.assembly.market_state import MarketState, grid_of, market_state
+from pricing_core.base.budget import check_time
+from pricing_core.base.caching import remembered
+from pricing_core.base.schema import NO_EFFECT, Caution
+from pricing_core.contract.conventions import DayCount, add_months
+from pricing_core.contract.path_terms import PathTerms, path_terms_of
+from pricing_core.contract.terms import Bond
+from pricing_core.contract.timeline import StockDrop, Timeline, resolve
+from pricing_core.market.data import Dividend, Market, parity_of
+from pricing_core.market.rate_grid import RateGrid
+from pricing_core.models.choices import Model, filled_in
+from pricing_core.models.default import default_rule
+from pricing_core.models.links import hazard_link
+from pricing_core.numerics.lanes import WIDTH, Array
+from pricing_core.request import DEFAULT_GREEKS, Greek, PriceRequest
+from pricing_core.rules.rights import Terms
+from pricing_core.solvers.problem import NO_HISTORY, RATE, History, Problem
+
+AT_SPOT = np.ones(1)
+
+
+class PricingContext(NamedTuple):
+    """`model` has its choices filled in, and `spots` are rising multiples of the market's."""
+
+    bond: Bond
+    state: MarketState
+    model: Model
+    timeline: Timeline
+    grid: RateGrid | None
+    path: PathTerms | None  # None, as is `past`, where the timeline holds the whole bond
+    past: Past | None
+    greeks: Sequence[Greek] = DEFAULT_GREEKS  # a solver may skip what the others would need
+    spots: Array = AT_SPOT
+
+    @property
+    def history(self) -> History:
+        return self.past.history if self.past else NO_HISTORY
+
+    @property
+    def needs_augmenting(self) -> bool:
+        """Whether the stock alone, under the timeline's plain rights, is too little for a PDE."""
+        return bool(self.path or self.model.short_rate or self.model.name == "firm_value")
+
+
+def context_for(request: PriceRequest) -> PricingContext:
+    bond, market, conversion = request.bond, request.market, request.bond.conversion
+    if conversion and conversion.dividend_protection and market.dividend_yield > 0:
+        market = _paid_quarterly(market, bond.maturity_date)
+    state = market_state(market, bond.maturity_date, request.model.short_rate)
+    if state.expiries and not request.depends_on_stock:
+        flat = market.model_copy(update={"volatility": state.expiries[0].volatilities[0]})
+        idle = "market.volatility", f"{NO_EFFECT}: the bond does not depend on the stock."
+        state = state._replace(market=flat, expiries=(), cautions=(*state.cautions, idle))
+    model = filled_in(request.model, conversion is not None and conversion.exchangeable)
+    if model.name == "firm_value":
+        state = state._replace(beyond_maturity=timedelta(math.ceil(366 * (model.reorganisation_years or 0.0))))
+    return context_of(bond, state, model, request.greeks)
+
+
+def _paid_quarterly(market: Market, maturity: date) -> Market:
+    """The dividend yield as dated dividends, which a threshold can be held against."""
+    today, fraction = market.valuation_date, -math.expm1(-market.dividend_yield / 4)
+    days = takewhile(lambda day: day <= maturity, (add_months(today + timedelta(45), 3 * each) for each in count()))
+    dividends = (*market.dividends, *(Dividend(ex_date=day, fraction=fraction) for day in days))
+    return market.model_copy(update={"dividend_yield": 0.0, "dividends": dividends})
+
+
+def context_of(
+    bond: Bond, state: MarketState, model: Model, greeks: Sequence[Greek] = (), marks: Iterable[date] = ()
+) -> PricingContext:
+    """`marks` are further dates for the solver to step on."""
+    market, marks = state.market, (*marks, *(expiry.date for expiry in state.expiries))
+    timeline = _timeline(bond, market.valuation_date, market.day_count, market.dividends, marks)
+    path = path_terms_of(timeline)
+    return PricingContext(
+        bond, state, model, timeline, grid_of(state, timeline), path, past_of(path, market) if path else None, greeks
+    )
+
+
+# A desk prices the same bonds all day while the market moves, so what depends only on dates is remembered.
+@remembered(16, lambda timeline, *_: timeline.nbytes)
+def _timeline(
+    bond: Bond, today: date, clock: DayCount, dividends: tuple[Dividend, ...], marks: tuple[date, ...]
+) -> Timeline:
+    drops = [StockDrop(dividend.ex_date, dividend.amount or 0.0, dividend.fraction or 0.0) for dividend in dividends]
+    return resolve(bond, today, clock, drops, marks)
+
+
+def problem_of(context: PricingContext, shifts: Shifts) -> tuple[Problem, list[Caution]]:
+    """Lane 0 is the market as given, and the lanes after it take `shifts` in order."""
+    check_time()
+    bond, state, model, timeline, grid, _, _, _, spots = context
+    market, conversion, link = state.market, bond.conversion, hazard_link(state.market)
+    rule = default_rule(model, conversion is not None and conversion.mandatory is not None)
+    dynamics = fitted_dynamics(state, grid, link, rule.stock_drop, shifts)
+    pays_accrued = conversion is not None and conversion.pays_accrued
+    terms = Terms(parity_of(bond, market), market.spot, timeline.final_payment, float(pays_accrued), model.call_delay)
+    events = timeline.events, timeline.before, timeline.on, timeline.tomorrow
+    if market.fx and market.fx.rate_differential:
+        # The stock is followed in the bond's currency, where a cash dividend is worth its forward.
+        events = timeline.events.copy(), *events[1:]
+        events[0]["cash_dividend"] *= np.exp(market.fx.rate_differential * events[0]["time"])
+    times = grid.times if grid else timeline.life
+    return Problem(*events, times, dynamics.rates, dynamics.smiles, spots, terms, rule, link), dynamics.cautions
+
+
+def growth_until(problem: Problem, time: float) -> list[float]:
+    """By lane, what one unit grows to at the riskless rate."""
+    if time == 0:
+        return [1.0] * WIDTH
+    lengths = np.diff(np.minimum(problem.rate_times, time))
+    growths: list[float] = np.exp(lengths @ problem.rates[:, RATE]).tolist()
+    return growths

@@ -1,0 +1,114 @@
+"""The inputs that the PDE or a tree cannot honour."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pricing_core.assembly.augmentation import augmentation_for
+from pricing_core.assembly.context import PricingContext
+from pricing_core.contract.conditional_rights import open_conditional_rights
+from pricing_core.contract.path_terms import NO_PROTECTION, PathArrays
+from pricing_core.contract.terms import Call
+from pricing_core.engines.engine import Unsupported
+from pricing_core.models.links import rate_slope
+from pricing_core.solvers.pde.augmented import is_too_large
+from pricing_core.solvers.problem import Problem
+
+
+def unsupported_by_pde(context: PricingContext, problem: Problem) -> Iterator[Unsupported]:
+    """What would need a state that the PDE does not carry."""
+    if (short_rate := context.model.short_rate) and short_rate.is_lognormal:
+        yield ("model", "short_rate", "name"), f"a {short_rate.name} short rate"
+        return
+    if context.state.market.fx:
+        yield from ((path, f"{what} in another currency") for path, what in reads_stock_alone(context))
+    if not (context.path and context.bond.conversion):
+        return
+    for index, reset in enumerate(context.bond.conversion.resets):
+        if (
+            reset.averaging_days > 1
+            and (reset.date or reset.end or context.bond.maturity_date) > context.timeline.dates[0]
+        ):
+            yield ("bond", "conversion", "resets", index, "averaging_days"), "a reset to an average"
+    if _acts_while_averaging(context.path.arrays, problem):
+        yield ("bond", "conversion", "mandatory"), "a right that can be used once a mandatory's average has begun"
+    if (added := augmentation_for(context, problem)) is None or is_too_large(problem, added):
+        yield ("bond",), "so many triggers and resets at once"
+
+
+def _acts_while_averaging(path: PathArrays, problem: Problem) -> bool:
+    """The choice would then depend on the average so far. Early conversion matters only for a dividend."""
+    fixing = path.delivery.moments[0] if len(path.delivery.moments) else 0
+    if not path.delivery.lower_price or fixing + 1 == len(path.moments):
+        return False
+    slot = path.moments[fixing]["slot"]
+    later = slice((slot + 1) // 2, None)
+    on, events = problem.on[later], problem.events[later]
+    has_dividend = (events["cash_dividend"] > 0) | (events["stock_kept"] < 1)
+    return bool(
+        np.isfinite(on["call"]).any()
+        or np.isfinite(on["put"]).any()
+        or path.rights.starts[slot] < path.rights.starts[-1]
+        or (has_dividend & (problem.before["convertible"][later] > 0)).any()
+    )
+
+
+def unsupported_by_trees(context: PricingContext, takes_soft_calls: bool) -> Iterator[Unsupported]:
+    """A node knows the stock and the time, and nothing of the way there."""
+    if context.state.market.fx:
+        yield from ((path, f"{what} in another currency") for path, what in reads_stock_alone(context))
+    if context.path is None:
+        return
+    for field, right, _ in open_conditional_rights(context.timeline):
+        path = ("bond", "calls" if isinstance(right, Call) else "puts", int(field[field.index("[") + 1 : -1]))
+        if isinstance(right, Call) and right.notice_days:
+            yield (*path, "notice_days"), "a notice period"
+        if isinstance(right, Call) and right.make_whole:
+            yield (*path, "make_whole"), "a make-whole"
+        if (trigger := right.trigger) is None:
+            continue
+        if not (isinstance(right, Call) and takes_soft_calls):
+            yield (*path, "trigger"), f"a {'call' if isinstance(right, Call) else 'put'} with a trigger"
+        elif trigger.days > 1 or ((trigger.window or 1) > 1 and not trigger.includes_last_day):
+            yield (*path, "trigger", "days" if trigger.days > 1 else "window"), "a trigger that counts days"
+    arrays = context.path.arrays
+    for name, what, is_there in (
+        ("trigger", "contingent conversion", any("bond.conversion" in each.fields for each in context.path.schedules)),
+        ("resets", "a reset", len(arrays.resets)),
+        ("mandatory", "a mandatory", arrays.delivery.lower_price),
+        ("dividend_protection", "dividend protection", arrays.protection != NO_PROTECTION),
+    ):
+        if is_there:
+            yield ("bond", "conversion", name), what
+
+
+def reads_stock_alone(context: PricingContext) -> Iterator[Unsupported]:
+    """The inputs that look at the stock in its own currency, and not just at parity."""
+    bond, link = context.bond, context.state.market.credit.link
+    if link and link.follows_stock:
+        yield ("market", "credit", "link"), "a hazard linked to a stock"
+    if not (context.path and (conversion := bond.conversion)):
+        return
+    for name, rights in (("calls", bond.calls), ("puts", bond.puts)):
+        for index, right in enumerate(rights):
+            if right.trigger and right.trigger.price:
+                yield ("bond", name, index, "trigger", "price"), "a trigger on a stock price"
+    for index, call in enumerate(bond.calls):
+        if call.make_whole and call.make_whole.shares:
+            yield ("bond", "calls", index, "make_whole"), "a make-whole table on a stock"
+    if conversion.trigger and conversion.trigger.price:
+        yield ("bond", "conversion", "trigger", "price"), "a trigger on a stock price"
+    if context.path.arrays.threshold:
+        yield ("bond", "conversion", "dividend_protection", "threshold"), "a threshold on a dividend"
+    for name, what in (("resets", "a reset to a stock"), ("mandatory", "a mandatory on a stock")):
+        if getattr(conversion, name):
+            yield ("bond", "conversion", name), what
+
+
+def fitted_without_short_rate(context: PricingContext) -> Iterator[Unsupported]:
+    """These fits take interest rates as known, and would no longer reprice their quotes."""
+    credit = context.state.market.credit
+    if context.state.expiries:
+        yield ("market", "volatility"), "option quotes"
+    if credit.curve is not None and (context.state.refits or rate_slope(credit.link)):
+        yield ("market", "credit", "curve"), "a hazard link refitted to a curve"

@@ -1,1 +1,0 @@
-"""Derman and Kani's implied tree, and Patel's model on it."""

@@ -1,1 +1,0 @@
-"""The papers' own two-factor schemes. They check the default one, and share its events and its model terms."""

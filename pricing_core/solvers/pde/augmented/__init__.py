@@ -1,0 +1,22 @@
+"""The PDE for a bond whose value needs more than the stock: path states, a moving ratio, a short rate or a firm."""
+
+from pricing_core.solvers.pde.augmented.augmentation import Augmentation, augmentation_of
+from pricing_core.solvers.pde.augmented.notice import notice_values
+from pricing_core.solvers.pde.augmented.rate_grid import RateModel
+from pricing_core.solvers.pde.augmented.solver import bond_floors, coarse_solve, lapsing_error, solve, traced
+from pricing_core.solvers.pde.augmented.today import recoveries_today
+from pricing_core.solvers.pde.augmented.work import is_too_large
+
+__all__ = [
+    "Augmentation",
+    "RateModel",
+    "augmentation_of",
+    "bond_floors",
+    "coarse_solve",
+    "is_too_large",
+    "lapsing_error",
+    "notice_values",
+    "recoveries_today",
+    "solve",
+    "traced",
+]

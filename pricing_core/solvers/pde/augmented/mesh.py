@@ -1,0 +1,196 @@
+"""Where the augmented PDE is solved: one grid for the whole life, finest where something happens."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core.contract.conditional_rights import NONE
+from pricing_core.contract.path_terms import BY_RATIO, PathArrays
+from pricing_core.models.links import follows_stock, hazard_factor
+from pricing_core.numerics.compiling import entry
+from pricing_core.numerics.lanes import Array
+from pricing_core.rules.rights import call_amount
+from pricing_core.solvers.pde.augmented.augmentation import Augmentation
+from pricing_core.solvers.pde.augmented.grid_state import sees_stock
+from pricing_core.solvers.pde.augmented.march import Times
+from pricing_core.solvers.pde.augmented.rate_grid import ShortRateGrid, added_deviation, rate_grid_of
+from pricing_core.solvers.pde.augmented.states import IDLE, Plan
+from pricing_core.solvers.planning import has_table_without_trigger
+from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem, trigger_stocks
+
+_DAY = 1 / 365
+# Spacings at the coarsest refinement, in standard deviations of the stock over the time that matters there.
+_AT_TRIGGER, _ELSEWHERE = 2.4, 0.3
+_WIDENING = 0.25  # of the distance from the nearest such place
+_DEVIATIONS, _DEVIATIONS_WITH_TRIGGERS = 4.6, 3.6
+_FARTHEST = 14.0  # in logs
+_STEPS = 5.0
+_BLOCK_SPACING, _MOST_BLOCKS, _HIGHEST_MULTIPLE = 0.4, 33, 8.0
+
+
+class Layout(NamedTuple):
+    """What all refinements share. Places are logs of the stock; the grid has a node half a cell above the first."""
+
+    places: Array
+    spacings: Array
+    low: float
+    high: float
+    widest: float
+    highest_multiple: float
+    times: Times  # at the coarsest refinement
+    daily_steps: Array  # likewise, not rounded
+
+
+class Mesh(NamedTuple):
+    stocks: Array
+    multiples: Array
+    rate_grid: ShortRateGrid
+    times: Times
+    refinement: float
+
+
+def layout_of(problem: Problem, added: Augmentation) -> Layout:
+    path, plan, process, firm = added.path, added.plan, added.rates.process, added.firm
+    life, terms, spots = float(problem.events["time"][-1]), problem.terms, np.log(problem.spots)
+    means = (np.diff(np.minimum(problem.rate_times, life)) @ problem.rates[:, :, 0] / life).tolist()
+    if process and process.is_square_root:
+        means[RATE] += (process.start + process.mean) / 2
+    volatility, hazard = math.sqrt(means[VARIANCE]), means[HAZARD] * hazard_factor(problem.link, 1.0, 0.0)
+    deviation = volatility * math.sqrt(life) + added_deviation(problem, added.rates) / 2
+    highest = _highest_multiple(problem, path)
+
+    forward = (means[RATE] - means[CARRY]) * life
+    deviations = _DEVIATIONS_WITH_TRIGGERS if len(path.triggers) else _DEVIATIONS
+    reach = deviation * (problem.smiles.root_factors[:, 0].max(initial=1.0) * deviations + deviation / 2)
+    low = spots[0] + min(forward, 0.0) + float(np.log(problem.events["stock_kept"]).sum()) - reach
+    paid_out = problem.events["cash_dividend"].sum() / terms.spot
+    paid_out += problem.events["coupon"].sum() / firm.assets if firm.assets else 0.0
+    low = max(low + math.log(max(1 - paid_out * math.exp(min(-low, _FARTHEST)), 1e-3)), spots[0] - _FARTHEST)
+    high = spots[-1] + min(max(forward + hazard * problem.default.stock_drop * life, 0.0) + reach, _FARTHEST)
+    high += math.log(highest)
+    widest = min(
+        max(0.6 * deviation, (high - low) / 100),
+        0.4 if follows_stock(problem.link) else 0.7 + 0.3 * bool(len(path.triggers)),
+    )
+
+    places = [each for each in _places(problem, added, volatility, deviation) if low - reach < each[0] < high + reach]
+    centres, spacings = np.array(places).T.copy()
+    spacings = np.maximum(spacings, 1e-4)
+    if not sees_stock(problem, firm):
+        low = high = centres[0]  # the value is the same at every node
+    times, lengths = _times(path, plan, abs(means[RATE]) + hazard)
+    if process and has_table_without_trigger(path):
+        times = times._replace(steps=4 * times.steps)  # a two-factor step lags behind a call at a table's column
+    daily_steps = volatility**2 * lengths / spacings.min() ** 2 / 1.5
+    daily_steps[:2] = np.maximum(daily_steps[:2], 0.8)  # the Greeks are read a day from a close's jump
+    return Layout(centres, spacings, low, high, widest, highest, times, daily_steps)
+
+
+def mesh_of(layout: Layout, problem: Problem, added: Augmentation, refinement: float) -> Mesh:
+    stocks = np.exp(_log_stocks(layout.places, layout.spacings, layout.low, layout.high, layout.widest, refinement))
+    span = math.log(layout.highest_multiple)
+    blocks = min(max(round(refinement * span / _BLOCK_SPACING), 2 + round(refinement)) + 1, _MOST_BLOCKS) if span else 1
+    stops, steps, is_daily = layout.times
+    steps = np.ceil(np.where(is_daily, layout.daily_steps * refinement, steps) * refinement * (steps > 0)).astype(int)
+    multiples = np.exp(np.arange(blocks) * (span / max(blocks - 1, 1)))
+    rate_grid = rate_grid_of(problem, added.rates, added.firm, refinement)
+    return Mesh(stocks, multiples, rate_grid, Times(stops, steps, is_daily), refinement)
+
+
+def _times(path: PathArrays, plan: Plan, decay: float) -> tuple[Times, Array]:
+    moments, changes = path.moments, (plan.phase_of[:-1] != IDLE).any(axis=1)
+    changes[path.resets["first"][path.resets["trigger"] == NONE]] = True
+    stops = np.flatnonzero(changes | (moments["slot"] % 2 == 0))
+    ends = moments["time"][stops[1:]]
+    lengths = ends - moments["time"][stops[:-1]]
+    # A kink must be resolved on the scale of its own date, though an early one weighs a little less.
+    steps = _STEPS * lengths / np.maximum(ends, _DAY) * (ends / ends[-1]) ** 0.25 + 2 * np.minimum(decay * lengths, 12)
+    is_daily = (lengths < 6 * _DAY) & (changes[stops[1:]] | changes[stops[:-1]]) & bool(len(path.triggers))
+    return Times(stops, np.maximum(np.round(steps), 1).astype(int) * (lengths > 1e-12), is_daily), lengths
+
+
+def _places(problem: Problem, added: Augmentation, volatility: float, deviation: float) -> list[tuple[float, float]]:
+    """A kink matters on the scale of the time to it, a trigger on that of a day, and notice on that of its period."""
+    terms, path, firm, rights = problem.terms, added.path, added.firm, added.path.rights.records
+    by_ratio = problem.on[np.unique(problem.on["ratio"], return_index=True)[1]]
+    stocks = [
+        (float(stock), _AT_TRIGGER * volatility * _DAY**0.5)
+        for trigger, phases in zip(path.triggers, added.plan.phase_of.T, strict=False)
+        if (phases[:-1] != IDLE).any()
+        for stock in trigger_stocks(problem, trigger, by_ratio[:: max(len(by_ratio) // 8, 1)])
+    ]
+    if terms.parity:
+        paid = path.delivery.lower_price * terms.parity / terms.spot or terms.final_payment
+        stocks.append((paid / terms.parity, _ELSEWHERE * deviation))
+        if len(under_notice := rights[rights["has_notice"] & (rights["trigger"] == NONE)]):
+            notice = max(float((under_notice["redeemed"] - under_notice["time"]).max()), 2 * _DAY)
+            level = call_amount(terms, under_notice["price"].mean(), 0.0) / terms.parity
+            stocks.append((level, 2 * _ELSEWHERE * volatility * math.sqrt(notice)))
+        stocks += [(level, _AT_TRIGGER * volatility * _DAY**0.5) for level in _levels_past_triggers(problem, path)]
+        if len(path.triggers) and has_table_without_trigger(path):  # few meshes must follow the table's kinks
+            columns = path.rights.tables.prices[path.rights.tables.prices > 0].tolist()
+            stocks += [(price / terms.spot, _AT_TRIGGER * volatility * _DAY**0.5) for price in columns]
+    if firm.assets:
+        stocks.append((problem.events["claim"][-1] / firm.assets, _ELSEWHERE * deviation))
+    low, high = math.log(problem.spots[0]), math.log(problem.spots[-1])
+    soon = max(min(_first_kink(problem, path), problem.events["time"][-1] / 4), _DAY)
+    at_spots = max(_ELSEWHERE * volatility * math.sqrt(soon), (high - low) / 40)
+    ladder = [low + (high - low) * share / 8 for share in range(9 if high > low else 1)]
+    return [(math.log(stock), spacing) for stock, spacing in stocks] + [(each, at_spots) for each in ladder]
+
+
+def _levels_past_triggers(problem: Problem, path: PathArrays) -> set[float]:
+    """The lowest and highest forced-conversion levels above their calls' triggers, where the calls are then made."""
+    rights, terms = path.rights.records, problem.terms
+    rights = rights[(rights["trigger"] != NONE) & ~rights["is_put"] & ~rights["has_notice"]]
+    triggers, levels = path.triggers[rights["trigger"]], call_amount(terms, rights["price"][:, 0], 0.0) / terms.parity
+    levels = levels[levels > trigger_stocks(problem, triggers, problem.on[0])].tolist()
+    return {min(levels), max(levels)} if levels else set()
+
+
+def _first_kink(problem: Problem, path: PathArrays) -> float:
+    """The time of the first event after today at which a right closes or the ratio is reset."""
+    on, before, times = problem.on, problem.before, problem.events["time"]
+    counts = np.diff(path.rights.starts)
+    kinks = counts[2:-1:2] > counts[3::2]
+    for name in ("call", "put"):
+        kinks |= np.isfinite(on[name][1:-1]) & (np.isinf(before[name][1:-1]) | np.isinf(before[name][2:]))
+    kinks |= on["convertible"][1:-1] > before["convertible"][2:]
+    resets = path.moments["time"][path.resets["first"][path.resets["trigger"] == NONE]]
+    return float(min(times[1:-1][kinks].min(initial=times[-1]), resets.min(initial=times[-1])))
+
+
+def _highest_multiple(problem: Problem, path: PathArrays) -> float:
+    """Of the ratio. One that dividends raise is followed as far as a stock at a quarter of its price would take it."""
+    highest = float(max(path.conversion_price / path.resets["floor"].min(initial=np.inf), 1.0))
+    is_seen = path.threshold or len(path.resets) or path.triggers["price"].any() or len(problem.smiles.ends)
+    if path.protection == BY_RATIO and (is_seen or follows_stock(problem.link)):
+        events, stock = problem.events, problem.terms.spot * problem.spots[0] / 4
+        paid = np.minimum(1 - events["stock_kept"] + events["cash_dividend"] / stock, 0.9)
+        highest *= min(max(float(np.prod(1 / (1 - paid))), 1.01), _HIGHEST_MULTIPLE)
+    return highest
+
+
+@entry(release_gil=False)
+def _log_stocks(places: Array, spacings: Array, low: float, high: float, widest: float, refinement: float) -> Array:
+    """Nodes move continuously with the places, so the price has no jumps as the spot moves."""
+    found, counts = np.empty((2, 20_000)), np.zeros(2, np.int64)
+    for side in range(2):
+        direction, position, share = 2 * side - 1, places[0], 0.5
+        while counts[side] < 3 or (
+            direction * position < direction * (high if side else low) and counts[side] < 20_000
+        ):
+            step = 0.0
+            for _ in range(2):  # the spacing is that at the cell's middle
+                middle, step = position + direction * step / 2, widest
+                for index in range(len(places)):
+                    step = min(step, math.hypot(spacings[index], _WIDENING * (middle - places[index])))
+                step *= share / refinement
+            position, share = position + direction * step, 1.0
+            found[side, counts[side]] = position
+            counts[side] += 1
+    logs = np.empty(counts[0] + counts[1])
+    for node in range(len(logs)):
+        logs[node] = found[0, counts[0] - 1 - node] if node < counts[0] else found[1, node - counts[0]]
+    return logs

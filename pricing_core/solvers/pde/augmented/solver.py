@@ -1,0 +1,208 @@
+"""Finite differences on a grid augmented with state variables (Wilmott, Dewynne and Howison 1993).
+
+Second order in space and time, then Richardson extrapolation; less regularly than the moving grid, since this one does
+not follow a call level. First order for a put window, where a bond part is reset on a moving boundary, and where the
+issuer defers a call. An N of M (Parisian) trigger keeps only its count: see `window_projection`. Refinement stops at a
+limit on work, so the error can exceed the tolerance.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core.contract.path_terms import DAILY, PathArrays
+from pricing_core.contract.timeline import PAR
+from pricing_core.models.default import RESET_SPLITS
+from pricing_core.numerics.lanes import Array
+from pricing_core.numerics.richardson import add_mesh, give_up, new_tableau
+from pricing_core.rules.triggers import CLOSES_A_YEAR
+from pricing_core.solvers import error_budget
+from pricing_core.solvers.error_budget import ErrorBudget, Refinement, discretisation_target
+from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE, TWO_FACTOR_TOLERANCE
+from pricing_core.solvers.pde.augmented.augmentation import Augmentation
+from pricing_core.solvers.pde.augmented.grid_state import sees_stock
+from pricing_core.solvers.pde.augmented.mesh import Layout, Mesh, layout_of, mesh_of
+from pricing_core.solvers.pde.augmented.notice import notice_allowances
+from pricing_core.solvers.pde.augmented.one_mesh import Solved, first_solve, solve_on
+from pricing_core.solvers.pde.augmented.rate_grid import POSITION, rate_grid_of, with_shifted_rates
+from pricing_core.solvers.pde.augmented.today import exercise_todays_rights
+from pricing_core.solvers.pde.augmented.work import deferral_of, is_affordable, sized
+from pricing_core.solvers.planning import mean_volatility, opens_after_condition
+from pricing_core.solvers.problem import RATE, Problem, bond_floor_of, trigger_stocks
+from pricing_core.solvers.solution import Size, Solution, solutions_from
+from pricing_core.solvers.spot_values import CURVATURE, FIGURES, SLOPE, VALUES, prices_of
+
+_FEW_DAYS, _LONG_WINDOW = 3, 15
+
+
+class Refined(NamedTuple):
+    spot_values: Array
+    budgets: list[ErrorBudget]
+    mesh: Mesh  # the finest
+    added: Augmentation  # as it was solved
+
+
+class Trace(NamedTuple):
+    """For exercise boundaries: one solve with every trigger taken as met, and the ratio as scheduled."""
+
+    stocks: Array
+    short_rates: Array  # by event and line
+    figures: Array  # by event and line: the value just after it, what a call and a put pay on it, and just before it
+
+
+def solve(
+    given: Problem, added: Augmentation, tolerance: float, nodes: int | None, steps: int | None
+) -> list[Solution]:
+    """Refines to `tolerance`; or solves once on the given size, and measures its error against the refined value.
+
+    The bond floor is left at zero.
+    """
+    problem = with_shifted_rates(given, added.rates)
+    layout = layout_of(problem, added)
+    refined = _refine(problem, added, layout, tolerance)
+    if nodes or steps:
+        refined = measured_against(
+            refined, problem, solve_on(problem, refined.added, sized(layout, problem, added, nodes, steps))
+        )
+    return solutions_of(refined)
+
+
+def coarse_solve(given: Problem, added: Augmentation, is_fine: bool) -> list[float]:
+    problem = with_shifted_rates(given, added.rates)
+    refinement = next(_refinements(added)) * (1.5 if is_fine else 1.0)
+    solved = solve_on(problem, added, mesh_of(layout_of(problem, added), problem, added, refinement))
+    values: list[float] = _exercised(problem, added, solved)[0, VALUES].tolist()
+    return values
+
+
+def bond_floors(given: Problem, bare: Augmentation) -> list[float]:
+    """At each spot, to about 0.02. One that depends on both factors is dear, so it may stop early."""
+    floor, tolerance = bond_floor_of(given), 2 * DEFAULT_TOLERANCE
+    if bare.rates.process and sees_stock(floor, bare.firm):
+        problem, tolerance = with_shifted_rates(floor, bare.rates), 4 * TWO_FACTOR_TOLERANCE
+        meshes = (mesh_of(layout_of(problem, bare), problem, bare, each) for each in (1.0, 2.0))
+        coarse, fine = (prices_of(_exercised(problem, bare, solve_on(problem, bare, mesh))) for mesh in meshes)
+        if np.abs(fine - coarse).max() < tolerance:
+            return [float(value) for value in fine]
+    return [each.values[0] for each in solve(floor, bare, tolerance, None, None)]
+
+
+def traced(given: Problem, added: Augmentation) -> Trace | None:
+    """On a mesh that reaches from the first spot to the last. None if that is past the limit on work."""
+    problem, par = with_shifted_rates(given, added.rates), PAR / (given.terms.parity or PAR)
+    layout, (low, high) = layout_of(problem._replace(spots=np.array([0.5, 2.0]) * par), added), np.log(given.spots)
+    layout = layout._replace(low=min(layout.low, low), high=max(layout.high, high))
+    rate_grid = rate_grid_of(problem, added.rates, added.firm, 1.0)
+    for refinement in (2.0 if len(added.path.triggers) else 4.0, 1.5, 1.0):
+        mesh = mesh_of(layout, problem, added, refinement)._replace(rate_grid=rate_grid)
+        if is_affordable(problem, added, mesh):
+            positions = rate_grid.table[POSITION]
+            figures = np.empty((len(problem.events), len(positions), 5, len(mesh.stocks)))
+            solve_on(problem, added, mesh, figures)
+            shifts = problem.rates[np.searchsorted(problem.rate_times[1:-1], problem.events["time"]), RATE, 0]
+            return Trace(mesh.stocks, np.add.outer(shifts, positions), figures)
+    return None
+
+
+def lapsing_error(problem: Problem, path: PathArrays) -> float:
+    """Where N of M days open conversion daily to the very end, the holder must convert before they lapse for good.
+
+    The count does not say when that will be, so the price is too low.
+    """
+    if not (path.free_from and len(path.triggers)):
+        return 0.0
+    trigger = path.triggers[0]
+    if trigger["use"] != DAILY or trigger["days"] == trigger["window"] or opens_after_condition(problem, path):
+        return 0.0
+    at_stake = trigger_stocks(problem, trigger, problem.on[0]) * problem.terms.parity - problem.terms.final_payment
+    closes_left = max(path.moments[trigger["last"]]["time"] * CLOSES_A_YEAR, trigger["window"])
+    return float(error_budget.LAPSING_CONDITION.size * max(at_stake, 0.0) * math.sqrt(trigger["window"] / closes_left))
+
+
+def measured_against(refined: Refined, problem: Problem, solved: Solved) -> Refined:
+    """One mesh's own values, whose error is their distance from the refined ones plus the error of those."""
+    spot_values = _exercised(problem, refined.added, solved)
+    distances = np.abs(prices_of(spot_values - refined.spot_values)).tolist()
+    budgets = [
+        budget._replace(discretisation=budget.discretisation + distance)
+        for budget, distance in zip(refined.budgets, distances, strict=True)
+    ]
+    return Refined(spot_values, budgets, solved.mesh, refined.added)
+
+
+def solutions_of(refined: Refined) -> list[Solution]:
+    mesh = refined.mesh
+    states, rates = refined.added.plan.most_states * len(mesh.multiples), mesh.rate_grid.table.shape[1]
+    size = Size(len(mesh.stocks), int(mesh.times.steps.sum()), states * (states > 1), rates * (rates > 1))
+    return solutions_from(refined.spot_values, refined.budgets, [0.0] * len(refined.budgets), size)
+
+
+def allowances_of(problem: Problem, added: Augmentation, tolerance: float) -> dict[str, float]:
+    """Those that are known before solving."""
+    usual = TRIGGER_TOLERANCE if len(added.path.triggers) else DEFAULT_TOLERANCE
+    lapsing = error_budget.LAPSING_CONDITION
+    return {
+        **error_budget.GRID_EDGES.of(min(tolerance, usual)),
+        **notice_allowances(problem, added),
+        **lapsing.of(lapsing_error(problem, added.path) / lapsing.size),
+    }
+
+
+def _exercised(problem: Problem, added: Augmentation, solved: Solved) -> Array:
+    exercise_todays_rights(problem, added, solved.notice, solved.spot_values)
+    return solved.spot_values
+
+
+def _refinements(added: Augmentation) -> Iterator[float]:
+    """A trigger's mesh already has a step a day, and its cost goes with the square of the refinement or more."""
+    triggers = added.path.triggers
+    # A long count blurs its trigger over many days' moves, which a coarser mesh can follow.
+    is_blurred = (triggers["days"] < triggers["window"]) & (triggers["window"] >= _LONG_WINDOW)
+    refinement = 1.0 if is_blurred.all() else 2.0 if triggers["days"].min() > _FEW_DAYS else 3.0
+    while True:
+        yield refinement
+        refinement *= _convergence_of(added, False).convergence.ratio
+
+
+def _convergence_of(added: Augmentation, has_resets: bool) -> Refinement:
+    if len(added.path.triggers):
+        regular = error_budget.PROJECTED_TRIGGERS if added.counts else error_budget.TRIGGERS
+        return error_budget.TRIGGERS_WITH_RESETS if has_resets else regular
+    if added.rates.process:
+        return error_budget.TWO_FACTORS_WITH_RESETS if has_resets else error_budget.TWO_FACTORS
+    return error_budget.AUGMENTED_WITH_RESETS if has_resets else error_budget.AUGMENTED
+
+
+def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: float) -> Refined:
+    has_triggers, meshes = (
+        bool(len(added.path.triggers)),
+        (mesh_of(layout, problem, added, each) for each in _refinements(added)),
+    )
+    added, solved, allowances = first_solve(problem, added, next(meshes))
+    allowances |= allowances_of(problem, added, tolerance)
+    convergence, rule, _ = _convergence_of(added, problem.default.split in RESET_SPLITS)
+    if has_triggers and tolerance < error_budget.AGREEING_BY_CHANCE:
+        rule = rule._replace(least_meshes=3)
+    # One factor with no trigger has enough meshes to show a deferred call's error.
+    deferral = deferral_of(problem, added.path)
+    share = 1.0 if has_triggers else error_budget.DEFERRAL_WITH_TWO_FACTORS if added.rates.process else 0.0
+    target, tableau = (
+        discretisation_target(tolerance, allowances, TRIGGER_TOLERANCE),
+        new_tableau(solved.spot_values.shape),
+    )
+    for count in itertools.count(1):
+        first_order = deferral.of(share * mean_volatility(problem) / solved.mesh.refinement)
+        if not add_mesh(tableau, solved.spot_values, count, convergence, rule) + sum(first_order.values()) > target:
+            break
+        if count > 1 and not is_affordable(problem, added, mesh := next(meshes)):
+            give_up(tableau, count, target, rule)
+            break
+        solved = solve_on(problem, added, mesh if count > 1 else next(meshes))
+    if has_triggers:  # a close's jump is a day from today, and the derivatives converge too unevenly to extrapolate
+        tableau.best[:, FIGURES, [SLOPE, CURVATURE]] = tableau.finest[:, FIGURES, [SLOPE, CURVATURE]]
+    exercise_todays_rights(problem, added, solved.notice, tableau.best)
+    budgets = [ErrorBudget(error, 0.0, allowances | first_order) for error in tableau.errors.tolist()]
+    return Refined(tableau.best, budgets, solved.mesh, added)
