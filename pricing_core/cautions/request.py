@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pricing_core.base.schema import NO_EFFECT, Caution
 from pricing_core.cautions.clauses import about_clauses_in_market
+from pricing_core.cautions.magnitudes import about_magnitudes
 from pricing_core.contract.path_terms import path_terms_of
 from pricing_core.contract.terms import Bond
 from pricing_core.contract.timeline import Timeline
@@ -13,7 +14,6 @@ from pricing_core.market.link import Link
 from pricing_core.models.choices import NEED_A_SPLIT, Model
 from pricing_core.request import PriceRequest
 
-_HIGH_SPREAD, _HIGH_RATE = 0.5, 0.5
 _HIGH_RATE_VOLATILITY = 0.1
 _LOW_PARITY, _HIGH_PARITY = 5, 500
 
@@ -32,20 +32,13 @@ def about_request(request: PriceRequest, used: Model, timeline: Timeline) -> Ite
     stock_matters = request.depends_on_stock
     if market.fx or (bond.conversion and bond.conversion.dividend_protection):
         yield from about_clauses_in_market(bond, market, timeline)
+    yield from about_magnitudes(bond, market)
     yield from _about_market(market, timeline, stock_matters)
     yield from _about_model(request.model, used, bond, market, stock_matters)
 
 
 def _about_market(market: Market, timeline: Timeline, stock_matters: bool) -> Iterator[Caution]:
     credit, maturity = market.credit, timeline.schedule.maturity
-    if credit.spread and credit.spread > _HIGH_SPREAD:
-        yield (
-            "market.credit.spread",
-            f"{credit.spread * 1e4:,.0f} basis points is unusual. It is a decimal: 1% is 0.01.",
-        )
-    for name in ("yield_curve", "dividend_yield"):
-        if isinstance(rate := getattr(market, name), float) and abs(rate) > _HIGH_RATE:
-            yield f"market.{name}", f"{rate:.0%} is unusual. For {rate:g}% write {rate / 100:g}."
     if market.past_closes and not path_terms_of(timeline):
         yield "market.past_closes", f"{NO_EFFECT}: the bond has no trigger."
     if _is_riskless(credit) and credit.recovery not in (0, DEFAULT_RECOVERY):

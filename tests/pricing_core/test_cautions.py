@@ -1,5 +1,7 @@
 import pytest
 
+from pricing_core import PriceRequest
+from pricing_core.cautions.magnitudes import about_magnitudes
 from tests.bonds import ABSENT, AFV, SEASONED, STRAIGHT, priced, vary
 
 DIVIDEND = {"ex_date": "2026-05-06", "amount": 1}
@@ -13,7 +15,16 @@ ODD = [
     ({"bond__calls__0__price": 1000}, "bond.calls[0].price"),
     ({"bond__redemption_price": 1000}, "bond.redemption_price"),
     ({"bond__puts__0__price": 120}, "bond.puts"),
-    ({"market__credit__spread": 0.6}, "market.credit.spread"),
+    ({"market__credit__spread": 0.45}, "market.credit.spread"),
+    ({"market__credit": {"hazard_rate": 4}}, "market.credit.hazard_rate"),
+    ({"market__credit": {"curve": 4}}, "market.credit.curve"),
+    ({"market__borrow_rate": 25}, "market.borrow_rate"),
+    ({"market__borrow_rate": 0.25}, "market.borrow_rate"),
+    ({"market__dividend_yield": 0.45}, "market.dividend_yield"),
+    ({"market__yield_curve": 0.45}, "market.yield_curve"),
+    ({"market__yield_curve": -0.45}, "market.yield_curve"),
+    ({"bond__calls__0__trigger": {"price": 8125}}, "bond.calls[0].trigger.price"),
+    ({"bond__calls__0__trigger": {"price": 1.3}}, "bond.calls[0].trigger.price"),
     ({"market__spot": 2}, "bond.conversion.ratio"),
     ({"market__spot": 400}, "bond.conversion.ratio"),
     ({"market__dividends": [DIVIDEND], "market__dividend_yield": 0.01}, "market.dividends"),
@@ -57,6 +68,34 @@ def test_an_input_with_no_effect_is_pointed_out(bond, changes, field):
     result = priced(bond, **changes)
     assert warned(result) == [field]
     assert result.price == priced(bond).price
+
+
+def magnitudes(request, **changes):
+    valid = PriceRequest.model_validate(vary(request, **changes))
+    return dict(about_magnitudes(valid.bond, valid.market))
+
+
+def test_a_rate_in_another_unit_is_told_how_to_write_it():
+    assert magnitudes(SEASONED, market__borrow_rate=25) == {
+        "market.borrow_rate": "2,500% a year is unusual. For 25% write 0.25, and for 25 basis points write 0.0025."
+    }
+
+
+def test_every_trigger_price_is_held_against_the_conversion_price_in_the_stocks_currency():
+    def with_triggers(price):
+        trigger = {"price": price}
+        conversion = {"trigger": trigger, "resets": [{"trigger": trigger, "floor": 5000}]}
+        return magnitudes(
+            FOREIGN,
+            market__fx__rate=0.01,
+            bond__conversion={"price": 6250, "fixed_fx": 0.01} | conversion,
+            bond__calls__0__trigger=trigger,
+            bond__puts__0__trigger=trigger,
+        )
+
+    assert with_triggers(8125) == {}
+    clauses = ("calls[0]", "puts[0]", "conversion", "conversion.resets[0]")
+    assert list(with_triggers(81.25)) == [f"bond.{clause}.trigger.price" for clause in clauses]
 
 
 def test_coupon_terms_without_a_coupon_are_pointed_out():

@@ -46,7 +46,7 @@ def test_it_refines_to_the_tolerance(tolerance):
 def test_a_tolerance_out_of_reach_draws_a_warning():
     result = priced(SEASONED, market__credit={"hazard_rate": 50}, method__tolerance=1e-6)
     assert result.price.error > 1e-6
-    assert [warning.field for warning in result.warnings] == ["method.tolerance"]
+    assert [warning.field for warning in result.warnings] == ["market.credit.hazard_rate", "method.tolerance"]
 
 
 @pytest.mark.parametrize(("nodes", "steps"), [(10, 20), (37, 23), (200, 80), (60, 2000), (3000, 20)])

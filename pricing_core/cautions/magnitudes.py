@@ -1,0 +1,52 @@
+"""Warnings about figures that are valid as they stand, but far more usual in another unit."""
+
+from collections.abc import Iterator
+
+from pricing_core.base.schema import Caution
+from pricing_core.contract.clauses import Trigger
+from pricing_core.contract.terms import Bond, ratio_on
+from pricing_core.market.data import Market
+
+_HIGH_RATE = 0.25  # a quarter of one percent is an everyday rate, spread or borrow fee, and 25% is not
+_HIGH_HAZARD = 0.4  # about what that spread implies at the usual recovery
+_FAR_TRIGGER = 5  # times the conversion price, or that many times less; term sheets keep within about 0.5 to 2
+
+
+def about_magnitudes(bond: Bond, market: Market) -> Iterator[Caution]:
+    yield from _about_rates(market)
+    if bond.conversion:
+        exchange_rate = bond.conversion.fixed_fx or (market.fx.rate if market.fx else 1.0)
+        conversion_price = bond.face_value / ratio_on(bond, market.valuation_date) / exchange_rate
+        for field, trigger in _triggers(bond):
+            if trigger and trigger.price and not 1 / _FAR_TRIGGER <= trigger.price / conversion_price <= _FAR_TRIGGER:
+                yield (
+                    f"{field}.trigger.price",
+                    f"{trigger.price:g} is far from the conversion price, {conversion_price:.6g}. It is a stock price, "
+                    "in the same unit as the spot; a multiple of the conversion price goes in level.",
+                )
+
+
+def _about_rates(market: Market) -> Iterator[Caution]:
+    rates = {
+        "yield_curve": (market.yield_curve, _HIGH_RATE),
+        "dividend_yield": (market.dividend_yield, _HIGH_RATE),
+        "borrow_rate": (market.borrow_rate, _HIGH_RATE),
+        "credit.spread": (market.credit.spread, _HIGH_RATE),
+        "credit.hazard_rate": (market.credit.hazard_rate, _HIGH_HAZARD),
+        "credit.curve": (market.credit.curve, _HIGH_HAZARD),
+        "fx.rate_differential": (market.fx and market.fx.rate_differential, _HIGH_RATE),
+    }
+    for name, (rate, high) in rates.items():
+        if isinstance(rate, float) and abs(rate) >= high:
+            in_basis_points = f", and for {rate:g} basis points write {rate / 1e4:g}" if rate >= 1 else ""
+            fix = f"For {rate:g}% write {rate / 100:g}{in_basis_points}."
+            yield f"market.{name}", f"{rate:,.0%} a year is unusual. {fix}"
+
+
+def _triggers(bond: Bond) -> Iterator[tuple[str, Trigger | None]]:
+    """Each clause that can have a trigger, by its path."""
+    yield from ((f"bond.calls[{index}]", call.trigger) for index, call in enumerate(bond.calls))
+    yield from ((f"bond.puts[{index}]", put.trigger) for index, put in enumerate(bond.puts))
+    if conversion := bond.conversion:
+        yield "bond.conversion", conversion.trigger
+        yield from ((f"bond.conversion.resets[{index}]", each.trigger) for index, each in enumerate(conversion.resets))
