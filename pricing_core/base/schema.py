@@ -1,7 +1,7 @@
 """The base of every input model, and the errors that name a field."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NoReturn, Self
 
@@ -23,6 +23,7 @@ NO_EFFECT = "It has no effect"
 _REFUSED = "refused"
 _MOST_ERRORS = 50
 _LONGEST_NAME_SHOWN = 80
+_NEAR = 0.75  # difflib's ratio for two letters swapped in a name of four
 _PLAIN_WORDING = {
     "missing": "This field is required.",
     "tuple_type": "Must be a list.",
@@ -76,10 +77,11 @@ class Input(BaseModel):
     @classmethod
     def _wording(cls, error: ErrorDetails) -> str:
         if error["type"] == "extra_forbidden":
-            name = str(error["loc"][-1])
-            known = list(cls.model_fields)
-            nearest = difflib.get_close_matches(name[:_LONGEST_NAME_SHOWN].lower(), known, n=1, cutoff=0.0)
-            return f"Unknown field. The nearest known name is '{nearest[0]}'."
+            if nearest := near_name(str(error["loc"][-1]), cls.model_fields):
+                return f"Unknown field. The nearest known name is '{nearest}'."
+            return f"Unknown field. The known ones are {', '.join(cls.model_fields)}."
+        if error["type"] == "string_pattern_mismatch":  # the field's description says in words what its pattern does
+            return f"It is not in the right form. {cls.model_fields[str(error['loc'][0])].description}"
         if error["type"] == "model_type":
             return f"Must be an object, with fields such as {', '.join(list(cls.model_fields)[:3])}."
         if error["type"] in _PLAIN_WORDING:
@@ -136,6 +138,15 @@ def blamed_on(*path: str | int) -> Iterator[None]:
             raise
         first = field_errors(error)[0]
         refuse(path, f"Under it, {first.field} is refused. {first.message}" if first.field else first.message)
+
+
+def near_name(name: str, known: Collection[str]) -> str | None:
+    """The known name that this is a misspelling of, or the only one that it abbreviates. Most names have none."""
+    name = name[:_LONGEST_NAME_SHOWN].lower()
+    if misspelt := difflib.get_close_matches(name, known, n=1, cutoff=_NEAR):
+        return misspelt[0]
+    longer = [each for each in known if len(name) >= 3 and each.startswith(name)]
+    return longer[0] if len(longer) == 1 else None
 
 
 def as_messages(cautions: Iterable[Caution]) -> tuple[FieldMessage, ...]:

@@ -150,7 +150,7 @@ class Bond(Input):
     issue_date: Date = Field(description="The date from which interest accrues.")
     maturity_date: Date = Field(description=f"The redemption date, at most {MAX_YEARS} years after issue.")
     currency: str | None = Field(
-        default=None, pattern="^[A-Z]{3}$", description="An ISO 4217 code, echoed in the result."
+        default=None, pattern="^[A-Z]{3}$", description="An ISO 4217 code in capitals, such as USD. It is only a label."
     )
     redemption_price: Points = Field(default=100.0, description="Paid at maturity, in points (per 100 of face).")
     redemption_includes_coupon: Flag = Field(

@@ -39,7 +39,9 @@ QuotedRecovery = Annotated[Number, decimal(0, 0.999)]
 class CurveReference(Input):
     """A curve that the service has stored. Give `id` or `name`."""
 
-    id: str | None = Field(default=None, pattern=f"^{_ID.pattern}$", description="As the service gave it.")
+    id: str | None = Field(
+        default=None, pattern=f"^{_ID.pattern}$", description=f"As the service gave it: {ID_LENGTH} hexadecimal digits."
+    )
     name: Name | None = Field(default=None, description="Stands for the curve last stored under it.")
 
     def _check(self) -> None:
