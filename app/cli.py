@@ -74,6 +74,9 @@ def price(
     decimal: Annotated[str | None, _for_files("The decimal mark, for 1,234.", "point|comma")] = None,
     encoding: Annotated[str | None, _for_files("A text file's code page, such as cp1251.", "NAME")] = None,
     sheet: Annotated[str | None, _for_files("The workbook's sheet to read.", "NAME")] = None,
+    columns: Annotated[
+        str | None, _for_files("What other titles stand for: 'Kupon=coupon_rate (%); Notes=#'.", "PAIRS")
+    ] = None,
 ) -> None:
     """Price one bond, or a portfolio on all cores. No server is needed.
 
@@ -82,7 +85,7 @@ def price(
     from app.pricing.command import price_file
     from app.settings import read_settings
 
-    options = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    options = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet, "columns": columns}
     raise typer.Exit(price_file(file, output, as_json, scenarios, options, read_settings()))
 
 

@@ -14,7 +14,7 @@ from app.portfolios.inputs import Portfolio, PortfolioScenario
 from app.portfolios.rows import Row, rows_in
 from pricing_core.base.schema import FieldMessage
 
-RECORD_FORMAT = 1
+RECORD_FORMAT = 2  # 2 gave rows their warnings
 
 # Room set aside for results, compressed. A row in a large block takes about half as much.
 _BYTES_PER_ROW, _BYTES_PER_SCENARIO, _BYTES_PER_BLOCK, _BYTES_PER_CALL = 500, 200, 1500, 50_000

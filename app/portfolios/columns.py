@@ -1,14 +1,16 @@
 """Which field a column's title stands for, and what kind of value that field takes."""
 
 import difflib
+import math
 import re
 import unicodedata
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
 from app.portfolios.inputs import Holding
+from app.portfolios.vendors import ASSUMED, BLOOMBERG
 from app.tables.numbers import UNITS, Unit
-from pricing_core.base.schema import Path, dotted
+from pricing_core.base.schema import Path, dotted, near_name
 
 Kind = Literal["text", "date", "flag", "decimal", "points", "amount", "curve", "list", "json"]
 
@@ -50,6 +52,12 @@ _SYNONYMS |= {"div_yield": "dividend_yield", "stock_price": "spot"}
 
 # Titles are compared without case, spaces or underscores, so Face Value and faceValue are face_value.
 _SQUEEZED = {name.replace("_", ""): _SYNONYMS.get(name, name) for name in (*NAMED, *_SYNONYMS)}
+_VENDORS = {
+    title.lower().replace(" ", ""): (name, rank)
+    for name, titles in BLOOMBERG.items()
+    for rank, title in enumerate(titles, 1)
+}
+_SLIP = 0.85  # difflib's ratio
 _UNIT_IN_TITLE = re.compile(r"(.+?)[ _,]*(?:[(\[](?:in )?(%|pct|percent|bps?)[)\]]|(?:in )?(%)|[ _](pct|percent|bps?))")
 _PATH = re.compile(r"(bond|market|model|method)(\.[a-z_0-9]+|\[[0-9]{1,4}\])+")
 _NUMBERED_RIGHT = re.compile(r"(call|put)([0-9]{1,2})([a-z]+)")
@@ -62,20 +70,40 @@ class Column(NamedTuple):
     kind: Kind
     choices: tuple[str, ...] = ()
     unit: Unit = ""  # given in the title, for every cell
+    most: float = math.inf  # the largest number that the field takes
+    rank: int = 0  # of a vendor's title, among those for its field; the lowest is read
+    assumed: str | None = None  # a warning for each row that fills it
 
 
 def column_for(place: int, title: str) -> Column | None:
     text, unit = _plain(title), ""
     if (path := _path_named(text)) is None and (parts := _UNIT_IN_TITLE.fullmatch(text)):
         path, unit = _path_named(parts[1]), parts[2] or parts[3] or parts[4]
-    return None if path is None else Column(place, title, path, *_kind_of(path), UNITS.get(unit, ""))
+    if path is None:
+        return None
+    most = max((schema["maximum"] for schema in _schemas_at(path)[0] if "maximum" in schema), default=math.inf)
+    return Column(place, title, path, *_kind_of(path), UNITS.get(unit, ""), most)
 
 
-def nearest_name(title: str) -> tuple[str, bool]:
-    """The known column most like this title, and whether it is so like it as to be a slip."""
+def vendors_column(place: int, title: str) -> Column | None:
+    parts = _UNIT_IN_TITLE.fullmatch(_plain(title))
+    name, rank = _VENDORS.get(squeezed(parts[1] if parts else title), ("", 0))
+    if not (column := column_for(place, name)):
+        return None
+    unit = UNITS[parts[2] or parts[3] or parts[4]] if parts else column.unit
+    return column._replace(title=title, unit=unit, rank=rank, assumed=ASSUMED.get(name))
+
+
+def nearest_name(title: str) -> tuple[str | None, bool]:
+    """The known column that this title is near, if there is one, and whether it is so near as to be a slip."""
     text = re.sub(r"\W|_", "", re.sub(r"\(.*\)|\[.*\]", "", _plain(title)))[:60]
-    (nearest,) = difflib.get_close_matches(text, _SQUEEZED, n=1, cutoff=0)
-    return _SQUEEZED[nearest], difflib.SequenceMatcher(None, text, nearest).ratio() >= 0.85
+    if (nearest := near_name(text, _SQUEEZED)) is None:
+        return None, False
+    return _SQUEEZED[nearest], difflib.SequenceMatcher(None, text, nearest).ratio() >= _SLIP
+
+
+def squeezed(title: str) -> str:
+    return re.sub(r"[\s_.-]", "", _plain(title))
 
 
 def title_for(field: str, titles: dict[str, str]) -> str | None:
@@ -95,10 +123,10 @@ def _plain(title: str) -> str:
 
 
 def _path_named(text: str) -> Path | None:
-    squeezed = re.sub(r"[ _.-]", "", text)
-    if squeezed in _SQUEEZED and not _PATH.fullmatch(text):
-        text = NAMED[_SQUEEZED[squeezed]]
-    elif (right := _NUMBERED_RIGHT.fullmatch(squeezed)) and right[1] + right[3] in _SQUEEZED and int(right[2]):
+    name = squeezed(text)
+    if name in _SQUEEZED and not _PATH.fullmatch(text):
+        text = NAMED[_SQUEEZED[name]]
+    elif (right := _NUMBERED_RIGHT.fullmatch(name)) and right[1] + right[3] in _SQUEEZED and int(right[2]):
         text = NAMED[_SQUEEZED[right[1] + right[3]]].replace("[0]", f"[{int(right[2]) - 1}]")
     elif not _PATH.fullmatch(text):
         return None

@@ -49,6 +49,7 @@ def price_portfolio(portfolio: Portfolio, output: Path | None, as_json: bool, se
             Console().print(*_total_tables(totals), Text(printable(f"Wrote {len(portfolio.rows):,} rows to {output}.")))
         elif sys.stdout.isatty() and not as_json:
             Console().print(_row_table(_lines(spool), len(portfolio.rows)), *_total_tables(totals))
+            _report_warnings(_lines(spool))
         else:
             write_report(whole, form, written := Path(scratch) / "results")
             with open(written, "rb") as file:
@@ -117,6 +118,12 @@ def _report_errors(lines: Iterable[bytes], failed: int) -> None:
         print(
             f"error: {failed - _ERRORS_SHOWN:,} more rows failed. Each has its error in the results.", file=sys.stderr
         )
+
+
+def _report_warnings(lines: Iterable[bytes]) -> None:
+    """Of the rows in the terminal's table, which has no room for them."""
+    for row in map(from_json, islice(lines, _ROWS_SHOWN)):
+        report(f"warning: {row['id']}", (FieldMessage(**each) for each in row.get("result", {}).get("warnings", ())))
 
 
 def _row_table(lines: Iterable[bytes], count: int) -> Table:

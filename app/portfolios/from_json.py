@@ -10,9 +10,12 @@ from app.portfolios.inputs import MAX_ID_LENGTH, MAX_ROWS, Portfolio, PortfolioR
 from app.portfolios.rows import Row, Rows
 
 _SHAPE = 'Send {"requests": [...]}, a list of price requests. For one request as a job, see the header Prefer.'
+_BOND_KEY = b'"bond":'
+_CHUNK_BYTES = 1 << 20
 
 
 def portfolio_in_json(file: IO[bytes]) -> Portfolio:
+    _count_bonds_first(file)
     stream, portfolio, seen = JsonStream(file), Portfolio(Rows(), set(), (), None, []), set()
     if not stream.peek():
         raise Refusal.of_field(400, "body", "The file is empty.")
@@ -39,6 +42,16 @@ def portfolio_in_json(file: IO[bytes]) -> Portfolio:
     if not portfolio.rows:
         raise Refusal.of_field(422, "requests", f"There are none. {_SHAPE}")
     return portfolio
+
+
+def _count_bonds_first(file: IO[bytes]) -> None:
+    """Refuses too many before they are parsed. A request has that key once, and a string would escape its quotes."""
+    count, window = 0, b""
+    while chunk := file.read(_CHUNK_BYTES):
+        window = window[1 - len(_BOND_KEY) :] + chunk
+        if (count := count + window.count(_BOND_KEY)) > MAX_ROWS:
+            raise too_many_rows()
+    file.seek(0)
 
 
 def _read_requests(stream: JsonStream, portfolio: Portfolio) -> None:

@@ -10,68 +10,76 @@ from pydantic_core import to_json
 
 from app.curves.references import CurveName, names_in
 from app.portfolios import cells
+from app.portfolios.column_reader import ColumnReader
 from app.portfolios.columns import Column
+from app.portfolios.header import listed, place
 from app.portfolios.inputs import MAX_ID_LENGTH, FileOptions, Portfolio
-from app.portfolios.layout import Layout, layout_of, place
+from app.portfolios.layout import Layout, layout_of
+from app.portfolios.money import about_currency
 from app.portfolios.rows import Row, Rows
 from app.tables.dates import DateOrder, read_date
 from app.tables.numbers import DecimalMark, spelled_number
 from app.tables.workbook import Cell
 from pricing_core.base.schema import Caution, Path, as_messages, dotted
 
-_REMEMBERED = 2000  # distinct cells of a column: enough for its dates and round figures
+_STRAIGHT = "With no conversion_ratio or conversion_price it is priced as a straight bond"
 
 
 def portfolio_in_table(file: IO[bytes], options: FileOptions, most_bytes: int) -> Portfolio:
     layout = layout_of(file.read(), options, most_bytes)
     marks, order = _marks(layout, options), options.date_order or _order(layout)
     readers = [
-        _ColumnReader(column, cells.Conventions(marks.get(column), order, bool(options.decimal)))
+        ColumnReader(
+            column, cells.Conventions(marks.get(column), order, bool(options.decimal), layout.serial_zero), layout
+        )
         for column in layout.columns
     ]
+    # A file's own warnings are in no row of a CSV export, so whatever may have changed a price is said on the row.
+    unread = (
+        f"These columns may hold terms, and were not read: {listed(layout.unread_terms)}. "
+        "Map each to a name with the option columns, or to # if it is not for pricing."
+    )
     rows, curves, straight = Rows(), set[CurveName](), []
     for number, line in layout.lines:
-        request, faults = _request(number, line, readers)
+        request, faults, warnings = _request(number, line, readers)
         if misfit := _misfit(line, layout):
             faults = [(place(number), misfit)]
         if len(row_id := request.pop("id", str(number))) > MAX_ID_LENGTH:
             faults.append((place(number, "id"), f"An id has at most {MAX_ID_LENGTH} characters."))
+        if layout.unread_terms:
+            warnings.append((place(number), unread))
         if not faults and "conversion" not in request.get("bond", ()):
             straight.append(number)
+            warnings.append((place(number), f"{_STRAIGHT}."))
         curves.update(names_in(request))
-        rows.append(Row(row_id[:MAX_ID_LENGTH], number, to_json(request).decode(), faults))
+        rows.append(Row(row_id[:MAX_ID_LENGTH], number, to_json(request).decode(), faults, warnings))
     if straight:
         others = f", as are {len(straight) - 1:,} more rows" if straight[1:] else ""
-        message = f"With no conversion_ratio or conversion_price it is priced as a straight bond{others}."
-        layout.notes.append((place(straight[0]), message))
+        layout.notes.append((place(straight[0]), f"{_STRAIGHT}{others}."))
     titles = {dotted(column.path): column.title for column in layout.columns}
-    return Portfolio(rows, curves, (), titles, list(as_messages([*layout.notes, *_about_dates(layout, order)])))
+    notes = [*layout.notes, *(note for reader in readers for note in reader.notes), *_about_dates(layout, order)]
+    return Portfolio(rows, curves, (), titles, list(as_messages(notes)))
 
 
-class _ColumnReader:
-    def __init__(self, column: Column, conventions: cells.Conventions) -> None:
-        self.column, self._conventions = column, conventions
-        self._known: dict[Cell, float | str] = {}
-
-    def read(self, cell: Cell) -> Any:
-        if type(cell) is str and cell in self._known:
-            return self._known[cell]
-        value = cells.read_cell(cell, self.column, self._conventions)
-        if isinstance(value, float | str) and len(self._known) < _REMEMBERED:
-            self._known[cell] = value
-        return value
-
-
-def _request(number: int, line: Sequence[Cell], readers: list[_ColumnReader]) -> tuple[dict[Any, Any], list[Caution]]:
+def _request(
+    number: int, line: Sequence[Cell], readers: list[ColumnReader]
+) -> tuple[dict[Any, Any], list[Caution], list[Caution]]:
+    """With the row's faults and its warnings."""
     parts: dict[Path, dict[Any, Any]] = {(): {}}  # each object and list that columns are filling, parents first
-    faults = []
+    faults, warnings, signs = [], [], []
     for reader in readers:
         column = reader.column
         if column.place < len(line) and (cell := line[column.place]) != "":
             try:
-                _put(parts, column.path, reader.read(cell))
+                if reading := reader.read(cell, number):
+                    _put(parts, column.path, reading.value)
+                    if reading.currency_sign:
+                        signs.append((column, reading.currency_sign))
+                    if reading.warning:
+                        warnings.append((place(number, column.title), reading.warning))
             except cells.Unreadable as error:
                 faults.append((place(number, column.title), str(error)))
+    warnings += [(place(number, title), message) for title, message in about_currency(parts[()], signs)]
     for path, entries in reversed(parts.items()):  # a list inside a list is finished first
         if type(next(iter(entries), None)) is int:
             if (last := max(entries)) >= len(entries) and not faults:
@@ -80,7 +88,7 @@ def _request(number: int, line: Sequence[Cell], readers: list[_ColumnReader]) ->
                 )
                 faults.append((place(number, title), "The columns of an earlier entry in its list are empty."))
             parts[path[:-1]][path[-1]] = [entries[index] for index in sorted(entries)]
-    return parts[()], faults
+    return parts[()], faults, warnings
 
 
 def _put(parts: dict[Path, dict[Any, Any]], path: Path, value: Any) -> None:
@@ -107,10 +115,7 @@ def _misfit(line: Sequence[Cell], layout: Layout) -> str | None:
 
 
 def _texts(layout: Layout, column: Column) -> dict[str, int]:
-    """Each text in a column, with the first row that has it."""
-    index = column.place
-    lines = reversed(layout.lines)
-    return {cell: number for number, line in lines if index < len(line) and type(cell := line[index]) is str and cell}
+    return {cell: number for cell, number in layout.distinct(column).items() if type(cell) is str}
 
 
 def _marks(layout: Layout, options: FileOptions) -> dict[Column, DecimalMark | None]:

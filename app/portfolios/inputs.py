@@ -91,6 +91,11 @@ class FileOptions(Input):
         default=None, description="A text file's code page, such as `cp1251`."
     )
     sheet: str | None = Field(default=None, max_length=100, description="Which sheet, if several hold a portfolio.")
+    columns: str | None = Field(
+        default=None,
+        max_length=4000,
+        description="What the file's own titles stand for, such as `Kupon=coupon_rate (%); Notes=#`. `#` is not read.",
+    )
 
 
 def too_many_rows() -> Refusal:

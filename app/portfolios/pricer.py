@@ -12,8 +12,8 @@ from app.base.documents import MAX_BYTES, read_json, too_large
 from app.base.problems import Problem, Refusal
 from app.curves.references import Lookup, with_curves
 from app.portfolios.columns import title_for
+from app.portfolios.header import place
 from app.portfolios.inputs import Holding, PortfolioScenario
-from app.portfolios.layout import place
 from app.portfolios.outputs import RowResult, RowScenario
 from app.portfolios.rows import Row
 from app.portfolios.totals import Tally, position_of
@@ -105,8 +105,9 @@ class RowPricer:
         if self.scenarios:
             moved = dict(self._moved(request, holding.quantity, result, notes))
             extras["scenarios"] = [moved[scenario.name] for scenario in self.scenarios]
-        if notes:
-            result = result.model_copy(update={"warnings": tuple(dict.fromkeys((*result.warnings, *notes)))})
+        if notes or row.warnings:
+            warnings = dict.fromkeys((*as_messages(row.warnings), *result.warnings, *notes))
+            result = result.model_copy(update={"warnings": tuple(warnings)})
         return RowResult(id=row.id, result=result, **extras)
 
     def _moved(

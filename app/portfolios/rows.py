@@ -20,6 +20,7 @@ class Row(NamedTuple):
     number: int  # in its file, or from 1 in a list of requests
     request: str  # a `Holding` as JSON
     faults: list[tuple[str, str]]  # the field and message of each cell that could not be read
+    warnings: Sequence[tuple[str, str]] = ()  # likewise, of what may have been misread; format 1 has none
 
 
 def rows_in(block: bytes) -> list[Row]:

@@ -37,7 +37,7 @@ def price_file(
         moves = read_scenarios(moves["scenarios"] if isinstance(moves, dict) and [*moves] == ["scenarios"] else moves)
         at_fault, chosen = file, FileOptions.model_validate(options)
         content = _content(file, settings.upload_bytes)
-        is_table = _is_table(file, content)
+        is_table = _is_table(file, content, chosen)
         if not (is_table or _lists_requests(file, content)):
             request = _document(file, content)
             if isinstance(request, list):
@@ -93,10 +93,11 @@ def _content(file: Path, most_bytes: int) -> bytes:
     return content
 
 
-def _is_table(file: Path, content: bytes) -> bool:
+def _is_table(file: Path, content: bytes, options: FileOptions) -> bool:
     if file.suffix.lower() in (".json", ".yaml", ".yml") or starts_as_json(content):
         return False
-    return file.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xlsm", ".xls") or looks_like_table(content)
+    is_said_to_be = file.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xlsm", ".xls") or bool(options.columns)
+    return is_said_to_be or looks_like_table(content)
 
 
 def _is_json(file: Path, content: bytes) -> bool:

@@ -17,6 +17,8 @@ _DECORATED = re.compile(
     r"(?P<digits>[0-9.,][0-9.,' ]*?)(e(?P<power>[-+]?[0-9]{1,3}))?"
     r" ?(?P<after>%|pct|percent|bps?|[$€£¥]|)(?P<last_sign>-?)"
 )
+_FRACTION = re.compile(r"([0-9]{1,4}) ([0-9]{1,2})/(2|4|8|16|32|64)")
+_THIRTY_SECONDS = re.compile(r"([0-9]{1,4})-([0-2][0-9]|3[01])(\+?)")
 _TYPOGRAPHIC = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
 
 
@@ -29,12 +31,23 @@ def _form(mark: str, groupers: str) -> re.Pattern[str]:
 _FORMS = (_form(".", ",' "), _form(",", ".' "))
 
 
+class Figure(NamedTuple):
+    """A number as it is shown: 2.5% has the digits 2.5."""
+
+    digits: str  # a literal that `float` reads
+    sign: str = ""  # of its unit, or else of its currency
+
+    @property
+    def unit(self) -> Unit:
+        return UNITS.get(self.sign, "money") if self.sign else ""
+
+
 class Spelled(NamedTuple):
     """What a text would mean under each decimal mark: a literal that `float` reads, or None if it has no meaning."""
 
     point: str | None
     comma: str | None
-    unit: Unit = ""
+    sign: str = ""
 
     @property
     def mark(self) -> DecimalMark | None:
@@ -67,10 +80,20 @@ def spelled_number(text: str) -> Spelled | None:
     )
     if not (either := point or comma) or not math.isfinite(float(either)):
         return None
-    return Spelled(point, comma, UNITS.get(parts["before"] + parts["after"], ""))
+    return Spelled(point, comma, parts["before"] + parts["after"])
 
 
 def read_small_number(cell: str) -> float | None:
     """For a figure that is never in the thousands, so that a comma can only be a decimal one. A % sign is dropped."""
     spelled = spelled_number(cell.replace(" ", "").replace(",", "."))
-    return float(spelled.point) if spelled and spelled.point and spelled.unit in ("", "percent") else None
+    is_read = spelled and (not spelled.sign or UNITS[spelled.sign] == "percent")
+    return float(spelled.point) if spelled and spelled.point and is_read else None
+
+
+def read_fraction(text: str, in_32nds: bool) -> float | None:
+    """As bonds are quoted: 2 1/4, and for a price 104-16 or 104-16+, where the plus is half of a 32nd."""
+    if (parts := _FRACTION.fullmatch(text)) and int(parts[2]) < int(parts[3]):
+        return int(parts[1]) + int(parts[2]) / int(parts[3])
+    if in_32nds and (parts := _THIRTY_SECONDS.fullmatch(text)):
+        return int(parts[1]) + (int(parts[2]) + len(parts[3]) / 2) / 32
+    return None

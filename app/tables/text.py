@@ -40,6 +40,11 @@ class Table(NamedTuple):
     header: Row
     rows: Iterator[Row]
     separator: str
+    text: str
+
+    def peek(self, column: int) -> Iterator[tuple[int, str]]:
+        """One column's cells as they stand, with their rows' numbers. It is far quicker than `rows`."""
+        return ((line, cells[column]) for line, cells in _rows(self.text, self.separator, str) if column < len(cells))
 
 
 def read_table(content: bytes, is_header: Callable[[list[str]], bool], header_hint: str) -> tuple[Row, list[Row]]:
@@ -52,10 +57,10 @@ def read_table(content: bytes, is_header: Callable[[list[str]], bool], header_hi
 def find_table(text: str, is_header: Callable[[list[str]], bool], header_hint: str) -> Table:
     text = text.replace("\0", "").replace("\x1a", "")
     for separator in _SEPARATORS:
-        rows, above = _rows(text, separator), list[Row]()
+        rows, above = _rows(text, separator, lru_cache(1024)(tidy)), list[Row]()
         for row in islice(rows, TITLE_LINES):
             if is_header(row.cells):
-                return Table(above, row, rows, separator)
+                return Table(above, row, rows, separator, text)
             above.append(row)
     raise Refusal.of_field(422, "body", f"No header row was found. {header_hint}")
 
@@ -96,7 +101,7 @@ def _starts_like_formula(text: str) -> bool:
     return text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS)
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def _rows(text: str, separator: str, clean: Callable[[str], str]) -> Iterator[Row]:
     number = lines_read = row_start = row_end = 0
 
     def lines() -> Iterator[str]:
@@ -107,13 +112,12 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
             yield found[0]
 
     reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
-    tidy_once = lru_cache(1024)(tidy)
     try:
         for number, cells in enumerate(reader, 1):
             if reader.line_num > lines_read + 1 and any(_holds_a_row(cell, separator) for cell in cells):
                 raise cell_refusal(number, None, "A quote is not closed, and takes in the rows below it.")
             lines_read, row_start = reader.line_num, row_end
-            if any(tidied := list(map(tidy_once, cells))):
+            if any(tidied := list(map(clean, cells))):
                 yield Row(number, tidied)
     except csv.Error:
         raise cell_refusal(number + 1, None, "A cell is far too long. Look for a quote that is not closed.") from None

@@ -5,12 +5,15 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from app.base.problems import Refusal
+from app.tables.formats import as_shown
+from app.tables.numbers import Figure
 from app.tables.text import tidy
 
 SAVE_AGAIN = "Open the workbook in a spreadsheet, and save it again."
@@ -30,25 +33,22 @@ _FORMULA = re.compile(
     rb"(?P<value><(?P=x)v\s*/>|<(?P=x)v>(?P<zero>0?)</(?P=x)v>)?\s*</(?P=x)c>"
 )
 _FORMULA_TAG = re.compile(rb"f[ >/](?<=[<:]f.)")
+_SAVED_VALUE = rb'<c r="%b([0-9]+)"([^<>/]*)>(?:<f[^<>]*/>|<f[^<>]*>[^<]*</f>)?(?:<v>|<is><t>)([^<]+)'
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})"')
-
-
-class Percentage(NamedTuple):
-    """A number that is shown with a percent sign: 0.025 for 2.5%."""
-
-    fraction: float
 
 
 class Uncalculated(NamedTuple):
     """A formula whose value was not saved."""
 
 
-Cell = str | float | bool | datetime.date | Percentage | Uncalculated
+Cell = str | float | bool | datetime.date | Figure | Uncalculated
 
 
 class Sheet(NamedTuple):
     name: str
     rows: Iterator[tuple[int, list[Cell]]]  # those that are not empty, with their numbers
+    serial_zero: datetime.date  # the day from which its serial dates count
+    peek: Callable[[int], Iterator[tuple[int, str]]]  # see `_peek`
 
 
 def is_workbook(content: bytes) -> bool:
@@ -75,7 +75,10 @@ def open_sheets(content: bytes, most_bytes: int) -> Iterator[list[Sheet]]:
             is_stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
     try:
-        yield [Sheet(sheet.title, _rows(sheet, is_stale)) for sheet in book.worksheets]
+        yield [
+            Sheet(sheet.title, _rows(sheet, is_stale), book.epoch.date(), partial(_peek, sheet))
+            for sheet in book.worksheets
+        ]
     finally:
         book.close()
 
@@ -129,9 +132,7 @@ def _cell(cell: Any) -> Cell:
     if isinstance(value, bool):
         return value
     if isinstance(value, int | float):
-        form = cell.number_format
-        is_percent = "%" in form and "%" in re.sub(r'"[^"]*"|[\\_*].', "", form)
-        return Percentage(float(value)) if is_percent else float(value)
+        return as_shown(float(value), cell.number_format)
     if isinstance(value, datetime.date):
         return value.date() if isinstance(value, datetime.datetime) else value
     return tidy(str(value))
@@ -157,6 +158,20 @@ def _what_openpyxl_hides(sheet: Any, is_stale: bool) -> tuple[dict[int, list[int
         for column, first, last in _MERGE.findall(xml):
             merges.setdefault(int(first), []).append((column_of(column.decode()) - 1, int(last)))
     return uncalculated, merges
+
+
+def _peek(sheet: Any, column: int) -> Iterator[tuple[int, str]]:
+    """One column's saved values, with their rows' numbers, in a small part of the time that openpyxl takes.
+
+    It misses cells that a program has written in an unusual way, and so gives only a lower bound on their number.
+    """
+    from openpyxl.utils import get_column_letter
+
+    saved = re.compile(_SAVED_VALUE % get_column_letter(column + 1).encode())
+    with _as_refusal():
+        for xml in _in_whole_rows(sheet):
+            for row, attributes, value in saved.findall(xml):
+                yield int(row), sheet._shared_strings[int(value)] if b't="s"' in attributes else value.decode()
 
 
 def _in_whole_rows(sheet: Any) -> Iterator[bytes]:

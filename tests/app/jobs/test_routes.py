@@ -31,6 +31,15 @@ def test_a_file_gives_the_librarys_results_however_it_is_sent(client, upload):
     assert finished(client, submit(client, **upload)) == EXPECTED
 
 
+def test_a_column_that_was_not_read_is_on_each_row_of_the_csv_until_it_is_mapped(client):
+    content = CLEAN.replace("coupon_rate", "Kupon").replace("coupon_frequency", "Freq.").encode()
+    job = submit(client, content=content)
+    finished(client, job)
+    assert client.get(f"{job}/results?format=csv").text.count("were not read: 'Kupon', 'Freq.'") == len(ROWS)
+    mapped = submit(client, content=content, params={"columns": "Kupon=coupon_rate; Freq.=coupon_frequency"})
+    assert finished(client, mapped) == EXPECTED
+
+
 def test_results_come_in_pages_or_whole_in_each_format_with_the_same_totals(client):
     job = submit(client, content=as_text(changed(1, spot="", desk="A")), params={"scenarios": '[{"spot": -0.1}]'})
     rows, state = finished(client, job), client.get(job).json()

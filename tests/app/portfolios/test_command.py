@@ -92,19 +92,27 @@ def test_a_wrong_option_is_refused_before_any_work(tmp_path, monkeypatch, option
     assert [path.read_text() for path in tmp_path.iterdir()] == [CLEAN]
 
 
-def test_a_terminal_gets_a_progress_bar_and_tables():
+def test_other_titles_are_mapped_by_an_option(tmp_path):
+    (tmp_path / "book.txt").write_text(CLEAN.replace("coupon_rate", "Kupon"))
+    done = price(tmp_path / "book.txt", "--columns", "Kupon=coupon_rate")
+    assert ([float(row["clean"]) for row in csv.DictReader(done.stdout.splitlines())], done.stderr) == (PRICES, "")
+
+
+def test_a_terminal_gets_a_progress_bar_tables_and_the_rows_warnings(tmp_path):
+    (tmp_path / "book.csv").write_bytes(as_text(changed(1, spot="€246.99")))
     ours, theirs = pty.openpty()
     command = [sys.executable, "-m", "app", "price", "-"]
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "120"}
     with (
-        open(PATH) as file,
+        open(tmp_path / "book.csv") as file,
         subprocess.Popen(command, stdin=file, stdout=theirs, stderr=theirs, env=environment) as run,
     ):
         shown = b""
-        while b"credit" not in shown:
+        while b"It is in" not in shown:
             shown += os.read(ours, 10_000)
     os.close(ours)
     os.close(theirs)
+    assert "warning: Software 0% 2029: row 3, column spot" in shown.decode(errors="replace")
     assert run.returncode == 0
     assert all(words in shown.decode(errors="replace") for words in ("Pricing", "5/5", f"{PRICES[0]:.4f}", "EUR"))
 

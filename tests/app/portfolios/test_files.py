@@ -190,7 +190,7 @@ def test_an_ambiguous_number_fails_its_row_until_an_option_settles_it():
     ("cells", "start"),
     [
         ({"volatility": "35"}, "row 3, column volatility: Must be between"),
-        ({"dividend_yield": "#N/A"}, "row 3, column dividend_yield: '#N/A' is not a number"),
+        ({"dividend_yield": "#N/A"}, "row 3, column dividend_yield: '#N/A' is not a value"),
         ({"spot": ""}, "row 3, column spot: This field is required"),
         ({"spot": "5%"}, "row 3, column spot: '5%' is in the wrong unit"),
         ({"call_price": "$1,000"}, "row 3, column call_price: '$1,000' is in the wrong unit"),
@@ -320,6 +320,23 @@ def test_a_file_that_cannot_be_trusted_is_refused_whole(content, status, words):
     with pytest.raises(Refusal, match=words) as refused:
         read(content)
     assert refused.value.problem.status == status
+
+
+@pytest.mark.parametrize("save", [as_text, as_workbook])
+def test_rows_are_counted_before_they_are_read_and_only_bonds_count(save, monkeypatch):
+    monkeypatch.setattr("app.portfolios.layout.MAX_ROWS", len(ROWS))
+    at_the_limit = [["2025-11-04"] * 6, *TABLE[:3], HEADER, *ROWS[2:], ["Total", "", "3342"]]
+    assert requests_in(save(at_the_limit)) == EXPECTED
+    monkeypatch.delattr("app.portfolios.layout._gathered")
+    with pytest.raises(Refusal, match="at most 100,000 rows"):
+        read(save([*at_the_limit, ROWS[0]]))
+
+
+def test_requests_are_counted_before_they_are_parsed(monkeypatch):
+    monkeypatch.setattr("app.portfolios.from_json._CHUNK_BYTES", 1001)  # so that keys straddle chunks
+    for count, words in ((100_000, "Not valid JSON"), (100_001, "at most 100,000 rows")):
+        with pytest.raises(Refusal, match=words):
+            read(b'{"requests": [?' + b'{"bond": {}},' * count)
 
 
 @pytest.mark.parametrize(
