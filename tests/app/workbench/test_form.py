@@ -2,6 +2,8 @@ import json
 
 from playwright.sync_api import expect
 
+from app.tables.dates import read_date
+from app.tables.numbers import read_fraction, spelled_number
 from tests.app.workbench.bench import MARKUP, REQUEST, changed, clean_price
 
 TABLE = {"dates": ["2024-03-15", "2030-03-15"], "stock_prices": [50, 100], "shares": [[4, 1.25], [3.5, 0]]}
@@ -43,6 +45,69 @@ def test_a_decimal_typed_where_percent_is_read_draws_a_warning_until_its_unit_is
     assert bench.sent_to("/v1/price")[-1]["market"]["credit"] == {"spread": 0.025, "recovery": 0.004}
 
 
+def test_the_form_takes_figures_and_dates_as_a_term_sheet_writes_them(bench, client):
+    bench.open(changed(bond={"change_of_control": {"make_whole": TABLE}}))
+    for path, text in {
+        "bond.currency": "usd",
+        "bond.face_value": "1,000",
+        "bond.maturity_date": "15 Dec 2030",
+        "bond.redemption_price": "104-16",
+        "bond.change_of_control.make_whole.dates": "March 15, 2024\n2030-12-15",
+        "market.spot": "$65.00",
+        "market.credit.spread": "3%",
+    }.items():
+        bench.field(path).fill(text)
+    takeover = {"make_whole": TABLE | {"dates": ["2024-03-15", "2030-12-15"]}}
+    wanted = changed(
+        bond={
+            "currency": "USD",
+            "maturity_date": "2030-12-15",
+            "redemption_price": 104.5,
+            "change_of_control": takeover,
+        },
+        market={"spot": 65, "credit": {"spread": 0.03, "recovery": 0.4}},
+    )
+    expect(bench.figure("clean")).to_have_text(clean_price(client, wanted))
+    assert bench.sent_to("/v1/price")[-1] == wanted
+    expect(bench.page.locator("#request .message")).to_have_count(0)
+
+    for path, text, words in (
+        ("bond.face_value", "1,001", "is read as 1001"),
+        ("market.spot", "€65.00", "It is in €, and the bond is in USD"),
+        ("bond.conversion.ratio", "$16", "is not a number"),
+        ("bond.issue_date", "03/04/2024", "could be 2024-03-04 or 2024-04-03"),
+    ):
+        bench.field(path).fill(text)
+        expect(bench.message(path)).to_contain_text(words)
+
+
+def test_the_form_reads_each_spelling_as_a_file_does(bench):
+    numbers = (
+        "1,234|1.234|0,125|1.234,5|1 234.5|1'234|12,34,567|(400)|400-|-$5|5 €|2.5 %|250bps|2,5E-2|.5|104-16+|2 1/4"
+    )
+    numbers = [*numbers.split("|"), "1,23,4", "1 2", "--1", "$5%", ".", "10²", "104-32", "nan"]
+    dates = "2030-03-15|15.03.2030|3/15/30|3/4/2027|4/4/27|15MAR2027|March 1st, 2030|15-Sept-59|1 Jan 60|20300315|47557"
+    dates = [*dates.split("|"), "2030年3月15日", "2030-03-15T00:00:00", "2030-02-30", "15 Ma 2030", "3/15/203", "3/15"]
+    bench.open({})
+    in_form = bench.page.evaluate(
+        """async ([numbers, dates]) => {
+            const { datesIn, spelledNumber } = await import("/static/form/spellings.js");
+            const figures = numbers.map((text) => spelledNumber(text, true));
+            return [figures.map((each) => each && Number(each.digits)), dates.map((text) => datesIn(text).sort())];
+        }""",
+        [numbers, dates],
+    )
+
+    def figure(text):
+        spelled = spelled_number(text)
+        return float(spelled.point or spelled.comma) if spelled else read_fraction(text, in_32nds=True)
+
+    def days(text):
+        return sorted({str(day) for order in ("month_first", "day_first") if (day := read_date(text, order))})
+
+    assert in_form == [list(map(figure, numbers)), list(map(days, dates))]
+
+
 def test_a_ticked_box_keeps_the_focus_when_a_warning_redraws_the_form(bench):
     bench.open()
     warned = {"warnings": [{"field": "method.seed", "message": "This field was not on the form."}]}
@@ -74,10 +139,10 @@ def test_errors_and_warnings_are_beside_their_fields_and_old_figures_look_stale(
 
     bench.field("market.volatility").fill("600")
     expect(bench.message("market.volatility")).to_have_text("Volatility Must be between 0.1 % and 500 %.")
-    bench.field("market.spot").fill("1,234")
+    bench.field("market.spot").fill("1,23,4")
     expect(bench.message("market.spot")).to_contain_text("not a number")
     bench.button("Remove Put").click()  # which redraws the form
-    expect(bench.field("market.spot")).to_have_value("1,234")
+    expect(bench.field("market.spot")).to_have_value("1,23,4")
     assert "Nothing was copied" in bench.button("Copy curl").evaluate("(b) => (b.click(), toast.textContent)")
     assert {sent["market"]["spot"] for sent in bench.sent_to("/v1/price")} == {54.3}
 

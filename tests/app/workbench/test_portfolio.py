@@ -50,6 +50,18 @@ def test_a_file_that_is_refused_says_why_and_options_go_with_the_next(bench):
     expect(bench.button("crash: gain")).to_be_visible()
 
 
+def test_a_column_that_was_not_read_is_on_each_row_until_it_is_mapped(bench):
+    page = bench.page
+    open_portfolio(bench)
+    book = (ROOT / "examples" / "portfolio.csv").read_text().replace("conversion_ratio", "<b>Wandlung</b>")
+    bench.drop("Portfolio file", "book.csv", book)
+    expect(page.locator("#results tr", has_text="were not read: '<b>Wandlung</b>'")).to_have_count(5)
+    page.get_by_label("Columns").fill("<b>Wandlung</b>=conversion_ratio")
+    bench.button("Send book.csv again").click()
+    expect(page.locator("#results tr", has_text="Growth")).to_contain_text("110.744")
+    expect(page.locator("#job .message")).to_have_count(0)
+
+
 def test_the_example_bonds_take_the_options_too(bench):
     open_portfolio(bench)
     bench.page.get_by_label("Scenarios").fill('[{"name": "crash", "spto": -0.3}]')

@@ -3,7 +3,7 @@ import { compute } from "../common/compute.js";
 import { button, h, messageLines, select } from "../common/dom.js";
 import { basisPoints, fixed, percent } from "../common/format.js";
 import { Panel } from "../common/panel.js";
-import { notANumber, plain, readNumber } from "../form/units.js";
+import { notANumber, POINTS, readNumber } from "../form/units.js";
 import { newWarnings, Study } from "./study.js";
 
 const PAUSE_MS = 250;
@@ -42,7 +42,7 @@ export class Implied extends Study {
     clearTimeout(this.#timer);
     const [panel] = this.panels;
     const text = this.#price.value.trim();
-    const price = readNumber(text, plain("pts"));
+    const price = readNumber(text, POINTS);
     if (!text) return this.clear("Type a clean price to find it.");
     if (Number.isNaN(price)) return this.clear(messageLines([{ message: notANumber(text) }], "error")[0]);
     const greeks = effort.isAutomatic ? ["delta"] : [];

@@ -74,7 +74,7 @@ function keyOf(word, type, schema) {
 
 function numberIn(text, assumed, bare) {
   const stated = assumed.shift ? [PERCENT, BASIS_POINTS].find((unit) => text.endsWith(unit.label)) : undefined;
-  const value = readNumber(text, stated ?? assumed);
+  const value = text.includes(",") ? NaN : readNumber(text, stated ?? assumed);
   if (Number.isNaN(value)) throw new SyntaxError(notANumber(text));
   if (!stated && assumed.shift && value) bare.push({ figure: readNumber(text, plain()), unit: assumed });
   return value;

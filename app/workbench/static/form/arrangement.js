@@ -31,7 +31,7 @@ const UP_FRONT = new Map(
     YieldQuotes: ["valuation_date", "name", "interpolation"],
     HazardQuotes: ["valuation_date", "name", "recovery", "yield_curve"],
     "/v1/curves/yield": ["valuation_date", "date_order"],
-    "/v1/jobs": ["date_order", "decimal", "encoding", "sheet", "scenarios"],
+    "/v1/jobs": ["date_order", "decimal", "encoding", "sheet", "columns", "scenarios"],
   }),
 );
 
@@ -55,7 +55,7 @@ const LABELS = new Map(
     "/v1/curves/yield.valuation_date": "Day, if not the newest",
   }),
 );
-const WIDE = new Set(["Model.name", "Method.name", "CurveReference.id", "/v1/jobs.scenarios"]);
+const WIDE = new Set(["Model.name", "Method.name", "CurveReference.id", "/v1/jobs.columns", "/v1/jobs.scenarios"]);
 const LONGEST_NARROW_LABEL = 19;
 const BRANCHES = { CurveReference: "stored", YieldQuotes: "quotes", HazardQuotes: "quotes" };
 

@@ -3,6 +3,7 @@ import { h, options } from "../common/dom.js";
 import { titled } from "../common/format.js";
 import { layOut, readJson } from "../common/json.js";
 import { Unreadable } from "./draft.js";
+import { currencyCode, datesIn } from "./spellings.js";
 import { notANumber, readNumber, writeNumber } from "./units.js";
 
 const MOST_ROWS = 9;
@@ -34,19 +35,26 @@ function numberOrThrow(text, unit) {
   return value;
 }
 
+function dateOrThrow(text) {
+  const [day, other] = datesIn(text);
+  if (!day) throw new SyntaxError(`“${text}” is not a date. Write it like 2030-03-15 or 15 Mar 2030.`);
+  if (other) throw new SyntaxError(`“${text}” could be ${day} or ${other}. Write it year first, or name the month.`);
+  return day;
+}
+
 function number(setting) {
   const { field, unit } = setting;
   const write = (value) => writeNumber(value, unit);
   const attributes = { class: "number", placeholder: field.default === undefined ? null : write(field.default) };
   const input = typed("input", setting, write, (text) => numberOrThrow(text, unit), attributes);
-  input.addEventListener("keydown", (event) => nudge(event, input, field.isWhole));
+  input.addEventListener("keydown", (event) => nudge(event, input, field.isWhole, unit));
   return input;
 }
 
 /** The arrow keys move a number by one in its second digit; with Shift, its third. */
-function nudge(event, input, isWhole) {
+function nudge(event, input, isWhole, unit) {
   const direction = { ArrowUp: 1, ArrowDown: -1 }[event.key];
-  const shown = Number(input.value || input.placeholder || NaN);
+  const shown = Number(writeNumber(readNumber(input.value || input.placeholder, unit), unit));
   if (!direction || !Number.isFinite(shown)) return;
   event.preventDefault();
   // Just inside the move, so that a step across a power of ten is undone by the step back.
@@ -56,17 +64,30 @@ function nudge(event, input, isWhole) {
   input.dispatchEvent(new Event("input"));
 }
 
-const text = (setting) => typed("input", setting, String, String, { placeholder: setting.field.default });
-const date = (setting) => typed("input", setting, String, String, { placeholder: "yyyy-mm-dd" });
+function text(setting) {
+  const read = setting.key === "currency" ? currencyCode : String;
+  return typed("input", setting, String, read, { placeholder: setting.field.default });
+}
+
+const date = (setting) => typed("input", setting, String, dateOrThrow, { placeholder: "yyyy-mm-dd" });
 const json = (setting) => typed("textarea", setting, (value) => layOut(value, { width: 56 }), readJson);
 
-/** How the entries of a list are written and read. A comma separates only before a space: 54,3 may be one number. */
+/** A comma separates the entries of a list only before a space: 54,3 may be one number. */
+export const wordsOf = (line) => line.split(/,?[\s;]+|,$/).filter(Boolean);
+
+/** A date is one word, or three, as in 15 Dec 2030. */
+function datesOrThrow(line) {
+  const [words, days] = [wordsOf(line), []];
+  while (words.length) days.push(dateOrThrow(words.splice(0, datesIn(words[0]).length ? 1 : 3).join(" ")));
+  return days;
+}
+
+/** How the entries of a list are written and read. */
 function entries(item, unit) {
-  const isNumber = item.kind === "number";
-  const split = (line) => line.split(/,?[\s;]+|,$/).filter(Boolean);
+  if (item.kind !== "number") return { write: (values) => values, read: datesOrThrow };
   return {
-    write: (values) => values.map((each) => (isNumber ? writeNumber(each, unit) : each)),
-    read: (line) => split(line).map((each) => (isNumber ? numberOrThrow(each, unit) : each)),
+    write: (values) => values.map((each) => writeNumber(each, unit)),
+    read: (line) => wordsOf(line).map((each) => numberOrThrow(each, unit)),
   };
 }
 

@@ -11,6 +11,10 @@ export class Unreadable {
   toJSON() {
     return this.text;
   }
+
+  toString() {
+    return this.text;
+  }
 }
 
 /** A path as the API writes it: `bond.calls[0].price`. */

@@ -2,7 +2,7 @@
 import { button, fill, h } from "../common/dom.js";
 import { isObject } from "../common/json.js";
 import { branchLabel, isWide, labelOf, singular, upFront } from "./arrangement.js";
-import { CONTROLS } from "./controls.js";
+import { CONTROLS, wordsOf } from "./controls.js";
 import { childOf, dotted } from "./draft.js";
 import { focusOn, keepingFocus } from "./focus.js";
 import { inUnitOf, nearestPlace, placeMessages } from "./messages.js";
@@ -46,11 +46,12 @@ export class Form {
     this.#draw();
   }
 
-  /** Warnings about figures that were typed, and still stand, in what looks like another unit. */
+  /** Warnings about figures that were typed, and still stand, in what looks like another unit or currency. */
   get doubts() {
-    return [...this.#doubts.values()].filter(
-      ({ path, value, message }) => message && this.draft.get(...path) === value,
-    );
+    return [...this.#doubts]
+      .filter(([, { path, value }]) => this.draft.get(...path) === value)
+      .map(([field, { words, path, unit }]) => ({ field, message: doubtAbout(words, path, unit, this.draft) }))
+      .filter(({ message }) => message);
   }
 
   /** Puts each beside its field, which is brought onto the form if it was not there. */
@@ -133,11 +134,13 @@ export class Form {
     const id = `${this.id}:${name}`;
     const unit = path.length ? unitOf(path.at(-1), field) : plain();
     const commit = (value) => {
-      if (unit.shift)
-        this.#doubts.set(name, { field: name, path, value, message: doubtAbout(control.value, path, unit) });
+      if (field.kind !== "json" && [value].flat(2).some(Number.isFinite)) {
+        const words = field.kind === "number" ? [control.value] : wordsOf(control.value);
+        this.#doubts.set(name, { path, value, words, unit });
+      }
       this.draft.set(path, value === undefined && !path.length ? {} : value, "typed");
     };
-    const control = CONTROLS[field.kind]({ field, unit, commit, value: this.draft.get(...path) });
+    const control = CONTROLS[field.kind]({ key: path.at(-1), field, unit, commit, value: this.draft.get(...path) });
     const hint = field.description + (unit.shift ? ` Here it is typed in ${unit.label}.` : "");
     Object.assign(control, { id, title: hint, ariaLabel: unit.label ? `${label}, ${unit.label}` : label });
     control.setAttribute("name", name);

@@ -11,6 +11,8 @@ import { JobView } from "./job.js";
 const LISTED = 50;
 const COLUMNS = `A row a bond, with rates as decimals. Typical columns: id, currency, quantity, face_value, issue_date,
   maturity_date, coupon_rate, conversion_ratio, valuation_date, spot, volatility, yield_curve, spread, clean_price.`;
+const MAPPING = `Bloomberg's usual titles are read too. Map any others under Columns, and send the file again:
+  Kupon=coupon_rate (%); Notes=#`;
 const SCENARIOS = 'Scenarios are JSON, in decimals: [{"name": "crash", "spot": -0.3, "volatility": 0.1}]';
 
 export class PortfolioView {
@@ -37,6 +39,7 @@ export class PortfolioView {
         "div",
         { class: "stack" },
         h("p", { class: "aside" }, COLUMNS),
+        h("p", { class: "aside" }, MAPPING),
         h("p", { class: "aside" }, SCENARIOS),
         h("div", { class: "actions" }, sample, this.#again),
       ),
