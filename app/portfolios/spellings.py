@@ -20,7 +20,7 @@ _OTHER_NAMES = {
 
 def choice_named(text: str, column: Column) -> str:
     """Text that names no choice is left as it is, to be refused with the list of them."""
-    wanted = _squeezed(text)
+    wanted = re.sub(r"^([0-9]+)[.,]0+$", r"\1", _squeezed(text))  # a column of numbers may write 2 as 2.0
     # ACT/ACT is two conventions: ICMA's for a coupon, and ISDA's for the model's clock.
     own_kind = ("isda",) if column.path == ("market", "day_count") else ("icma", "isma")
     if wanted in (f"act/act{kind}" for kind in own_kind):

@@ -290,7 +290,7 @@ def test_a_serial_date_counts_from_its_workbooks_epoch():
     [
         ("coupon_frequency", "2", "semiannual"),
         ("coupon_frequency", "S/A", "semiannual"),
-        ("coupon_frequency", "1", "annual"),
+        ("coupon_frequency", "1.00", "annual"),
         ("coupon_frequency", "3M", "quarterly"),
         ("coupon_day_count", "ACT/365", "ACT/365F"),
         ("coupon_day_count", "Actual/365 (Fixed)", "ACT/365F"),
