@@ -6,10 +6,7 @@ import numpy as np
 
 from pricing_core.assembly.augmentation import bare_augmentation
 from pricing_core.assembly.context import PricingContext, context_for
-from pricing_core.base.schema import Caution, as_messages
-from pricing_core.cautions.method import about_method
-from pricing_core.cautions.request import about_request
-from pricing_core.cautions.terms import about_terms
+from pricing_core.base.schema import InputWarning, as_messages
 from pricing_core.contract.terms import Bond
 from pricing_core.market.data import Market
 from pricing_core.measures.analytics import analytics, bond_figures
@@ -21,6 +18,9 @@ from pricing_core.solvers.method import Method
 from pricing_core.solvers.pde.augmented import recoveries_today
 from pricing_core.solvers.problem import Problem
 from pricing_core.valuation import Valuation, value
+from pricing_core.warnings.method import about_method
+from pricing_core.warnings.request import about_request
+from pricing_core.warnings.terms import about_terms
 
 _DEFAULT_MODEL, _DEFAULT_METHOD = Model(), Method()
 _PERCENTILES = (0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100)
@@ -55,7 +55,7 @@ def price_request(request: PriceRequest) -> PriceResult:
     valuation = value(context, request.method, request.greeks)
     quote, analytics, greeks = measures_at(0, context, valuation, request.greeks)
     used = method_used(request.method, valuation)
-    notes += (*valuation.cautions, *about_method(request.method, used, valuation.solutions[0].budget.total))
+    notes += (*valuation.warnings, *about_method(request.method, used, valuation.solutions[0].budget.total))
     return PriceResult(
         price=quote,
         currency=request.bond.currency,
@@ -71,21 +71,21 @@ def price_request(request: PriceRequest) -> PriceResult:
     )
 
 
-def set_up(request: PriceRequest) -> tuple[PricingContext, list[Caution]]:
-    """The setting, and every warning that is known before solving."""
+def set_up(request: PriceRequest) -> tuple[PricingContext, list[InputWarning]]:
+    """The context, and every warning that is known before solving."""
     context = context_for(request)
     return context, [
         *about_terms(context.timeline),
-        *context.state.cautions,
+        *context.state.warnings,
         *about_request(request, context.model, context.timeline),
-        *(context.past.cautions if context.past else ()),
+        *(context.past.warnings if context.past else ()),
     ]
 
 
 def measures_at(
     index: int, context: PricingContext, valuation: Valuation, names: Sequence[Greek]
 ) -> tuple[Price, Analytics, Greeks]:
-    """At one of the setting's spots."""
+    """At one of the context's spots."""
     problem, solutions, growth, derivatives, _, _ = valuation
     solution, spot, figures = solutions[index], float(context.spots[index]), bond_figures(context.timeline)
     dirty, parity = growth * solution.values[0], problem.terms.parity * spot

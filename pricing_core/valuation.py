@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pricing_core.assembly.bumps import Bump, Shifts, tiny_shifts, wide_shifts
 from pricing_core.assembly.context import PricingContext, growth_until, problem_of
-from pricing_core.base.schema import Caution, refuse
+from pricing_core.base.schema import InputWarning, refuse
 from pricing_core.engines.choice import engine_for
 from pricing_core.engines.engine import Engine
 from pricing_core.measures.greeks import bumps_for, is_bumped, sensitivities
@@ -28,12 +28,12 @@ class Valuation(NamedTuple):
     solutions: list[Solution]
     growth: float  # carries the solutions' figures from today to settlement
     derivatives: list[dict[Bump, float]]  # of the price at settlement
-    cautions: list[Caution]
+    warnings: list[InputWarning]
     engine: Engine
 
 
 def value(context: PricingContext, method: Method, greeks: Sequence[Greek]) -> Valuation:
-    problem, cautions = problem_of(context, _USUAL_SHIFTS)
+    problem, warnings = problem_of(context, _USUAL_SHIFTS)
     engine = engine_for(context, problem, method)
     is_wide = engine.bumps_widely
 
@@ -67,7 +67,7 @@ def value(context: PricingContext, method: Method, greeks: Sequence[Greek]) -> V
     if context.state.market.fx and problem.terms.parity:
         for found, slope in zip(derivatives, _by_fx(engine, problem) if "fx" in greeks else (), strict=False):
             found[Bump("fx")] = growth * slope
-    return Valuation(problem, solutions, growth, derivatives, [*cautions, *engine.cautions], engine)
+    return Valuation(problem, solutions, growth, derivatives, [*warnings, *engine.warnings], engine)
 
 
 def _by_fx(engine: Engine, problem: Problem) -> list[float]:

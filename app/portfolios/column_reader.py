@@ -11,7 +11,7 @@ from app.portfolios.vendors import NOT_APPLICABLE
 from app.tables.dates import SERIAL_ZERO, is_serial
 from app.tables.numbers import Figure
 from app.tables.workbook import Cell
-from pricing_core.base.schema import Caution
+from pricing_core.base.schema import InputWarning
 
 _REMEMBERED = 2000  # distinct cells of a column: enough for its dates and round figures
 
@@ -25,7 +25,7 @@ class Reading(NamedTuple):
 class ColumnReader:
     def __init__(self, column: Column, conventions: cells.Conventions, layout: Layout) -> None:
         self.column, self._conventions = column, conventions
-        self.notes: list[Caution] = []
+        self.notes: list[InputWarning] = []
         self._known: dict[Cell, Reading] = {}
         is_decimal = column.kind in ("decimal", "curve")
         self._doubt = unit_doubt(column, layout.distinct(column), conventions) if is_decimal else None

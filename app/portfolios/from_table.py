@@ -20,7 +20,7 @@ from app.portfolios.rows import Row, Rows
 from app.tables.dates import DateOrder, read_date
 from app.tables.numbers import DecimalMark, spelled_number
 from app.tables.workbook import Cell
-from pricing_core.base.schema import Caution, Path, as_messages, dotted
+from pricing_core.base.schema import InputWarning, Path, as_messages, dotted
 
 _STRAIGHT = "With no conversion_ratio or conversion_price it is priced as a straight bond"
 
@@ -63,7 +63,7 @@ def portfolio_in_table(file: IO[bytes], options: FileOptions, most_bytes: int) -
 
 def _request(
     number: int, line: Sequence[Cell], readers: list[ColumnReader]
-) -> tuple[dict[Any, Any], list[Caution], list[Caution]]:
+) -> tuple[dict[Any, Any], list[InputWarning], list[InputWarning]]:
     """With the row's faults and its warnings."""
     parts: dict[Path, dict[Any, Any]] = {(): {}}  # each object and list that columns are filling, parents first
     faults, warnings, signs = [], [], []
@@ -145,7 +145,7 @@ def _order(layout: Layout) -> DateOrder | None:
     return next(iter(shown)) if len(shown) == 1 else None
 
 
-def _about_dates(layout: Layout, order: DateOrder | None) -> Iterator[Caution]:
+def _about_dates(layout: Layout, order: DateOrder | None) -> Iterator[InputWarning]:
     texts = [
         (text, where, day) for text, where in _date_texts(layout) if (day := read_date(text, order or "day_first"))
     ]

@@ -9,7 +9,7 @@ from app.base.problems import Refusal
 from app.portfolios.cells import NUMERIC, as_text, is_figure_or_date
 from app.portfolios.columns import NAMED, Column, column_for, is_field, nearest_name, squeezed, vendors_column
 from app.tables.workbook import Cell
-from pricing_core.base.schema import Caution, Path, as_messages, dotted
+from pricing_core.base.schema import InputWarning, Path, as_messages, dotted
 
 Line = tuple[int, Sequence[Cell]]  # a row's number and cells
 
@@ -68,7 +68,7 @@ class Titles:
                 chosen.append(column)
         return sorted(chosen)
 
-    def read(self, header: Line, lines: list[Line], notes: list[Caution]) -> Header:
+    def read(self, header: Line, lines: list[Line], notes: list[InputWarning]) -> Header:
         """Refuses a header under which no row could be trusted, with all its faults at once."""
         number, titles = header[0], [as_text(cell) for cell in header[1]]
         present = set(map(squeezed, titles))
@@ -152,7 +152,7 @@ def _missing(columns: list[Column]) -> list[str]:
     return [name for name, fields in _NEEDED.items() if not any(_overlap(a, b) for a in fields for b in given)]
 
 
-def _clashes(number: int, columns: list[Column]) -> Iterator[Caution]:
+def _clashes(number: int, columns: list[Column]) -> Iterator[InputWarning]:
     for index, column in enumerate(columns):
         if twin := next((other for other in columns[:index] if other.path == column.path), None):
             yield place(number, column.title), f"The column {twin.title[:80]} gives the same field. Keep one."

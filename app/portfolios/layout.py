@@ -17,7 +17,7 @@ from app.tables.encodings import decode
 from app.tables.numbers import UNITS, Unit
 from app.tables.text import TITLE_LINES, find_table, refuse_other_formats
 from app.tables.workbook import Cell, Sheet, is_workbook, open_sheets
-from pricing_core.base.schema import Caution, Path, dotted
+from pricing_core.base.schema import InputWarning, Path, dotted
 
 _HEADER_HINT = f"It needs columns such as {', '.join(REQUIRED)}. The option columns maps other titles to these."
 _MATURITY = ("bond", "maturity_date")
@@ -35,7 +35,7 @@ class Layout(NamedTuple):
     separator: str | None
     serial_zero: datetime.date
     unread_terms: list[str]
-    notes: list[Caution]
+    notes: list[InputWarning]
 
     def distinct(self, column: Column) -> dict[Cell, int]:
         """Each value in a column, with the first row that has it."""
@@ -63,7 +63,7 @@ def _has_header(text: str, titles: Titles) -> bool:
 def layout_of(content: bytes, options: FileOptions, most_bytes: int) -> Layout:
     if not content or content.isspace():
         raise Refusal.of_field(400, "body", "The file is empty.")
-    notes: list[Caution] = []
+    notes: list[InputWarning] = []
     titles = Titles(options.columns)
     if is_workbook(content):
         found = _in_workbook(content, options, titles, most_bytes, notes)
@@ -89,7 +89,7 @@ def layout_of(content: bytes, options: FileOptions, most_bytes: int) -> Layout:
     return Layout(columns, lines, widths, titled, found.separator, found.serial_zero, unread_terms, notes)
 
 
-def _in_text(content: bytes, options: FileOptions, titles: Titles, notes: list[Caution]) -> _Found:
+def _in_text(content: bytes, options: FileOptions, titles: Titles, notes: list[InputWarning]) -> _Found:
     if options.sheet:
         raise Refusal.of_field(422, "sheet", "This option is for a workbook, and the file is text.")
     refuse_other_formats(content)
@@ -100,7 +100,7 @@ def _in_text(content: bytes, options: FileOptions, titles: Titles, notes: list[C
     return _Found(above, table.header, _gathered(table.rows), table.separator)
 
 
-def _text_of(content: bytes, encoding: str | None, titles: Titles, notes: list[Caution]) -> str:
+def _text_of(content: bytes, encoding: str | None, titles: Titles, notes: list[InputWarning]) -> str:
     if encoding:
         try:
             return content.decode(encoding)
@@ -118,7 +118,9 @@ def _text_of(content: bytes, encoding: str | None, titles: Titles, notes: list[C
     return text
 
 
-def _in_workbook(content: bytes, options: FileOptions, titles: Titles, most_bytes: int, notes: list[Caution]) -> _Found:
+def _in_workbook(
+    content: bytes, options: FileOptions, titles: Titles, most_bytes: int, notes: list[InputWarning]
+) -> _Found:
     if options.encoding:
         raise Refusal.of_field(422, "encoding", "This option is for a text file, and the file is a workbook.")
     with open_sheets(content, most_bytes) as sheets:
@@ -185,7 +187,7 @@ def _units_in(cells: Sequence[Cell], columns: list[Column]) -> list[Column] | No
 
 
 def _bonds(
-    lines: list[Line], header: Sequence[Cell], titles: Titles, columns: list[Column], notes: list[Caution]
+    lines: list[Line], header: Sequence[Cell], titles: Titles, columns: list[Column], notes: list[InputWarning]
 ) -> Iterator[Line]:
     maturity = next(column.place for column in columns if column.path == _MATURITY)
     required = [column.place for column in columns if dotted(column.path) in map(NAMED.get, REQUIRED)]

@@ -14,7 +14,7 @@ from pricing_core.assembly.history import Past, past_of
 from pricing_core.assembly.market_state import MarketState, grid_of, market_state
 from pricing_core.base.budget import check_time
 from pricing_core.base.caching import remembered
-from pricing_core.base.schema import NO_EFFECT, Caution
+from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.contract.conventions import DayCount, add_months
 from pricing_core.contract.path_terms import PathTerms, path_terms_of
 from pricing_core.contract.terms import Bond
@@ -63,7 +63,7 @@ def context_for(request: PriceRequest) -> PricingContext:
     if state.expiries and not request.depends_on_stock:
         flat = market.model_copy(update={"volatility": state.expiries[0].volatilities[0]})
         idle = "market.volatility", f"{NO_EFFECT}: the bond does not depend on the stock."
-        state = state._replace(market=flat, expiries=(), cautions=(*state.cautions, idle))
+        state = state._replace(market=flat, expiries=(), warnings=(*state.warnings, idle))
     model = filled_in(request.model, conversion is not None and conversion.exchangeable)
     if model.name == "firm_value":
         state = state._replace(beyond_maturity=timedelta(math.ceil(366 * (model.reorganisation_years or 0.0))))
@@ -99,7 +99,7 @@ def _timeline(
     return resolve(bond, today, clock, drops, marks)
 
 
-def problem_of(context: PricingContext, shifts: Shifts) -> tuple[Problem, list[Caution]]:
+def problem_of(context: PricingContext, shifts: Shifts) -> tuple[Problem, list[InputWarning]]:
     """Lane 0 is the market as given, and the lanes after it take `shifts` in order."""
     check_time()
     bond, state, model, timeline, grid, _, _, _, spots = context
@@ -114,7 +114,7 @@ def problem_of(context: PricingContext, shifts: Shifts) -> tuple[Problem, list[C
         events = timeline.events.copy(), *events[1:]
         events[0]["cash_dividend"] *= np.exp(market.fx.rate_differential * events[0]["time"])
     times = grid.times if grid else timeline.life
-    return Problem(*events, times, dynamics.rates, dynamics.smiles, spots, terms, rule, link), dynamics.cautions
+    return Problem(*events, times, dynamics.rates, dynamics.smiles, spots, terms, rule, link), dynamics.warnings
 
 
 def growth_until(problem: Problem, time: float) -> list[float]:

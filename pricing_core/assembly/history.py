@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.base.budget import check_time
-from pricing_core.base.schema import Caution
+from pricing_core.base.schema import InputWarning
 from pricing_core.contract.clauses import MAX_WINDOW, ConversionTrigger
 from pricing_core.contract.conventions import Ordinals, quarter_of, trading_days
 from pricing_core.contract.path_terms import KNOCK_IN, QUARTERLY, PathTerms, TriggerSchedule
@@ -25,7 +25,7 @@ _DEVIATIONS = 3.5  # a trigger farther from the spot than this cannot have been 
 class Past(NamedTuple):
     history: History
     statuses: tuple[TriggerStatus, ...]
-    cautions: list[Caution]
+    warnings: list[InputWarning]
 
 
 def past_of(terms: PathTerms, market: Market) -> Past:
@@ -113,7 +113,7 @@ def _is_within_reach(ratio: float, market: Market, closes: int) -> bool:
     return abs(math.log(ratio)) < _DEVIATIONS * volatility * math.sqrt(closes / CLOSES_A_YEAR)
 
 
-def _about(market: Market, needed: int, has_triggers: bool) -> Iterator[Caution]:
+def _about(market: Market, needed: int, has_triggers: bool) -> Iterator[InputWarning]:
     given = market.past_closes
     if needed > max(len(given), 1):
         taken = f"There are {len(given)}, and the earlier ones are taken to equal the oldest"

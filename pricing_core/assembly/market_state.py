@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from pricing_core.base.caching import remembered
-from pricing_core.base.schema import Caution, dotted, refuse, within
+from pricing_core.base.schema import InputWarning, dotted, refuse, within
 from pricing_core.calibration.given import refuse_reference, seen_from, yield_curve_of, yield_shape
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
 from pricing_core.calibration.options import Expiry, expiries_of
@@ -32,7 +32,7 @@ class MarketState(NamedTuple):
     loss: float  # a spread is the hazard times this
     expiries: tuple[Expiry, ...]
     curves: CurvesUsed
-    cautions: tuple[Caution, ...]
+    warnings: tuple[InputWarning, ...]
     is_quoted_as_spreads: bool
     short_rate: ShortRate | None = None
     beyond_maturity: timedelta = timedelta(0)  # how much longer than the bond's life the rates are needed for
@@ -58,22 +58,22 @@ def market_state(market: Market, horizon: date | None, short_rate: ShortRate | N
             market, rates, credit.hazard, 1 - credit.recovery, (), _NO_CURVES, (), credit.spread is not None, short_rate
         )
 
-    cautions: list[Caution] = []
+    warnings: list[InputWarning] = []
     expiries = [] if isinstance(market.volatility, float) else expiries_of(market.volatility, today, market.spot)
     horizon = horizon or expiries[-1].date
     needed = next((count for count, expiry in enumerate(expiries, 1) if expiry.date >= horizon), len(expiries))
-    cautions += [
+    warnings += [
         (dotted(expiry.path), "It has no effect: an earlier expiry covers the bond's life.")
         for expiry in expiries[needed:]
     ]
     if expiries and expiries[-1].date < horizon - timedelta(31):
-        cautions.append(
+        warnings.append(
             ("market.volatility", f"The last expiry is {expiries[-1].date}. Its local volatility is kept to {horizon}.")
         )
 
     with within("market"):
         rate_shape, rate_label, found = yield_shape(rates, today, horizon)
-    cautions += [(f"market.yield_curve{field}", message) for field, message in found]
+    warnings += [(f"market.yield_curve{field}", message) for field, message in found]
 
     hazard: float | Shape = credit.hazard
     hazard_label, recovery, as_spreads = None, credit.recovery, credit.spread is not None
@@ -83,13 +83,13 @@ def market_state(market: Market, horizon: date | None, short_rate: ShortRate | N
         with within("market", "credit", "curve"):
             curve = _hazard_curve(credit.curve, market)
             hazard, hazard_label, found = seen_from(curve, today, horizon, isinstance(credit.curve, HazardQuotes))
-        cautions += [(f"market.credit.curve{field}", message) for field, message in found]
+        warnings += [(f"market.credit.curve{field}", message) for field, message in found]
         as_spreads = any(each.quote.type != "hazard" for each in curve.quotes)
         if as_spreads and (recovery := curve.recovery) != credit.recovery:
             message = (
                 f"It is {credit.recovery:g}, but the curve's quotes were read with {recovery:g}. Each is used as given."
             )
-            cautions.append(("market.credit.recovery", message))
+            warnings.append(("market.credit.recovery", message))
 
     used = CurvesUsed(yield_curve=rate_label, hazard_curve=hazard_label)
     discounting = rates if isinstance(rates, float) else rate_shape
@@ -100,7 +100,7 @@ def market_state(market: Market, horizon: date | None, short_rate: ShortRate | N
         1 - recovery,
         tuple(expiries[:needed]),
         used,
-        tuple(cautions),
+        tuple(warnings),
         as_spreads,
         short_rate,
     )

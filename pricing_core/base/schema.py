@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ModelWrapValidatorHandler, Va
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 Path = tuple[str | int, ...]
-Caution = tuple[str, str]  # a warning's field and message
+InputWarning = tuple[str, str]  # a warning's field and message
 
 NO_EFFECT = "It has no effect"
 
@@ -142,8 +142,8 @@ def near_name(name: str, known: Collection[str]) -> str | None:
     return longer[0] if len(longer) == 1 else None
 
 
-def as_messages(cautions: Iterable[Caution]) -> tuple[FieldMessage, ...]:
-    return tuple(FieldMessage(field=field, message=message) for field, message in cautions)
+def as_messages(warnings: Iterable[InputWarning]) -> tuple[FieldMessage, ...]:
+    return tuple(FieldMessage(field=field, message=message) for field, message in warnings)
 
 
 def field_errors(error: ValidationError) -> list[FieldMessage]:

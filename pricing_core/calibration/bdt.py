@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from pricing_core.base.schema import NO_EFFECT, Caution, FieldMessage, Input, Output, as_messages, refuse
+from pricing_core.base.schema import NO_EFFECT, FieldMessage, Input, InputWarning, Output, as_messages, refuse
 from pricing_core.base.units import Date, Number, decimal
 from pricing_core.calibration.given import yield_shape
 from pricing_core.contract.conventions import PERIODS_A_YEAR, Frequency
@@ -85,7 +85,7 @@ def calibrate_bdt(request: BdtRequest) -> BdtResult:
     """Raises pydantic's `ValidationError` if no tree fits."""
     step = 1 / PERIODS_A_YEAR[request.frequency]
     maturities: Array = np.linspace(step, step * request.steps, request.steps)
-    integrals, label, cautions = _integrals(request, maturities)
+    integrals, label, warnings = _integrals(request, maturities)
     if (forwards := np.diff(integrals, prepend=0.0)).min() < 1e-9:
         refuse(
             ("yields" if request.yields else "yield_curve",),
@@ -108,30 +108,30 @@ def calibrate_bdt(request: BdtRequest) -> BdtResult:
         )
         for index, (level, years, integral) in enumerate(zip(fitted, maturities, integrals, strict=True))
     ]
-    cautions += _unread("volatilities", [each.tenor for each in request.volatilities], maturities[1:])
+    warnings += _unread("volatilities", [each.tenor for each in request.volatilities], maturities[1:])
     model = ShortRate(name="bdt", volatilities=request.volatilities)
-    return BdtResult(levels=tuple(levels), short_rate=model, yield_curve=label, warnings=as_messages(cautions))
+    return BdtResult(levels=tuple(levels), short_rate=model, yield_curve=label, warnings=as_messages(warnings))
 
 
-def _integrals(request: BdtRequest, maturities: Array) -> tuple[Array, CurveLabel | None, list[Caution]]:
+def _integrals(request: BdtRequest, maturities: Array) -> tuple[Array, CurveLabel | None, list[InputWarning]]:
     """Minus the log of the discount factors."""
     if request.yields:
         years = np.array([0.0, *(years_in(each.tenor) for each in request.yields)])
         totals = years * np.log1p([0.0, *(each.rate for each in request.yields)])
         beyond = np.maximum(maturities - years[-1], 0.0) * (totals[-1] - totals[-2]) / (years[-1] - years[-2])
-        cautions = _unread("yields", [each.tenor for each in request.yields], maturities)
+        warnings = _unread("yields", [each.tenor for each in request.yields], maturities)
         if beyond.any():
-            cautions.append(("yields", f"They end at {request.yields[-1].tenor}, and the last forward rate is kept."))
-        return np.interp(maturities, years, totals) + beyond, None, cautions
+            warnings.append(("yields", f"They end at {request.yields[-1].tenor}, and the last forward rate is kept."))
+        return np.interp(maturities, years, totals) + beyond, None, warnings
     assert request.yield_curve is not None and request.valuation_date
     today = request.valuation_date
     shape, label, found = yield_shape(request.yield_curve, today, today + timedelta(maturities[-1] * DAYS_A_YEAR))
     start = shape.years_to([today])
-    cautions = [(f"yield_curve{field}", message) for field, message in found]
-    return shape.integral(start + maturities) - shape.integral(start), label, cautions
+    warnings = [(f"yield_curve{field}", message) for field, message in found]
+    return shape.integral(start + maturities) - shape.integral(start), label, warnings
 
 
-def _unread(name: str, tenors: list[str], read: Array) -> list[Caution]:
+def _unread(name: str, tenors: list[str], read: Array) -> list[InputWarning]:
     """Those with no maturity of the tree between their neighbours."""
     years = [-math.inf, *map(years_in, tenors), math.inf]
     idle = [tenor for at, tenor in enumerate(tenors) if not ((years[at] < read) & (read < years[at + 2])).any()]

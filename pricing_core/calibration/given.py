@@ -4,7 +4,7 @@ from datetime import date
 from typing import NoReturn
 
 from pricing_core.base.caching import remembered
-from pricing_core.base.schema import Caution, refuse, within
+from pricing_core.base.schema import InputWarning, refuse, within
 from pricing_core.calibration.yield_curve import calibrate_yield_curve
 from pricing_core.market.curve_inputs import CurveReference, YieldQuotes
 from pricing_core.market.curves import CurveLabel, HazardCurve, YieldCurve, label_of, shape_of
@@ -12,7 +12,7 @@ from pricing_core.market.shape import Shape
 
 _GRACE_DAYS = 31  # a bond this much longer than a curve is not worth a warning
 
-Seen = tuple[Shape, CurveLabel | None, list[Caution]]
+Seen = tuple[Shape, CurveLabel | None, list[InputWarning]]
 
 
 def yield_curve_of(given: CurveReference | YieldQuotes | YieldCurve, today: date) -> YieldCurve:
@@ -33,14 +33,14 @@ def seen_from(curve: YieldCurve | HazardCurve, today: date, horizon: date, is_in
     """A shape is read only in differences from today, which is what rolls an older curve forward."""
     if curve.valuation_date > today:
         refuse((), f"The curve is from the future: it is dated {curve.valuation_date}, after {today}.")
-    cautions = [(f".{warning.field}", warning.message) for warning in curve.warnings] if is_inline else []
+    warnings = [(f".{warning.field}", warning.message) for warning in curve.warnings] if is_inline else []
     if curve.valuation_date < today:
-        cautions.append(
+        warnings.append(
             ("", f"The curve is dated {curve.valuation_date}, and is rolled along its forwards to {today}.")
         )
     if (horizon - (last := curve.pillars[-1].date)).days > _GRACE_DAYS:
-        cautions.append(("", f"The curve ends on {last}, and is extended to {horizon}."))
-    return shape_of(curve), label_of(curve), cautions
+        warnings.append(("", f"The curve ends on {last}, and is extended to {horizon}."))
+    return shape_of(curve), label_of(curve), warnings
 
 
 def refuse_reference() -> NoReturn:

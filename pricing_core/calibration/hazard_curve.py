@@ -8,7 +8,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.schema import Caution, as_messages, refuse
+from pricing_core.base.schema import InputWarning, as_messages, refuse
 from pricing_core.base.units import MAX_HAZARD
 from pricing_core.calibration.bracket import narrowed, next_trial
 from pricing_core.calibration.credit_instruments import Instrument, Scheduler
@@ -48,7 +48,7 @@ def calibrate_hazard_curve(body: HazardQuotes) -> HazardCurve:
     quotes, instruments = [given[index] for index in order], [each[index] for index in order]
     if body.yield_curve is None and any(quote.type != "hazard" for quote in quotes):
         refuse(("yield_curve",), "This field is required: it discounts the quotes.")
-    rates, label, rate_cautions = yield_shape(body.yield_curve or 0.0, today, instruments[-1].end)
+    rates, label, of_rates = yield_shape(body.yield_curve or 0.0, today, instruments[-1].end)
 
     legs, settled = _on_one_grid(today, quotes, instruments, rates)
     hazards, figures, solved = _bootstrap(legs)
@@ -76,7 +76,7 @@ def calibrate_hazard_curve(body: HazardQuotes) -> HazardCurve:
             Repriced[HazardQuote](quote=quote, date=instrument.end, repricing_error=error)
             for quote, instrument, error in zip(quotes, instruments, errors, strict=True)
         ),
-        warnings=as_messages([*(("yield_curve" + field, text) for field, text in rate_cautions), *_cautions(body)]),
+        warnings=as_messages([*(("yield_curve" + field, text) for field, text in of_rates), *_warnings(body)]),
     )
 
 
@@ -211,7 +211,7 @@ def _refuse_quote(index: int, quote: HazardQuote, since: date, at_none: float, n
     refuse(("quotes", index), f"{reason} Check it, the quotes before it and the recovery.")
 
 
-def _cautions(body: HazardQuotes) -> Iterator[Caution]:
+def _warnings(body: HazardQuotes) -> Iterator[InputWarning]:
     yield from about_coupons(body.quotes)
     for index, quote in enumerate(body.quotes):
         if quote.spread and quote.spread > _ODD_SPREAD:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from pricing_core.base.budget import check_time
-from pricing_core.base.schema import Caution, FieldMessage, Input, Output, as_messages, refuse
+from pricing_core.base.schema import FieldMessage, Input, InputWarning, Output, as_messages, refuse
 from pricing_core.base.units import Date, Number, Rate, decimal
 from pricing_core.calibration.given import yield_shape
 from pricing_core.calibration.option_formulas import bachelier, black
@@ -115,7 +115,7 @@ def calibrate_hull_white(request: HullWhiteRequest) -> HullWhiteResult:
     curve, label, found = yield_shape(
         request.yield_curve, today, max(add_tenor(today, cap.tenor) for cap in request.caps)
     )
-    notes: list[Caution] = [(f"yield_curve{field}", message) for field, message in found]
+    notes: list[InputWarning] = [(f"yield_curve{field}", message) for field, message in found]
     caps = [_resolve(request, index, curve) for index in range(len(request.caps))]
     quotes = np.array([cap.volatility for cap in request.caps])
     prices = np.array([cap.quoted(quote, is_normal) for cap, quote in zip(caps, quotes, strict=True)])

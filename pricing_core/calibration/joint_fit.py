@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.schema import Caution, Path, dotted, refuse, refuse_all
+from pricing_core.base.schema import InputWarning, Path, dotted, refuse, refuse_all
 from pricing_core.calibration.local_volatility import Targets, fit_expiry
 from pricing_core.calibration.options import Expiry, Options, refuse_arbitrage
 from pricing_core.market.rate_grid import RateGrid
@@ -46,7 +46,7 @@ class Fit(NamedTuple):
     rates: Array
     smiles: Smiles
     expiries: list[FittedExpiry]
-    cautions: list[Caution]
+    warnings: list[InputWarning]
 
 
 def fit(grid: RateGrid, rates: Array, stock: Stock, refits: bool, expiries: Sequence[Expiry], shifts: Array) -> Fit:
@@ -55,8 +55,8 @@ def fit(grid: RateGrid, rates: Array, stock: Stock, refits: bool, expiries: Sequ
     hazards = rates[:, HAZARD] * (1.0 if refits else hazard_factor(stock.link, 1.0, 0.0))
     log_survivals = -np.cumsum(hazards * lengths[:, np.newaxis], axis=0)
     forwards = _forwards(rates, lengths, stock, np.exp(log_survivals))
-    cautions: list[Caution] = []
-    every_expiry = _options(grid, expiries, forwards[:, 0], log_survivals[:, 0], stock, cautions)
+    warnings: list[InputWarning] = []
+    every_expiry = _options(grid, expiries, forwards[:, 0], log_survivals[:, 0], stock, warnings)
     # Where a link is not refitted, the chance of default is not known until the fit, which then shows any conflict.
     is_known = refits or stock.link == HazardLink(stock.link.log_scale)
     refuse_arbitrage(
@@ -86,7 +86,7 @@ def fit(grid: RateGrid, rates: Array, stock: Stock, refits: bool, expiries: Sequ
         targets = Targets(options.time, forwards[stop - 1], strikes, quoted + shifts)
         found = fit_expiry(distribution, _between(everything, first, stop), targets)
         fitted.append(FittedExpiry(options, found.volatilities, found.misses))
-        _judge(fitted[-1], cautions)
+        _judge(fitted[-1], warnings)
         everything = everything._replace(volatilities=found.volatilities)
         distribution, rates[first:stop, HAZARD] = found.distribution, found.levels
         rates[first:, VARIANCE], first = _at_the_money(fitted[-1]) ** 2, stop
@@ -96,7 +96,7 @@ def fit(grid: RateGrid, rates: Array, stock: Stock, refits: bool, expiries: Sequ
         refuse(
             ("market", "credit", "link"), f"It cannot be refitted to the curve: survival is {miss:.2g} off. Weaken it."
         )
-    return Fit(rates, _smiles(fitted), fitted, cautions)
+    return Fit(rates, _smiles(fitted), fitted, warnings)
 
 
 def _between(dynamics: Dynamics, first: int, stop: int) -> Dynamics:
@@ -120,7 +120,7 @@ def _options(
     forwards: Array,
     log_survivals: Array,
     stock: Stock,
-    cautions: list[Caution],
+    warnings: list[InputWarning],
 ) -> list[Options]:
     every_expiry, first = [], 0
     for expiry in expiries:
@@ -137,7 +137,7 @@ def _options(
                 expiry.path, f"Every strike is far from the forward, {forward:.4g} times the spot. Check their unit."
             )
         far = (path for path, near in zip(expiry.quote_paths, is_near, strict=True) if not near)
-        cautions += [(dotted(path), "It has no effect: its option is worth next to nothing.") for path in far]
+        warnings += [(dotted(path), "It has no effect: its option is worth next to nothing.") for path in far]
         kept = np.flatnonzero(is_near).tolist()
         expiry = expiry._replace(
             volatilities=tuple(expiry.volatilities[index] for index in kept),
@@ -179,7 +179,7 @@ def _starting_distribution(
     return Distribution.today(lowest * math.sqrt(first_time), max(reach + fall, 12.0 * stock.paid.any()), reach)
 
 
-def _judge(fitted: FittedExpiry, cautions: list[Caution]) -> None:
+def _judge(fitted: FittedExpiry, warnings: list[InputWarning]) -> None:
     problems: list[tuple[Path, str]] = []
     for path, miss in zip(fitted.options.expiry.quote_paths, fitted.misses.tolist(), strict=True):
         found = f"The model's nearest is {abs(miss) * 100:.2f} volatility points {'above' if miss > 0 else 'below'} it."
@@ -188,7 +188,7 @@ def _judge(fitted: FittedExpiry, cautions: list[Caution]) -> None:
                 (path, f"{found} With this default risk and the other quotes, no local volatility gives it.")
             )
         elif abs(miss) > _FAIR_MISS:
-            cautions.append((dotted(path), found))
+            warnings.append((dotted(path), found))
     refuse_all(problems)
 
 

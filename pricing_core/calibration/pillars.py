@@ -7,7 +7,7 @@ from datetime import date
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from pricing_core.base.schema import Caution, refuse, refuse_all
+from pricing_core.base.schema import InputWarning, refuse, refuse_all
 from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months, is_month_end
 from pricing_core.contract.coupons import CouponSchedule
 from pricing_core.contract.terms import Bond, Coupon
@@ -61,7 +61,7 @@ def bond_flows(quote: Quote, settlement: date, maturity: date) -> tuple[list[tup
     return [*flows, (maturity, 100.0)], schedule.accrued(settlement)
 
 
-def about_coupons(quotes: Sequence[Quote]) -> Iterator[Caution]:
+def about_coupons(quotes: Sequence[Quote]) -> Iterator[InputWarning]:
     for index, quote in enumerate(quotes):
         if quote.coupon and quote.coupon > _ODD_COUPON:
             message = f"{quote.coupon:.0%} is unusual. For {quote.coupon:g}% write {quote.coupon / 100:g}."

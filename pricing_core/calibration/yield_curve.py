@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from pricing_core.base.schema import Caution, as_messages, refuse
+from pricing_core.base.schema import InputWarning, as_messages, refuse
 from pricing_core.calibration.bracket import narrowed, next_trial
 from pricing_core.calibration.pillars import about_coupons, content_id, in_date_order, require_date, with_defaults
 from pricing_core.calibration.svensson import LEAST_QUOTES, fit_svensson
@@ -62,7 +62,7 @@ def calibrate_yield_curve(body: YieldQuotes) -> YieldCurve:
             Repriced[YieldQuote](quote=quote, date=day, repricing_error=error)
             for quote, day, error in zip(quotes, dates, errors, strict=True)
         ),
-        warnings=as_messages(_cautions(body, order, dates, bootstrapped, shape)),
+        warnings=as_messages(_warnings(body, order, dates, bootstrapped, shape)),
     )
 
 
@@ -128,7 +128,9 @@ def _through_spline(instruments: Instruments, knots: Array, integrals: Array) ->
     refuse(("interpolation",), "No smooth curve passes through these quotes, which are too uneven. Use log_linear.")
 
 
-def _cautions(body: YieldQuotes, order: list[int], dates: list[date], exact: Shape, shape: Shape) -> Iterator[Caution]:
+def _warnings(
+    body: YieldQuotes, order: list[int], dates: list[date], exact: Shape, shape: Shape
+) -> Iterator[InputWarning]:
     yield from about_coupons(body.quotes)
     kinds = {quote.type for quote in body.quotes}
     if not kinds & {"deposit", "swap"}:

@@ -51,7 +51,7 @@ def augmented_engine(context: PricingContext, problem: Problem, added: Augmentat
         method.scheme or ("adi" if added.rates.process else None),
         bumps_widely=problem.default.split in RESET_SPLITS or is_reference,
         bumps_are_free=True,
-        cautions=(_IDLE_CONDITION,) if condition_is_idle(context, problem) else (),
+        warnings=(_IDLE_CONDITION,) if condition_is_idle(context, problem) else (),
     )
 
 

@@ -30,7 +30,7 @@ def engine_for(context: PricingContext, problem: Problem, method: Method) -> Eng
     """`auto` takes the closed form where it is exact, the PDE where it can, and otherwise simulation."""
     engine = _chosen(context, problem, method)
     if context.path and problem.default.split in RESET_SPLITS and has_table_without_trigger(context.path.arrays):
-        engine = engine._replace(cautions=(*engine.cautions, _KNIFE_EDGE))
+        engine = engine._replace(warnings=(*engine.warnings, _KNIFE_EDGE))
     return allowing_for_fx(engine, context, problem)
 
 
@@ -65,7 +65,7 @@ def _chosen(context: PricingContext, problem: Problem, method: Method) -> Engine
 
 def _simulating(context: PricingContext, problem: Problem, method: Method, reason: str) -> Engine:
     engine, note = monte_carlo_engine(context, problem, method), f"Priced by simulation, since the PDE {reason}."
-    return engine._replace(cautions=(("method.name", note), *engine.cautions))
+    return engine._replace(warnings=(("method.name", note), *engine.warnings))
 
 
 def _without_closed_form(context: PricingContext, problem: Problem) -> str | None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from pricing_core.base.schema import Caution, Path, refuse_all
+from pricing_core.base.schema import InputWarning, Path, refuse_all
 from pricing_core.solvers.method import MethodName, Scheme
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.solution import Solution
@@ -26,7 +26,7 @@ class Engine(NamedTuple):
     bumps_are_free: bool = False  # a bumped lane costs no more than one that equals the first
     follows_fx: bool = False  # it carries the exchange rate as a factor of its own
     seed: int | None = None
-    cautions: tuple[Caution, ...] = ()
+    warnings: tuple[InputWarning, ...] = ()
 
 
 def refuse_unsupported(method: str, features: Iterable[Unsupported], advice: str = "Use auto.") -> None:

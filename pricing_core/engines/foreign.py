@@ -18,7 +18,7 @@ def allowing_for_fx(engine: Engine, context: PricingContext, problem: Problem) -
         return engine
     if fx.rate_differential and not (problem.events["cash_dividend"].any() or any(reads_stock_alone(context))):
         why = "there is no cash dividend, and nothing reads the stock in its own currency."
-        return engine._replace(cautions=(*engine.cautions, ("market.fx.rate_differential", f"{NO_EFFECT}: {why}")))
+        return engine._replace(warnings=(*engine.warnings, ("market.fx.rate_differential", f"{NO_EFFECT}: {why}")))
     # A dividend follows parity as far as the exchange rate does, which acts as a change of volatility.
     shared = fx.volatility * abs(fx.volatility + fx.correlation * volatility) / math.sqrt(problem.rates[0, VARIANCE, 0])
     most_vega = (
@@ -35,5 +35,5 @@ def allowing_for_fx(engine: Engine, context: PricingContext, problem: Problem) -
     )
     return engine._replace(
         solve=lambda each: [found._replace(budget=found.budget.adding(allowances)) for found in engine.solve(each)],
-        cautions=(*engine.cautions, ("market.dividends", message)),
+        warnings=(*engine.warnings, ("market.dividends", message)),
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pricing_core.assembly.context import PricingContext
-from pricing_core.base.schema import Caution, refuse
+from pricing_core.base.schema import InputWarning, refuse
 from pricing_core.engines.engine import Engine, Unsupported, refuse_unsupported
 from pricing_core.engines.one_factor import resets_on_a_boundary
 from pricing_core.engines.unsupported import unsupported_by_trees
@@ -68,10 +68,10 @@ def implied_tree_engine(context: PricingContext, problem: Problem, method: Metho
         solver = rates.coarse_solve if rates and is_random else tree.coarse_trinomial
         return solver(each, _soft_calls(context, each), is_fine)
 
-    cautions = tuple(_cautions(context, problem)) if is_random else ()
+    warnings = tuple(_warnings(context, problem)) if is_random else ()
     used_seed = seed if is_random else None
     return Engine(
-        "implied_tree", tolerance, solve, coarse_solve, bumps_widely=is_wide, seed=used_seed, cautions=cautions
+        "implied_tree", tolerance, solve, coarse_solve, bumps_widely=is_wide, seed=used_seed, warnings=warnings
     )
 
 
@@ -89,7 +89,7 @@ def _unsupported_by_tree(context: PricingContext, is_textbook: bool) -> Iterator
         yield ("market", "volatility"), "with more than one volatility"
 
 
-def _cautions(context: PricingContext, problem: Problem) -> Iterator[Caution]:
+def _warnings(context: PricingContext, problem: Problem) -> Iterator[InputWarning]:
     """Under random rates."""
     if _can_be_exercised_early(context, problem):
         yield _FORESIGHT

@@ -12,9 +12,8 @@ import numpy as np
 from pydantic import Field
 
 from pricing_core.assembly.context import PricingContext, problem_of
-from pricing_core.base.schema import NO_EFFECT, Caution, FieldMessage, Output, as_messages, refuse
+from pricing_core.base.schema import NO_EFFECT, FieldMessage, InputWarning, Output, as_messages, refuse
 from pricing_core.base.units import Fraction, whole
-from pricing_core.cautions.method import about_method
 from pricing_core.engines.choice import engine_for
 from pricing_core.engines.monte_carlo import simulation_inputs
 from pricing_core.models.choices import Model, filled_in
@@ -24,6 +23,7 @@ from pricing_core.pricing import set_up
 from pricing_core.request import DEFAULT_GREEKS, PriceRequest
 from pricing_core.result import CurvesUsed, MethodUsed
 from pricing_core.solvers.monte_carlo import MAX_HEDGED_PATHS, Hedge, Outcomes, hedge_outcomes, simulation_of
+from pricing_core.warnings.method import about_method
 
 HEDGE_TOLERANCE = 0.02
 _PERCENTILES = (0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100)
@@ -104,7 +104,7 @@ class HedgeResult(Output):
 def simulate_hedge(request: HedgeRequest) -> HedgeResult:
     """The hedge is held until the bond is called, put, converted, redeemed or defaults."""
     context, notes = set_up(request)
-    problem, cautions = problem_of(context, {})
+    problem, warnings = problem_of(context, {})
     method, conversion, actual = request.method, request.bond.conversion, _actual_default(request, context)
     engine_for(context, problem, method.model_copy(update={"name": "monte_carlo"}))  # refuses what a price would
     simulation = simulation_of(
@@ -128,7 +128,7 @@ def simulate_hedge(request: HedgeRequest) -> HedgeResult:
         standard_error=max(found.standard_errors),
     )
     notes += (
-        *cautions,
+        *warnings,
         *about_method(method, used, 0.0),
         *_about_hedge(request, found, used, problem.events["time"][-1]),
     )
@@ -168,7 +168,7 @@ def _spread(profits: Array) -> Spread:
     return Spread(mean=float(profits.mean()), standard_deviation=float(profits.std()), percentiles=percentiles)
 
 
-def _about_hedge(request: HedgeRequest, found: Outcomes, used: MethodUsed, life: float) -> Iterator[Caution]:
+def _about_hedge(request: HedgeRequest, found: Outcomes, used: MethodUsed, life: float) -> Iterator[InputWarning]:
     if request.greeks and request.greeks != DEFAULT_GREEKS:
         yield "greeks", f"{NO_EFFECT}: a hedge simulation gives none."
     if not found.is_held:

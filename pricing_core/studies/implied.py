@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from pricing_core.assembly.bumps import Bump, tiny_shifts, wide_shifts
 from pricing_core.assembly.context import context_for, growth_until, problem_of
-from pricing_core.base.schema import Caution, as_messages, field_errors, refuse
+from pricing_core.base.schema import InputWarning, as_messages, field_errors, refuse
 from pricing_core.base.units import MAX_HAZARD, Number
 from pricing_core.engines.choice import engine_for
 from pricing_core.market.data import Market
@@ -29,7 +29,7 @@ _SCANNED: dict[Unknown, tuple[float, ...]] = {
     "spread": (0.0, 0.01, 0.03, 0.07, 0.15, 0.4, 1.2, 5.0),
 }
 _LOWEST: dict[Unknown, float] = {"volatility": 0.001, "spread": 0.0}
-# The points within which an engine's sketch of a price could be on either side of the target.
+# The points within which an engine's coarse solve could be on either side of the target.
 _ROUGH_ERROR, _SURVEY_ERROR = 0.5, 0.1
 
 
@@ -77,7 +77,7 @@ class _Search:
         self._refusal: ValidationError | None = None
         self.results: dict[float, PriceResult] = {}
 
-    def from_rough_scan(self, notes: list[Caution]) -> Trial | None:
+    def from_rough_scan(self, notes: list[InputWarning]) -> Trial | None:
         trials = [trial for trial in map(self._rough, self._points) if trial]
         crossings = [(left, right) for left, right in pairwise(trials) if left.miss * right.miss < 0]
         if not crossings or any(_may_touch_zero(*pair) for pair in pairwise(trials) if pair not in crossings):
@@ -98,13 +98,13 @@ class _Search:
         notes += self._about_others(crossings)
         return found
 
-    def _about_others(self, places: list[tuple[Trial, Trial]]) -> list[Caution]:
+    def _about_others(self, places: list[tuple[Trial, Trial]]) -> list[InputWarning]:
         if len(places) == 1:
             return []
         other = f"there is another near {crossing_guess(*places[-1]):.2g}"
         return [("clean_price", f"More than one {self._unknown} gives it. This is the lowest; {other}.")]
 
-    def from_survey(self, notes: list[Caution]) -> Trial:
+    def from_survey(self, notes: list[InputWarning]) -> Trial:
         middles = ((low + high) / 2 for low, high in pairwise(self._points))
         points = sorted({*self._points, *middles, _LOWEST[self._unknown]})
         trials = survey(self._accurate_enough, points, self._tolerance)
@@ -187,7 +187,7 @@ def _may_touch_zero(left: Trial, right: Trial) -> bool:
     return turns_towards and all(abs(each.miss) < abs(each.slope) * width + _ROUGH_ERROR for each in (left, right))
 
 
-def _about_replaced(request: ImpliedRequest) -> list[Caution]:
+def _about_replaced(request: ImpliedRequest) -> list[InputWarning]:
     market = request.market
     if request.solve_for == "volatility" and not isinstance(market.volatility, float):
         return [("market.volatility", "It has no effect: the volatility that is solved for is flat.")]

@@ -62,7 +62,7 @@ def calibrate_volatility(request: VolatilityRequest) -> VolatilityResult:
     market, drop = request.market, default_rule(filled_in(request.model)).stock_drop
     state = market_state(market, None)
     fit = fitted_dynamics(state, grid_of(state, None), hazard_link(market), drop, {})
-    notes = [*state.cautions, *fit.cautions, *((field, f"{NO_EFFECT} on options.") for field in _unread(request))]
+    notes = [*state.warnings, *fit.warnings, *((field, f"{NO_EFFECT} on options.") for field in _unread(request))]
     smiles = tuple(_smile(each, market.spot) for each in fit.expiries)
     return VolatilityResult(expiries=smiles, stock_drop=drop, curves=state.curves, warnings=as_messages(notes))
 

@@ -12,9 +12,8 @@ from pydantic import Field
 
 from pricing_core.assembly.context import PricingContext, context_of
 from pricing_core.assembly.market_state import MarketState
-from pricing_core.base.schema import Caution, FieldMessage, Input, Output, as_messages, blamed_on, refuse
+from pricing_core.base.schema import FieldMessage, Input, InputWarning, Output, as_messages, blamed_on, refuse
 from pricing_core.base.units import MAX_HAZARD, Flag, Number, Rate, decimal, whole
-from pricing_core.cautions.method import about_method
 from pricing_core.contract.conventions import years_between
 from pricing_core.contract.path_terms import BY_RATIO
 from pricing_core.market.shape import Shape
@@ -24,6 +23,7 @@ from pricing_core.request import PriceRequest
 from pricing_core.result import Analytics, CurvesUsed, Greeks, Price
 from pricing_core.studies.boundaries import Boundary, exercise_boundaries
 from pricing_core.valuation import value
+from pricing_core.warnings.method import about_method
 
 MAX_SOLVES, MAX_SCENARIOS = 500, 10_000
 
@@ -112,7 +112,7 @@ def scenarios(request: ScenarioRequest) -> ScenarioResult:
         with blamed_on(*["moves"] * is_moved):
             context = _moved(base, volatility, spread, rate, days)._replace(spots=spots)
             valuation = value(context, request.method, request.greeks)
-        market, notes = context.state.market, notes + valuation.cautions
+        market, notes = context.state.market, notes + valuation.warnings
         for spot, place in zip(moves.spot, places.tolist(), strict=True):
             price, analytics, greeks = measures_at(place, context, valuation, request.greeks)
             move = Move(spot=spot, volatility=volatility, spread=spread, rate=rate, days=days)
@@ -133,7 +133,7 @@ def scenarios(request: ScenarioRequest) -> ScenarioResult:
     )
 
 
-def _distinct(notes: list[Caution]) -> Iterable[Caution]:
+def _distinct(notes: list[InputWarning]) -> Iterable[InputWarning]:
     """Each scenario may repeat a warning, with figures of its own."""
     return {(field, re.sub(r"[-\d.,]+", "", message)): (field, message) for field, message in notes}.values()
 
@@ -187,7 +187,7 @@ def _raised(curve: float | Shape, rate: float) -> float | Shape:
     return curve + rate if isinstance(curve, float) else curve.shifted(rate) if rate else curve
 
 
-def _about_moves(request: ScenarioRequest, base: PricingContext) -> Iterator[Caution]:
+def _about_moves(request: ScenarioRequest, base: PricingContext) -> Iterator[InputWarning]:
     path = base.path.arrays if base.path else None
     if path and any(request.moves.days) and (path.moments["is_close"].any() or path.protection == BY_RATIO):
         yield "moves.days", "Nothing happens in those days: past closes, `already_met` and the ratio stay as they are."

@@ -29,7 +29,7 @@ def test_quantlib_stays_behind_one_module():
 # Each may import only those before it.
 LAYERS = (
     *("base", "numerics", "contract", "market", "models", "rules", "solvers", "calibration", "request", "result"),
-    *("assembly", "cautions", "measures", "engines", "valuation", "pricing", "studies", "__init__"),
+    *("assembly", "warnings", "measures", "engines", "valuation", "pricing", "studies", "__init__"),
 )
 
 

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator
 
-from pricing_core.base.schema import NO_EFFECT, Caution
-from pricing_core.cautions.clauses import about_clauses_in_market
-from pricing_core.cautions.magnitudes import about_magnitudes
+from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.contract.path_terms import path_terms_of
 from pricing_core.contract.terms import Bond
 from pricing_core.contract.timeline import Timeline
@@ -13,12 +11,14 @@ from pricing_core.market.data import Credit, Market, parity_of
 from pricing_core.market.link import Link
 from pricing_core.models.choices import NEED_A_SPLIT, Model
 from pricing_core.request import PriceRequest
+from pricing_core.warnings.clauses import about_clauses_in_market
+from pricing_core.warnings.magnitudes import about_magnitudes
 
 _HIGH_RATE_VOLATILITY = 0.1
 _LOW_PARITY, _HIGH_PARITY = 5, 500
 
 
-def about_request(request: PriceRequest, used: Model, timeline: Timeline) -> Iterator[Caution]:
+def about_request(request: PriceRequest, used: Model, timeline: Timeline) -> Iterator[InputWarning]:
     """`used` is the request's model with its choices filled in."""
     bond, market = request.bond, request.market
     if market.valuation_date < bond.issue_date:
@@ -37,7 +37,7 @@ def about_request(request: PriceRequest, used: Model, timeline: Timeline) -> Ite
     yield from _about_model(request.model, used, bond, market, stock_matters)
 
 
-def _about_market(market: Market, timeline: Timeline, stock_matters: bool) -> Iterator[Caution]:
+def _about_market(market: Market, timeline: Timeline, stock_matters: bool) -> Iterator[InputWarning]:
     credit, maturity = market.credit, timeline.schedule.maturity
     if market.past_closes and not path_terms_of(timeline):
         yield "market.past_closes", f"{NO_EFFECT}: the bond has no trigger."
@@ -66,7 +66,7 @@ def _is_riskless(credit: Credit) -> bool:
     return not (credit.hazard or credit.curve)
 
 
-def _about_link(link: Link, credit: Credit) -> Iterator[Caution]:
+def _about_link(link: Link, credit: Credit) -> Iterator[InputWarning]:
     levels = ["rate", "a0", "a1", "a3"]
     if _is_riskless(credit) or not (link.follows_stock or any(getattr(link, name) for name in levels)):
         yield "market.credit.link", f"{NO_EFFECT} on the price: the hazard, or the link's strength, is zero."
@@ -76,7 +76,7 @@ def _about_link(link: Link, credit: Credit) -> Iterator[Caution]:
                 yield f"market.credit.link.{name}", f"{NO_EFFECT}: the hazard's level is refitted to the curve."
 
 
-def _about_model(asked: Model, used: Model, bond: Bond, market: Market, stock_matters: bool) -> Iterator[Caution]:
+def _about_model(asked: Model, used: Model, bond: Bond, market: Market, stock_matters: bool) -> Iterator[InputWarning]:
     for name in ("recovery_of", "split", "convert_on_default") if bond.conversion and bond.conversion.mandatory else ():
         if getattr(asked, name) is not None:
             yield f"model.{name}", f"{NO_EFFECT}: on default a mandatory recovers only its shares."

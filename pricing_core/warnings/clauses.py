@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pricing_core.base.schema import NO_EFFECT, Caution
+from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.contract.clauses import MakeWhole, Trigger
 from pricing_core.contract.conventions import trading_days
 from pricing_core.contract.terms import Bond, Conversion
@@ -12,7 +12,7 @@ from pricing_core.market.data import Market
 _HIGH_LEVEL = 5
 
 
-def about_clauses(timeline: Timeline) -> Iterator[Caution]:
+def about_clauses(timeline: Timeline) -> Iterator[InputWarning]:
     bond = timeline.bond
     for name, rights in (("calls", bond.calls), ("puts", bond.puts)):
         for index, right in enumerate(rights):
@@ -41,7 +41,7 @@ def about_clauses(timeline: Timeline) -> Iterator[Caution]:
         yield from _about_conversion(bond.conversion, timeline)
 
 
-def about_clauses_in_market(bond: Bond, market: Market, timeline: Timeline) -> Iterator[Caution]:
+def about_clauses_in_market(bond: Bond, market: Market, timeline: Timeline) -> Iterator[InputWarning]:
     conversion, today, maturity = bond.conversion, market.valuation_date, timeline.dates[-1]
     if conversion and (protection := conversion.dividend_protection):
         field = "bond.conversion.dividend_protection"
@@ -57,21 +57,21 @@ def about_clauses_in_market(bond: Bond, market: Market, timeline: Timeline) -> I
         yield "market.fx", f"{NO_EFFECT}: the bond has no conversion."
 
 
-def _about_trigger(field: str, trigger: Trigger) -> Iterator[Caution]:
+def _about_trigger(field: str, trigger: Trigger) -> Iterator[InputWarning]:
     if (level := trigger.level or 0.0) > _HIGH_LEVEL:
         yield f"{field}.level", f"{level:.0%} of the conversion price is unusual. For {level:g}% write {level / 100:g}."
     if trigger.includes_last_day and trigger.window in (None, trigger.days):
         yield f"{field}.includes_last_day", f"{NO_EFFECT}: every close in the window must count."
 
 
-def _about_make_whole(field: str, make_whole: MakeWhole, bond: Bond) -> Iterator[Caution]:
+def _about_make_whole(field: str, make_whole: MakeWhole, bond: Bond) -> Iterator[InputWarning]:
     if make_whole.type == "coupons" and bond.coupon is None:
         yield field, f"{NO_EFFECT}: the bond has no coupon."
     if (most := max(map(max, make_whole.shares or [(0.0,)]))) > 2 * bond.conversion_ratio:
         yield f"{field}.shares", f"{most:g} is over twice the conversion ratio. They are extra shares per bond."
 
 
-def _about_conversion(conversion: Conversion, timeline: Timeline) -> Iterator[Caution]:
+def _about_conversion(conversion: Conversion, timeline: Timeline) -> Iterator[InputWarning]:
     bond = timeline.bond
     price = bond.face_value / timeline.ratio / (conversion.fixed_fx or 1.0)
     if trigger := conversion.trigger:

@@ -1,7 +1,7 @@
 import pytest
 
 from pricing_core import PriceRequest
-from pricing_core.cautions.magnitudes import about_magnitudes
+from pricing_core.warnings.magnitudes import about_magnitudes
 from tests.bonds import ABSENT, AFV, SEASONED, STRAIGHT, priced, vary
 
 DIVIDEND = {"ex_date": "2026-05-06", "amount": 1}

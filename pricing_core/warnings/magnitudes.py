@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pricing_core.base.schema import Caution
+from pricing_core.base.schema import InputWarning
 from pricing_core.contract.clauses import Trigger
 from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.market.data import Market
@@ -12,7 +12,7 @@ _HIGH_HAZARD = 0.4  # about what that spread implies at the usual recovery
 _FAR_TRIGGER = 5  # times the conversion price, or that many times less; term sheets keep within about 0.5 to 2
 
 
-def about_magnitudes(bond: Bond, market: Market) -> Iterator[Caution]:
+def about_magnitudes(bond: Bond, market: Market) -> Iterator[InputWarning]:
     yield from _about_rates(market)
     if bond.conversion:
         exchange_rate = bond.conversion.fixed_fx or (market.fx.rate if market.fx else 1.0)
@@ -26,7 +26,7 @@ def about_magnitudes(bond: Bond, market: Market) -> Iterator[Caution]:
                 )
 
 
-def _about_rates(market: Market) -> Iterator[Caution]:
+def _about_rates(market: Market) -> Iterator[InputWarning]:
     rates = {
         "yield_curve": (market.yield_curve, _HIGH_RATE),
         "dividend_yield": (market.dividend_yield, _HIGH_RATE),

@@ -3,22 +3,22 @@
 from collections.abc import Iterator, Sequence
 
 from pricing_core.base.caching import remembered
-from pricing_core.base.schema import NO_EFFECT, Caution
-from pricing_core.cautions.clauses import about_clauses
+from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.contract.coupons import regular_dates
 from pricing_core.contract.path_terms import path_terms_of
 from pricing_core.contract.terms import Bond, Right
 from pricing_core.contract.timeline import Timeline, Window, exercise_windows
+from pricing_core.warnings.clauses import about_clauses
 
 _HIGH_COUPON, _LOW_PRICE, _HIGH_PRICE = 0.2, 10, 300
 
 
 @remembered(16, lambda found, timeline: timeline.nbytes + 400 * len(found))
-def about_terms(timeline: Timeline) -> tuple[Caution, ...]:
+def about_terms(timeline: Timeline) -> tuple[InputWarning, ...]:
     return (*_about_terms(timeline.bond, timeline), *about_clauses(timeline))
 
 
-def _about_terms(bond: Bond, timeline: Timeline) -> Iterator[Caution]:
+def _about_terms(bond: Bond, timeline: Timeline) -> Iterator[InputWarning]:
     yield from _about_coupon(bond)
     yield from _about_price("bond.redemption_price", bond.redemption_price, bond)
     if bond.change_of_control:
@@ -34,7 +34,7 @@ def _about_terms(bond: Bond, timeline: Timeline) -> Iterator[Caution]:
         yield "bond.puts", "A put is above a call that is open at the same time. The holder's right is taken to win."
 
 
-def _about_coupon(bond: Bond) -> Iterator[Caution]:
+def _about_coupon(bond: Bond) -> Iterator[InputWarning]:
     if (coupon := bond.coupon) is None:
         if bond.redemption_includes_coupon:
             yield "bond.redemption_includes_coupon", f"{NO_EFFECT}: the bond has no coupon."
@@ -57,7 +57,9 @@ def _about_coupon(bond: Bond) -> Iterator[Caution]:
         )
 
 
-def _about_rights(name: str, rights: Sequence[Right], better: int, bond: Bond, timeline: Timeline) -> Iterator[Caution]:
+def _about_rights(
+    name: str, rights: Sequence[Right], better: int, bond: Bond, timeline: Timeline
+) -> Iterator[InputWarning]:
     """`better` is the sign of a price change that the right's owner would welcome."""
     windows = exercise_windows(rights, bond, timeline.schedule.maturity)
     stronger: list[Window] = []
@@ -77,7 +79,7 @@ def _about_rights(name: str, rights: Sequence[Right], better: int, bond: Bond, t
             stronger.append(window)
 
 
-def _about_price(field: str, price: float | None, bond: Bond) -> Iterator[Caution]:
+def _about_price(field: str, price: float | None, bond: Bond) -> Iterator[InputWarning]:
     if price and price < _LOW_PRICE:
         fix = f"for {price:.0%} write {100 * price:g}"
         yield field, f"{price:g} points is unusually low. Prices are per 100 of face: {fix}."

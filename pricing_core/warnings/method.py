@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from pricing_core.base.schema import NO_EFFECT, Caution
+from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.result import MethodUsed
 from pricing_core.solvers.method import Method
 
 
-def about_method(asked: Method, used: MethodUsed, error: float) -> Iterator[Caution]:
+def about_method(asked: Method, used: MethodUsed, error: float) -> Iterator[InputWarning]:
     for name in ("paths", "seed") if used.paths is None else ():
         if getattr(asked, name) is not None:
             yield f"method.{name}", f"{NO_EFFECT}: only simulation reads it."
