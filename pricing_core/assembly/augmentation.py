@@ -1,38 +1,41 @@
 """What the augmented PDE needs of a request besides its problem."""
 
+from collections.abc import Iterator
+
 from pricing_core.assembly.context import PricingContext
-from pricing_core.contract.path_terms import QUARTERLY, PathTerms, without_clauses
+from pricing_core.base.schema import Path
+from pricing_core.contract.path_terms import KNOCK_IN, QUARTERLY, without_clauses
 from pricing_core.contract.timeline import PAR
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.models.firm_value import NO_FIRM, Firm
 from pricing_core.models.links import rate_slope
 from pricing_core.models.rate_process import process_of
-from pricing_core.solvers.pde.augmented import Augmentation, RateModel, augmentation_of
+from pricing_core.solvers.pde.augmented import Augmentation, RateModel, random_exchange_rate
 from pricing_core.solvers.planning import converting_early_may_pay, opens_after_condition
-from pricing_core.solvers.problem import NO_HISTORY, History, Problem
+from pricing_core.solvers.problem import NO_HISTORY, Problem
 
 
-def augmentation_for(context: PricingContext, problem: Problem) -> Augmentation | None:
-    """None if the bond has too many states."""
-    return _augmentation(context, context.path, context.history, not condition_is_idle(context, problem))
+def augmentation_for(context: PricingContext, problem: Problem) -> Augmentation:
+    added, market = bare_augmentation(context), context.state.market
+    if context.path is None:
+        return added
+    path, history = context.path.arrays, context.history
+    has_knocked_in = path.free_from and path.triggers[0]["use"] == KNOCK_IN and history.is_convertible
+    if has_knocked_in or condition_is_idle(context, problem):
+        path = path._replace(free_from=0)
+    if market.fx and isinstance(market.volatility, float) and any(reads_stock_alone(context)):
+        added = added._replace(fx=random_exchange_rate(problem, path, market.fx, market.volatility))
+    return added._replace(path=path, history=history)
 
 
 def bare_augmentation(context: PricingContext) -> Augmentation:
     """With no clause, as for a bond floor."""
-    bare = _augmentation(context, None, NO_HISTORY, False)
-    assert bare
-    return bare
-
-
-def _augmentation(
-    context: PricingContext, path: PathTerms | None, history: History, needs_condition: bool
-) -> Augmentation | None:
     model, market, firm = context.model, context.state.market, NO_FIRM
     if model.name == "firm_value":
         years, variance = model.reorganisation_years or 0.0, (model.volatility_after_default or 0.0) ** 2
         firm = Firm(PAR * market.spot / context.bond.face_value, years, variance)
     rates = RateModel(process_of(model.short_rate), rate_slope(market.credit.link)) if model.short_rate else RateModel()
-    return augmentation_of(path or without_clauses(context.timeline), history, needs_condition, rates, firm)
+    return Augmentation(without_clauses(context.timeline).arrays, NO_HISTORY, rates, firm)
 
 
 def condition_is_idle(context: PricingContext, problem: Problem) -> bool:
@@ -44,3 +47,26 @@ def condition_is_idle(context: PricingContext, problem: Problem) -> bool:
         return False
     opens_later = opens_after_condition(problem, arrays)
     return opens_later and problem.default.split == NO_SPLIT and not converting_early_may_pay(problem)
+
+
+def reads_stock_alone(context: PricingContext) -> Iterator[tuple[Path, str]]:
+    """The inputs that look at the stock in its own currency, and not just at parity."""
+    bond, link = context.bond, context.state.market.credit.link
+    if link and link.follows_stock:
+        yield ("market", "credit", "link"), "a hazard linked to a stock"
+    if not (context.path and (conversion := bond.conversion)):
+        return
+    for name, rights in (("calls", bond.calls), ("puts", bond.puts)):
+        for index, right in enumerate(rights):
+            if right.trigger and right.trigger.price:
+                yield ("bond", name, index, "trigger", "price"), "a trigger on a stock price"
+    for index, call in enumerate(bond.calls):
+        if call.make_whole and call.make_whole.shares:
+            yield ("bond", "calls", index, "make_whole"), "a make-whole table on a stock"
+    if conversion.trigger and conversion.trigger.price:
+        yield ("bond", "conversion", "trigger", "price"), "a trigger on a stock price"
+    if context.path.arrays.threshold:
+        yield ("bond", "conversion", "dividend_protection", "threshold"), "a threshold on a dividend"
+    for name, what in (("resets", "a reset to a stock"), ("mandatory", "a mandatory on a stock")):
+        if getattr(conversion, name):
+            yield ("bond", "conversion", name), what

@@ -76,6 +76,7 @@ class PathArrays(NamedTuple):
     free_from: int  # the moment from whose `on` rights conversion needs no trigger
     protection: int
     threshold: float
+    closes_a_year: float
 
 
 class TriggerSchedule(NamedTuple):
@@ -126,7 +127,7 @@ def without_clauses(timeline: Timeline) -> PathTerms:
     moments = np.zeros(len(timeline.dates), MOMENT)
     moments["time"], moments["slot"] = timeline.events["time"], 2 * np.arange(len(moments))
     records = moments, np.zeros(0, TRIGGER), resolve_rights(timeline, [], {}), np.zeros(0, RESET_TERMS)
-    arrays = PathArrays(*records, Delivery(0.0, 0.0, 0, np.zeros(0, int)), 0.0, 0, NO_PROTECTION, 0.0)
+    arrays = PathArrays(*records, Delivery(0.0, 0.0, 0, np.zeros(0, int)), 0.0, 0, NO_PROTECTION, 0.0, 0.0)
     return PathTerms(timeline, arrays, timeline.ordinals, [], None)
 
 
@@ -135,7 +136,9 @@ def _resolved(timeline: Timeline) -> PathTerms:
     rights, resets = list(open_conditional_rights(timeline)), _open_resets(timeline)
     schedules = _trigger_schedules(timeline, rights, resets)
     mandatory = conversion and conversion.mandatory
-    protection = conversion.dividend_protection if conversion and timeline.has_dividends else None
+    protection, events = conversion and conversion.dividend_protection, timeline.events
+    if protection and not ((events["stock_kept"] < 1) | (events["cash_dividend"] > protection.threshold)).any():
+        protection = None
 
     # Enough days back for any window, so that a count can be cut from these wherever it starts.
     trading = trading_days(today - timedelta(400), timeline.dates[-1], bond.calendar)
@@ -184,6 +187,7 @@ def _resolved(timeline: Timeline) -> PathTerms:
         moment_from(condition.until or date.max) if condition else 0,
         NO_PROTECTION if protection is None else BY_RATIO if protection.type == "ratio" else BY_CASH,
         protection.threshold if protection else 0.0,
+        365 * (len(trading) - 1) / float(trading[-1] - trading[0]),
     )
     return PathTerms(timeline, arrays, days, schedules, int(averaged[-1]) if len(averaged) else None)
 

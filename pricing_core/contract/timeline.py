@@ -73,7 +73,6 @@ class Timeline:
     life: NDArray[np.float64]  # the times of today and of maturity
     clock: DayCount
     ratio: float  # today's shares per bond
-    has_dividends: bool
 
     @cached_property
     def ordinals(self) -> Ordinals:
@@ -161,7 +160,6 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         np.array([0.0, times[-1]]),
         clock,
         ratio,
-        bool(drops),
     )
 
 

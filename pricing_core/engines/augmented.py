@@ -4,15 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pricing_core.assembly.augmentation import bare_augmentation, condition_is_idle
+from pricing_core.assembly.augmentation import augmentation_for, bare_augmentation, condition_is_idle
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import NO_EFFECT
+from pricing_core.contract.conditional_rights import NONE
 from pricing_core.engines.engine import Engine, Unsupported, refuse_unsupported
 from pricing_core.measures.greeks import is_bumped
 from pricing_core.models.default import AFV, RESET_SPLITS
 from pricing_core.models.links import follows_stock
 from pricing_core.numerics.lanes import WIDTH
-from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE, TWO_FACTOR_TOLERANCE, Method
+from pricing_core.solvers.method import (
+    DEFAULT_TOLERANCE,
+    RESET_TOLERANCE,
+    TRIGGER_TOLERANCE,
+    TWO_FACTOR_TOLERANCE,
+    Method,
+)
 from pricing_core.solvers.pde import augmented, moving_grid, reference_schemes
 from pricing_core.solvers.pde.augmented import Augmentation
 from pricing_core.solvers.problem import Problem
@@ -21,15 +28,9 @@ from pricing_core.solvers.solution import Solution
 _IDLE_CONDITION = "bond.conversion.trigger", f"{NO_EFFECT} on the price: with no dividend, converting early never pays."
 
 
-def augmented_engine(context: PricingContext, problem: Problem, added: Augmentation, method: Method) -> Engine:
-    usual = (
-        TRIGGER_TOLERANCE
-        if len(added.path.triggers)
-        else TWO_FACTOR_TOLERANCE
-        if added.rates.process
-        else DEFAULT_TOLERANCE
-    )
-    tolerance, is_reference = method.tolerance or usual, method.scheme in ("yanenko", "finite_element")
+def augmented_engine(context: PricingContext, problem: Problem, method: Method) -> Engine:
+    added, is_reference = augmentation_for(context, problem), method.scheme in ("yanenko", "finite_element")
+    tolerance = method.tolerance or _usual_tolerance(added)
     if is_reference:
         refuse_unsupported(str(method.scheme), _beyond_the_papers(context, problem), "Use adi.")
 
@@ -53,6 +54,15 @@ def augmented_engine(context: PricingContext, problem: Problem, added: Augmentat
         bumps_are_free=True,
         warnings=(_IDLE_CONDITION,) if condition_is_idle(context, problem) else (),
     )
+
+
+def _usual_tolerance(added: Augmentation) -> float:
+    resets = added.path.resets
+    if (resets["trigger"] != NONE).any():
+        return RESET_TOLERANCE
+    if len(added.path.triggers) or added.fx or (resets["averaging_days"] > 1).any():
+        return TRIGGER_TOLERANCE
+    return TWO_FACTOR_TOLERANCE if added.rates.process else DEFAULT_TOLERANCE
 
 
 def _floors(context: PricingContext, problem: Problem, added: Augmentation) -> list[float]:

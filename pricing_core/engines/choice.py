@@ -1,6 +1,5 @@
 """Picks the method for a request."""
 
-from pricing_core.assembly.augmentation import augmentation_for
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import dotted, refuse
 from pricing_core.engines.augmented import augmented_engine
@@ -59,8 +58,7 @@ def _chosen(context: PricingContext, problem: Problem, method: Method) -> Engine
     is_free = method.name == "auto" and not (method.size_is_fixed or method.scheme or is_firm)
     if is_free and context.path and lapsing_error(problem, context.path.arrays) > TRIGGER_TOLERANCE:
         return _simulating(context, problem, method, "undervalues a daily N of M condition that lasts to the end")
-    added = augmentation_for(context, problem) if context.needs_augmenting else None
-    return augmented_engine(context, problem, added, method) if added else pde_engine(problem, method)
+    return augmented_engine(context, problem, method) if context.needs_augmenting else pde_engine(problem, method)
 
 
 def _simulating(context: PricingContext, problem: Problem, method: Method, reason: str) -> Engine:

@@ -2,10 +2,10 @@
 
 import math
 
+from pricing_core.assembly.augmentation import reads_stock_alone
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import NO_EFFECT
 from pricing_core.engines.engine import Engine
-from pricing_core.engines.unsupported import reads_stock_alone
 from pricing_core.numerics.normal import norm_pdf
 from pricing_core.solvers.error_budget import DIVIDENDS_AT_FORWARD_FX
 from pricing_core.solvers.problem import VARIANCE, Problem

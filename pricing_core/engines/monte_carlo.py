@@ -1,9 +1,9 @@
 """The `monte_carlo` method."""
 
+from pricing_core.assembly.augmentation import reads_stock_alone
 from pricing_core.assembly.context import PricingContext
 from pricing_core.contract.path_terms import without_clauses
 from pricing_core.engines.engine import Engine
-from pricing_core.engines.unsupported import reads_stock_alone
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, Method
 from pricing_core.solvers.monte_carlo import Inputs, simulation_of
 from pricing_core.solvers.problem import Problem

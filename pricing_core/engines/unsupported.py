@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pricing_core.assembly.augmentation import augmentation_for
+from pricing_core.assembly.augmentation import augmentation_for, reads_stock_alone
 from pricing_core.assembly.context import PricingContext
 from pricing_core.contract.conditional_rights import open_conditional_rights
 from pricing_core.contract.path_terms import NO_PROTECTION, PathArrays
@@ -14,25 +14,29 @@ from pricing_core.models.links import rate_slope
 from pricing_core.solvers.pde.augmented import is_too_large
 from pricing_core.solvers.problem import Problem
 
+_MOST_FX_VOLATILITY = 0.5  # of the stock's: beyond it, parity says too little of the stock in its own currency
+
 
 def unsupported_by_pde(context: PricingContext, problem: Problem) -> Iterator[Unsupported]:
     """What would need a state that the PDE does not carry."""
     if (short_rate := context.model.short_rate) and short_rate.is_lognormal:
         yield ("model", "short_rate", "name"), f"a {short_rate.name} short rate"
         return
-    if context.state.market.fx:
-        yield from ((path, f"{what} in another currency") for path, what in reads_stock_alone(context))
+    market = context.state.market
+    for path, what in reads_stock_alone(context) if market.fx and isinstance(market.volatility, float) else ():
+        if "link" in path:
+            yield path, f"{what} in another currency"
+        elif (
+            market.fx
+            and isinstance(market.volatility, float)
+            and market.fx.volatility > _MOST_FX_VOLATILITY * market.volatility
+        ):
+            yield path, f"{what} in a currency more than half as volatile as the stock"
     if not (context.path and context.bond.conversion):
         return
-    for index, reset in enumerate(context.bond.conversion.resets):
-        if (
-            reset.averaging_days > 1
-            and (reset.date or reset.end or context.bond.maturity_date) > context.timeline.dates[0]
-        ):
-            yield ("bond", "conversion", "resets", index, "averaging_days"), "a reset to an average"
     if _acts_while_averaging(context.path.arrays, problem):
         yield ("bond", "conversion", "mandatory"), "a right that can be used once a mandatory's average has begun"
-    if (added := augmentation_for(context, problem)) is None or is_too_large(problem, added):
+    if is_too_large(problem, augmentation_for(context, problem)):
         yield ("bond",), "so many triggers and resets at once"
 
 
@@ -79,29 +83,6 @@ def unsupported_by_trees(context: PricingContext, takes_soft_calls: bool) -> Ite
         ("dividend_protection", "dividend protection", arrays.protection != NO_PROTECTION),
     ):
         if is_there:
-            yield ("bond", "conversion", name), what
-
-
-def reads_stock_alone(context: PricingContext) -> Iterator[Unsupported]:
-    """The inputs that look at the stock in its own currency, and not just at parity."""
-    bond, link = context.bond, context.state.market.credit.link
-    if link and link.follows_stock:
-        yield ("market", "credit", "link"), "a hazard linked to a stock"
-    if not (context.path and (conversion := bond.conversion)):
-        return
-    for name, rights in (("calls", bond.calls), ("puts", bond.puts)):
-        for index, right in enumerate(rights):
-            if right.trigger and right.trigger.price:
-                yield ("bond", name, index, "trigger", "price"), "a trigger on a stock price"
-    for index, call in enumerate(bond.calls):
-        if call.make_whole and call.make_whole.shares:
-            yield ("bond", "calls", index, "make_whole"), "a make-whole table on a stock"
-    if conversion.trigger and conversion.trigger.price:
-        yield ("bond", "conversion", "trigger", "price"), "a trigger on a stock price"
-    if context.path.arrays.threshold:
-        yield ("bond", "conversion", "dividend_protection", "threshold"), "a threshold on a dividend"
-    for name, what in (("resets", "a reset to a stock"), ("mandatory", "a mandatory on a stock")):
-        if getattr(conversion, name):
             yield ("bond", "conversion", name), what
 
 

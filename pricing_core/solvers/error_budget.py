@@ -67,8 +67,6 @@ TWO_FACTORS_WITH_RESETS = TWO_FACTORS._replace(rule=ErrorRule(0.5, 0.0, 0.5, lea
 # Until a mesh resolves one day's move, the error at a trigger falls faster than second order.
 TRIGGERS = Refinement(Convergence(order=2.419023, ratio=1.5), ErrorRule(0.5, 0.0, 0.8, least_meshes=2), "clauses")
 TRIGGERS_WITH_RESETS = TRIGGERS._replace(rule=ErrorRule(0.5, 0.0, 1.2, least_meshes=2))
-# The allowance for projecting a window covers some of the mesh's error too.
-PROJECTED_TRIGGERS = TRIGGERS._replace(rule=ErrorRule(0.5, 0.0, 0.4, least_meshes=2))
 # The two coarsest meshes of a trigger can agree and both be this many points off, so a tighter tolerance takes three.
 AGREEING_BY_CHANCE = 0.025
 
@@ -81,13 +79,20 @@ FLAT_PIECES = Allowance("curves taken as flat between dates", 2e-5, "market")
 ROUNDING = Allowance("rounding", 1e-9, "accuracy")
 # Per point of the tolerance, or of the method's default if that is less: the grid's reach is chosen from it.
 GRID_EDGES = Allowance("edges of the grid", 0.1, "accuracy")
-# Per unit of volatility.
-WINDOW_PROJECTION = Allowance("N of M days kept as a count", 0.045, "clauses")
-# An issuer who may wait once N of M days are met. The walks that project the window run on past that moment: this
-# share of them at most, since an issuer who sees only the count times the call worse; and none if waiting is so rare.
-WALKS_RUNNING_ON, RARE_WAITING = 1 / 3, 0.1
-# Per point by which those walks move the price: the truth lies between none of them running on and all.
-WAITING_AFTER_TRIGGER = Allowance("an issuer who waits after a trigger is met", 1 / WALKS_RUNNING_ON - 1, "clauses")
+# A trigger that counts days. Each is per point of its exposure: what being met is worth, weighted by the stock's reach.
+PROJECTED_WINDOW = Allowance("a trigger's window projected onto its count or the stock", 0.005, "clauses")
+PROJECTED_RESET = Allowance("a triggered reset taken as a renewal", 0.1, "book")
+DEFERRED_CALL = Allowance("an issuer who waits after a trigger is met", 0.05, "clauses")
+# Where counting ends after one window. After w windows the error is w^-SETTLING_ORDER times that, and closes are counted
+# until it is UNSETTLED_SHARE of the tolerance: from today, and for SETTLING_AFTER_OPENING as long after a right opens.
+UNSETTLED_WINDOW = Allowance("a trigger's chance before it has settled", 0.03, "clauses")
+SETTLING_ORDER, UNSETTLED_SHARE, SETTLING_AFTER_OPENING = 1.5, 0.3, 1 / 3
+# A trigger whose exposure is under this share of the tolerance is not counted at all.
+WORTH_COUNTING = 0.1
+# Per unit of the stock's variance over a dated reset's average.
+AVERAGE_AS_ONE_CLOSE = Allowance("a reset's average taken as its middle close", 2.0, "book")
+# Per point that the exchange rate's own variance adds to the price.
+FORESIGHT_OF_FX = Allowance("the exchange rate held on three paths", 0.5, "book")
 # Per point that converting gains at the trigger, were one window left.
 LAPSING_CONDITION = Allowance("a daily condition that lapses unforeseen", 0.06, "agreement")
 # Per unit of volatility, at the coarsest mesh: an issuer who calls at some prices and waits above them leaves a

@@ -10,6 +10,7 @@ from pricing_core.base.units import Number, whole
 DEFAULT_TOLERANCE = 0.001
 TREE_TOLERANCE = TWO_FACTOR_TOLERANCE = 0.01
 TRIGGER_TOLERANCE = SIMULATION_TOLERANCE = 0.05
+RESET_TOLERANCE = 0.2
 MAX_NODES_TIMES_STEPS = 20_000_000
 
 MethodName = Literal["pde", "closed_form", "tree", "monte_carlo", "implied_tree"]

@@ -97,8 +97,7 @@ def _plain(context: PricingContext, problem: Problem) -> Iterator[tuple[int, flo
 
 
 def _augmented(context: PricingContext, problem: Problem) -> Iterator[tuple[int, float | None, _AtEvent]]:
-    added = augmentation_for(context, problem)
-    if not (trace := added and augmented.traced(problem, added)):
+    if not (trace := augmented.traced(problem, augmentation_for(context, problem))):
         refuse(("boundaries",), "This bond has too many states for them.")
     for index, (rates, by_line) in enumerate(zip(trace.short_rates.tolist(), trace.figures, strict=True)):
         for line in range(2, len(rates) - 2) if context.model.short_rate else (0,):

@@ -32,19 +32,7 @@ from pricing_core.solvers.pde.augmented.equation import (
     INTEREST,
     UP,
 )
-from pricing_core.solvers.pde.augmented.grid_state import (
-    ELIMINATED,
-    HIGH,
-    LOW,
-    PART,
-    SOURCE,
-    START,
-    VALUE,
-    GridState,
-    spread,
-    spread_parts,
-    states_kept,
-)
+from pricing_core.solvers.pde.augmented.grid_state import ELIMINATED, PART, SOURCE, START, VALUE, GridState
 from pricing_core.solvers.pde.augmented.obstacle import NO_KINK, OpenRights, payoffs_at
 from pricing_core.solvers.pde.differences import neighbour_weights
 
@@ -64,8 +52,6 @@ class System(NamedTuple):
 def solve_stage(system: System, open_rights: OpenRights, grid: GridState) -> None:
     """Leaves the result in the block's values."""
     for part in range(grid.values.shape[1]):
-        spread(grid, system.starts[part], grid.band[LOW] - 1, system.states)
-        spread(grid, system.starts[part], grid.band[HIGH], system.states)
         _eliminate(system, grid, part)
     _sweep_down(system, open_rights, grid)
     rights = open_rights.rights
@@ -86,14 +72,11 @@ def _eliminate(system: System, grid: GridState, part: int) -> None:
     rows, start, states, last = system.rows, system.starts[part], system.states, len(grid.stocks) - 1
     source, reduced = grid.work[SOURCE, part], grid.work[ELIMINATED, part]
     for j in range(last + 1):
-        if j == grid.band[LOW]:
-            spread(grid, reduced, j - 1, states)
-        first, stop = states_kept(grid, j, states)
         from_below, from_here = load(rows[FROM_BELOW], j), load(rows[FROM_HERE], j)
         from_above, from_source = load(rows[FROM_ABOVE], j), load(rows[FROM_SOURCE], j)
         down, paid = load(rows[DOWN], j), from_source * _fixed_source(rows, j)
         back, ahead = states if j else 0, states if j < last else 0
-        for row in range(j * states + first, j * states + stop):
+        for row in range(j * states, (j + 1) * states):
             right = from_source * load(source, row) if system.has_source else paid
             right = right + from_below * load(start, row - back) + from_here * load(start, row)
             store(reduced, row, right + from_above * load(start, row + ahead) + down * load(reduced, row - back))
@@ -113,17 +96,15 @@ def _sweep_down(system: System, open_rights: OpenRights, grid: GridState) -> Non
             payoffs_at(open_rights.rights, grid, block, j),
             obstacle.knot_places[j],
         )
-        ahead, (first, stop) = states if j + 1 < len(grid.stocks) else 0, states_kept(grid, j, states)
-        if j + 1 == grid.band[HIGH]:
-            spread_parts(grid, grid.values[block], j + 1, states)
+        ahead = states if j + 1 < len(grid.stocks) else 0
         if split == NO_SPLIT and j != open_rights.kink and not place:  # most of the time goes here
             lowest, _ = exercise_bounds(payoffs)
-            for state in range(first, stop):
+            for state in range(states):
                 row = j * states + state
                 free = load(reduced, row) + up * load(values, row + ahead)
                 store(values, row, maximum(minimum(free, payoffs.call), lowest if state >= closed else payoffs.put))
             continue
-        for state in range(first, stop):
+        for state in range(states):
             row = j * states + state
             value = load(reduced, row) + up * load(values, row + ahead)
             part = load(reduced_parts, row) + up * load(parts, row + ahead)
@@ -184,13 +165,9 @@ def _eliminate_from_above(system: System, rights: Rights, grid: GridState) -> No
     rows, block, states = system.rows, system.block, system.states
     weights, last = grid.work[START, VALUE], len(grid.stocks) - 1
     for j in range(last, 0, -1):
-        if j + 1 == grid.band[HIGH]:
-            spread(grid, weights, j + 1, states)
-            spread_parts(grid, grid.work[ELIMINATED], j + 1, states)
         down, up, ahead = load(rows[DOWN], j), load(rows[UP], j), states if j < last else 0
         diagonal, payoffs = 1.0 + down * load(rows[UP], j - 1), payoffs_at(rights, grid, block, j)
-        first, stop = states_kept(grid, j, states)
-        for state in range(first, stop):
+        for state in range(states):
             row, (lowest, _) = j * states + state, exercise_bounds(if_convertible(payoffs, grid.convertible[state]))
             is_held = grid.values[block, VALUE, row, 0] > base(lowest)
             inverse = 1.0 / (diagonal - up * load(weights, row + ahead) if ahead else diagonal)
@@ -206,10 +183,8 @@ def _sweep_up(system: System, open_rights: OpenRights, grid: GridState) -> None:
     block, states, split, obstacle, stocks = system.block, system.states, system.split, grid.obstacle, grid.stocks
     values, parts = grid.values[block, VALUE], grid.values[block, -1]
     for j in range(1, len(stocks)):
-        if j == grid.band[LOW]:
-            spread_parts(grid, grid.values[block], j - 1, states)
-        payoffs, (first, stop) = payoffs_at(open_rights.rights, grid, block, j), states_kept(grid, j, states)
-        for state in range(first, stop):
+        payoffs = payoffs_at(open_rights.rights, grid, block, j)
+        for state in range(states):
             row = j * states + state
             down = load(grid.work[START, VALUE], row)
             value = load(grid.work[ELIMINATED, VALUE], row) + down * load(values, row - states)

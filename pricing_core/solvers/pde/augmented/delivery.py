@@ -7,7 +7,9 @@ from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.lanes import WIDTH, Array, broadcast, load, store
 from pricing_core.numerics.normal import norm_cdf
 from pricing_core.rules.maturity import delivered
+from pricing_core.solvers.pde.augmented.exchange_rate import rate_at
 from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState, cell_width
+from pricing_core.solvers.pde.augmented.obstacle import Clauses
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem, mean_rates
 
 
@@ -26,14 +28,20 @@ def add_shares(
 
 @kernel
 def weigh_delivery(
-    problem: Problem, path: PathArrays, averaged: float, position: float, grid: GridState, weights: Array
+    problem: Problem, clauses: Clauses, averaged: float, position: float, grid: GridState, weights: Array
 ) -> None:
     """At the average's first price: how far the expected number of shares is from the fewest towards the most.
 
     The shares are paid in stock, so the expectation is under the stock's own measure. The average is taken as lognormal
     with its true mean and variance, widened by half a cell so that a single price leaves no kink between nodes.
     """
-    delivery, spot, moments = path.delivery, problem.terms.spot, path.delivery.moments
+    path, spot, delivery, moments = (
+        clauses.path,
+        problem.terms.spot,
+        clauses.path.delivery,
+        clauses.path.delivery.moments,
+    )
+    time = path.moments[moments[len(moments) // 2]]["time"] if len(moments) else 0.0
     lower, upper = delivery.lower_price, delivery.upper_price
     for lane in range(WIDTH):
         # Sums over the prices to come: of their growth, of cash dividends, and of the variance that each step adds.
@@ -51,7 +59,9 @@ def weigh_delivery(
             growths, payments = growths + growth, payments + paid
             variance += rates[VARIANCE] * (end - start) * ((len(moments) - place) / len(moments)) ** 2
         for node in range(len(grid.stocks)):
-            coming = max(grid.stocks[node] * spot * growths - payments, 0.0)
+            coming = max(grid.stocks[node] * spot * growths - payments, 0.0) / rate_at(
+                clauses.fx, time, grid.stocks[node]
+            )
             total = max(averaged + coming, 1e-300)
             blur = cell_width(grid.stocks, node) / grid.stocks[node] / 2
             deviation = max(coming / total * math.sqrt(variance + blur**2), 1e-9)

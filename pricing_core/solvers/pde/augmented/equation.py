@@ -7,10 +7,9 @@ Differences are in the stock, and at both edges the value is taken as linear in 
 import math
 from typing import NamedTuple
 
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.default import CONVERSION_CHANCE, NO_SPLIT, DefaultRule
 from pricing_core.numerics.compiling import inlined, kernel
-from pricing_core.numerics.lanes import Array, absolute, any_positive, broadcast, load, maximum, minimum, store
+from pricing_core.numerics.lanes import Array, Lanes, absolute, any_positive, broadcast, load, maximum, minimum, store
 from pricing_core.rules.default import (
     Recovery,
     bond_part_kept,
@@ -20,6 +19,7 @@ from pricing_core.rules.default import (
     recovery_of,
     value_on_default,
 )
+from pricing_core.solvers.pde.augmented.exchange_rate import is_foreign, rate_at
 from pricing_core.solvers.pde.augmented.firm import update_recoveries
 from pricing_core.solvers.pde.augmented.grid_state import (
     AFTER_JUMP,
@@ -29,8 +29,8 @@ from pricing_core.solvers.pde.augmented.grid_state import (
     multiple_of,
     position_of,
     sees_stock,
-    states_kept,
 )
+from pricing_core.solvers.pde.augmented.obstacle import Clauses
 from pricing_core.solvers.pde.augmented.rate_grid import TO_MATURITY, discount_at
 from pricing_core.solvers.pde.differences import bottom_weight, neighbour_weights, top_weights
 from pricing_core.solvers.problem import (
@@ -42,6 +42,7 @@ from pricing_core.solvers.problem import (
     VARIANCE,
     Problem,
     across_strikes,
+    mean_rates,
     recovery_in,
     strikes_at,
 )
@@ -68,13 +69,14 @@ def pays_by_value(rule: DefaultRule) -> bool:
 
 
 @kernel
-def discretise(problem: Problem, path: PathArrays, step: Step, grid: GridState) -> int:
+def discretise(problem: Problem, clauses: Clauses, step: Step, grid: GridState) -> int:
     """The set of `grid.coefficients` for `grid.rates`. Days and weekends alternate, so the last of each is kept."""
     kept = int(step.length > _LONG_DAY)
     made_for, coefficients = grid.made_for[kept], grid.coefficients[kept]
     parity = problem.terms.parity * problem.before[step.event]["ratio"]
     strike, claim = strikes_at(problem.smiles, step.time)[0], problem.events[step.event]["claim"]
     is_stale = problem.default.par_is_discounted or grid.firm.assets > 0
+    is_stale |= clauses.path.delivery.lower_price > 0 and is_foreign(clauses.fx)
     for row in range(RATE_ROWS + 2):
         given = load(grid.rates, row) if row < RATE_ROWS else broadcast(parity + 1e3 * claim + 1e7 * strike)
         given = broadcast(step.length + step.is_centred) if row == RATE_ROWS else given
@@ -84,7 +86,7 @@ def discretise(problem: Problem, path: PathArrays, step: Step, grid: GridState) 
         update_recoveries(problem, step.time, claim, grid)
     if is_stale:
         for block in range(len(coefficients)):
-            _set_rates(problem, path, step, grid, block, coefficients[block])
+            _set_rates(problem, clauses, step, grid, block, coefficients[block])
             _factor(step.is_centred, grid.stocks, coefficients[block])
     return kept
 
@@ -101,8 +103,7 @@ def set_sources(rule: DefaultRule, rows: Array, grid: GridState, block: int, sta
     _, of_value, of_bond_part = recovery_of(rule, load(grid.rates, RECOVERY), 0.0, 1.0)
     for j in range(len(grid.stocks)):
         hazard, recovery = load(rows[DEFAULTS], j), Recovery(load(rows[CASH], j), of_value, of_bond_part)
-        first, stop = states_kept(grid, j, states)
-        for row in range(j * states + first, j * states + stop):
+        for row in range(j * states, (j + 1) * states):
             value, part = load(values, row), load(parts, row)
             left, part_kept = (
                 value_on_default(recovery, value, part, load(rows[FALLEN], j)),
@@ -125,7 +126,7 @@ def recovery_at(problem: Problem, event: int, time: float, grid: GridState, bloc
 
 
 @inlined
-def _set_rates(problem: Problem, path: PathArrays, step: Step, grid: GridState, block: int, rows: Array) -> None:
+def _set_rates(problem: Problem, clauses: Clauses, step: Step, grid: GridState, block: int, rows: Array) -> None:
     stocks, rates, length, smiles, rule = grid.stocks, grid.rates, step.length, problem.smiles, problem.default
     parity, cash = (
         problem.terms.parity * problem.before[step.event]["ratio"],
@@ -143,8 +144,10 @@ def _set_rates(problem: Problem, path: PathArrays, step: Step, grid: GridState, 
             root, strike = across_strikes(smiles.log_strikes, smiles.root_factors, strike, strikes_stop, log_stock)
             variance = variance * root * root
         fallen = fallen_shares(rule, parity * stocks[j])
-        if path.delivery.lower_price:
-            fallen = fallen_delivery(rule, path, problem.terms, stocks[j], 1.0)
+        if clauses.path.delivery.lower_price:
+            fallen = fallen_delivery(
+                rule, clauses.path, problem.terms, stocks[j], rate_at(clauses.fx, step.time, stocks[j])
+            )
         store(rows[CASH], j, load(grid.recoveries[block, AFTER_JUMP], j) if grid.firm.assets else cash)
         store(rows[FALLEN], j, fallen)
         store(rows[DEFAULTS], j, hazard)
@@ -183,3 +186,14 @@ def _factor(is_centred: bool, stocks: Array, rows: Array) -> None:
         store(rows[FROM_SOURCE], j, inverse)
         store(rows[DOWN], j, down * inverse)
         store(rows[UP], j, carried)
+
+
+@inlined
+def local_variance(problem: Problem, time: float, stock: float, rates: Array) -> Lanes:
+    """Over the last week or so. Overwrites `rates`."""
+    mean_rates(problem, max(time - 0.02, 0.0), time, rates)
+    variance, (first, stop) = load(rates, VARIANCE), strikes_at(problem.smiles, time)
+    if stop == first:
+        return variance
+    root, _ = across_strikes(problem.smiles.log_strikes, problem.smiles.root_factors, first, stop, math.log(stock))
+    return variance * root * root

@@ -1,19 +1,22 @@
 """Events that move a bond between nodes and blocks, or pay it something: dividends, resets, coupons and redemption."""
 
+import math
 from typing import NamedTuple
 
-from pricing_core.contract.path_terms import PathArrays
-from pricing_core.numerics.compiling import kernel
+import numpy as np
+
+from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.interpolation import cubic_at, read_cubic
-from pricing_core.numerics.lanes import load, maximum, store
+from pricing_core.numerics.lanes import Array, load, maximum, store
 from pricing_core.rules.bond_part import share_of_payments
 from pricing_core.rules.default import fallen_shares, value_if_ruined
-from pricing_core.rules.dividends import ex_dividend, is_paid, is_ruined, protected
+from pricing_core.rules.dividends import Dividend, ex_dividend, is_paid, is_ruined, protected
 from pricing_core.rules.maturity import bond_part_of_redemption
 from pricing_core.rules.triggers import multiple_after_reset
 from pricing_core.solvers.pde.augmented.equation import recovery_at
+from pricing_core.solvers.pde.augmented.exchange_rate import rate_at
 from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState, copy_rows, multiple_of
-from pricing_core.solvers.pde.augmented.obstacle import StateRange
+from pricing_core.solvers.pde.augmented.obstacle import Clauses, StateRange
 from pricing_core.solvers.problem import Problem, dividend_at, rights_on
 
 
@@ -30,21 +33,32 @@ def redeem(payment: float, parity: float, can_convert: bool, split: int, grid: G
 
 
 @kernel
-def undo_payments(problem: Problem, path: PathArrays, event: int, grid: GridState, states: int) -> None:
+def undo_payments(problem: Problem, clauses: Clauses, event: int, grid: GridState, states: int) -> None:
     """From just after an event's coupon and dividend to just before them."""
-    dividend, dated, split = dividend_at(problem, event), problem.events[event], problem.default.split
+    path, dividend, dated, split = (
+        clauses.path,
+        dividend_at(problem, event),
+        problem.events[event],
+        problem.default.split,
+    )
     if not (is_paid(dividend) or dated["coupon"]):
         return
     parity, threshold = problem.terms.parity * problem.before[event]["ratio"], path.threshold / problem.terms.spot
+    forward_fx = math.exp(clauses.fx.forward_drift * dated["time"])
     for block in range(len(grid.values)):
         multiple, values, parts = multiple_of(grid, block), grid.values[block, VALUE], grid.values[block, -1]
         for node in range(len(grid.stocks)):
             stock, first = grid.stocks[node] / multiple, grid.half + node * states
-            fallen = ex_dividend(dividend, stock)
-            share = protected(path.protection, threshold, stock, fallen)
+            fx = rate_at(clauses.fx, dated["time"], stock)
+            fallen = ex_dividend(
+                Dividend(dividend.stock_kept, dividend.cash * fx / forward_fx, dividend.can_ruin), stock
+            )
+            share = protected(path.protection, threshold * fx, stock, fallen)
             point, cash = multiple * share.stock, dated["coupon"] + share.cash * multiple * parity
             new_multiple = point / max(fallen, 1e-300) if share.stock > fallen else multiple
-            _read_at(_Jump(point, new_multiple, 1.0), grid, block, node, StateRange(states, 0, states, states))
+            _read_at(
+                _Jump(point, new_multiple, 1.0, 0.0), grid, Place(block, node, StateRange(states, 0, states, states)), 0
+            )
             if is_ruined(dividend, fallen):
                 recovery = recovery_at(problem, event, dated["time"], grid, block)
                 left = value_if_ruined(recovery, fallen_shares(problem.default, parity * point))
@@ -57,16 +71,41 @@ def undo_payments(problem: Problem, path: PathArrays, event: int, grid: GridStat
     take_used(grid, states)
 
 
+class Place(NamedTuple):
+    block: int
+    node: int
+    rows: StateRange
+
+
+class Average(NamedTuple):
+    """Of a reset's closes: `known` plus a multiple of the latest, which is lognormal with this median and spread."""
+
+    known: float
+    multiple: float
+    spread: float
+    time: float
+
+
+@inlined
+def past_part_of_average(reset: np.void, closes_since_today: int, past_sums: Array) -> tuple[float, float]:
+    """What past closes add to it, and the share of its closes that are still to come."""
+    past = max(reset["averaging_days"] - closes_since_today, 0) if reset["averaging_days"] > 1 else 0
+    return past_sums[past] / reset["averaging_days"], 1 - past / reset["averaging_days"]
+
+
 @kernel
-def use_reset(problem: Problem, path: PathArrays, index: int, grid: GridState, rows: StateRange) -> None:
-    """Writes the used rows."""
-    reset = path.resets[index]
-    for block in range(len(grid.values)):
-        multiple = multiple_of(grid, block)
-        for node in range(len(grid.stocks)):
-            stock = grid.stocks[node] / multiple
-            new_multiple = multiple_after_reset(reset, path.conversion_price, multiple, stock * problem.terms.spot)
-            _read_at(_Jump(stock * new_multiple, new_multiple, reset["probability"]), grid, block, node, rows)
+def reset_at_node(
+    problem: Problem, clauses: Clauses, reset: np.void, average: Average, grid: GridState, place: Place
+) -> None:
+    """Writes the used rows, by two-point Gauss-Hermite quadrature over the average."""
+    multiple, points = multiple_of(grid, place.block), 2 if average.spread else 1
+    stock, chance = grid.stocks[place.node] / multiple, reset["probability"]
+    close = stock * problem.terms.spot / rate_at(clauses.fx, average.time, stock)
+    for point in range(points):
+        price = average.known + close * average.multiple * math.exp((2 * point - 1) * average.spread)
+        new_multiple = multiple_after_reset(reset, clauses.path.conversion_price, multiple, price)
+        jump = _Jump(stock * new_multiple, new_multiple, chance / points, 1.0 if point else 1 - chance)
+        _read_at(jump, grid, place, grid.half * point)
 
 
 @kernel
@@ -79,12 +118,14 @@ def take_used(grid: GridState, states: int) -> None:
 class _Jump(NamedTuple):
     point: float
     multiple: float
-    chance: float
+    weight: float
+    kept: float  # the weight of what the row held
 
 
 @kernel
-def _read_at(jump: _Jump, grid: GridState, block: int, node: int, rows: StateRange) -> None:
-    """Gives a node's used rows the value where the jump leads, or if it does not happen their own."""
+def _read_at(jump: _Jump, grid: GridState, place: Place, kept_from: int) -> None:
+    """Gives a node's used rows the value where the jump leads, plus that of its own rows from `kept_from` on."""
+    block, node, rows = place
     multiples, along, states = grid.multiples, cubic_at(grid.stocks, jump.point), rows.states
     moves = len(multiples) > 1 and jump.multiple != multiple_of(grid, block)
     across = cubic_at(multiples, min(jump.multiple, multiples[-1])) if moves else (block, 1.0, 0.0, 0.0, 0.0)
@@ -94,8 +135,8 @@ def _read_at(jump: _Jump, grid: GridState, block: int, node: int, rows: StateRan
         values = grid.values[block, part]
         for outer in range(0, states, rows.period):
             for state in range(outer + rows.first, outer + rows.stop):
-                value = (1 - jump.chance) * load(values, node * states + state)
+                value = jump.kept * load(values, kept_from + node * states + state)
                 for other in range(4 if moves else 1):
                     there = read_cubic(grid.values[lowest + other, part], along, states, state)
-                    value = value + jump.chance * weights[other] * there
+                    value = value + jump.weight * weights[other] * there
                 store(values, grid.half + node * states + state, value)

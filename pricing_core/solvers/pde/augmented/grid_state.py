@@ -22,7 +22,6 @@ from pricing_core.solvers.problem import RATE_ROWS, Problem
 VALUE, PART = range(2)  # the value, and its bond part if it has one
 START, SOURCE, ELIMINATED = range(3)
 AFTER_JUMP, SOLVENT = range(2)
-LOW, HIGH, BELOW, ABOVE = range(4)
 _COEFFICIENTS = 12
 
 
@@ -57,9 +56,6 @@ class GridState(NamedTuple):
     recoveries: Array  # of a firm: by block, then AFTER_JUMP or SOLVENT, and node
     rates: Array
     convertible: NDArray[np.bool_]  # by state
-    # Far from an N of M trigger its count can only be empty or full, so one state there stands for all. This holds the
-    # first node near the trigger and the first beyond, then the state kept below them and the one kept above.
-    band: NDArray[np.int64]
     half: int
 
 
@@ -96,7 +92,6 @@ def new_grid_state(
         recoveries=np.zeros((blocks if firm.assets else 0, 2, nodes, WIDTH)),
         rates=np.zeros((RATE_ROWS, WIDTH)),
         convertible=np.ones(states, np.bool_),
-        band=np.array([0, nodes, 0, 0]),
         half=half,
     )
 
@@ -134,40 +129,3 @@ def copy_rows(source: Array, first: int, target: Array, count: int) -> None:
 def cell_width(stocks: Array, node: int) -> float:
     """Zero at the edges."""
     return float(stocks[node + 1] - stocks[node - 1]) / 2 if 0 < node < len(stocks) - 1 else 0.0
-
-
-@inlined
-def is_banded(grid: GridState) -> bool:
-    return bool(grid.band[HIGH] - grid.band[LOW] < len(grid.stocks))
-
-
-@inlined
-def states_kept(grid: GridState, node: int, states: int) -> tuple[int, int]:
-    """The first, and the one after the last."""
-    if grid.band[LOW] <= node < grid.band[HIGH]:
-        return 0, states
-    kept = grid.band[BELOW] if node < grid.band[LOW] else grid.band[ABOVE]
-    return kept, kept + 1
-
-
-@inlined
-def spread(grid: GridState, values: Array, node: int, states: int) -> None:
-    """Copies the kept state of a node outside the band to its others. A node off the grid is passed over."""
-    if 0 <= node < len(grid.stocks):
-        value = load(values, node * states + states_kept(grid, node, states)[0])
-        for row in range(node * states, (node + 1) * states):
-            store(values, row, value)
-
-
-@inlined
-def spread_parts(grid: GridState, parts: Array, node: int, states: int) -> None:
-    for part in range(len(parts)):
-        spread(grid, parts[part], node, states)
-
-
-@kernel
-def clear_band(grid: GridState, states: int) -> None:
-    for node in range(len(grid.stocks)):
-        if not grid.band[LOW] <= node < grid.band[HIGH]:
-            spread_parts(grid, grid.values[0], node, states)
-    grid.band[LOW], grid.band[HIGH] = 0, len(grid.stocks)

@@ -12,9 +12,18 @@ from pricing_core.numerics.lanes import Array, base, load, maximum, store
 from pricing_core.rules.rights import Rights, none_open
 from pricing_core.solvers.pde.augmented.at_spot import read_at_spot
 from pricing_core.solvers.pde.augmented.delivery import add_shares, weigh_delivery
-from pricing_core.solvers.pde.augmented.events import redeem, take_used, undo_payments, use_reset
+from pricing_core.solvers.pde.augmented.equation import local_variance
+from pricing_core.solvers.pde.augmented.events import (
+    Average,
+    Place,
+    past_part_of_average,
+    redeem,
+    reset_at_node,
+    take_used,
+    undo_payments,
+)
 from pricing_core.solvers.pde.augmented.firm import pay_or_default
-from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState, clear_band, is_banded
+from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState
 from pricing_core.solvers.pde.augmented.obstacle import (
     ANY_TRIGGER,
     Clauses,
@@ -26,16 +35,8 @@ from pricing_core.solvers.pde.augmented.obstacle import (
     payoffs_at,
     set_obstacle,
 )
-from pricing_core.solvers.pde.augmented.states import IDLE
 from pricing_core.solvers.pde.augmented.time_step import Stretch, step_through
-from pricing_core.solvers.pde.augmented.transitions import (
-    Close,
-    Transitions,
-    enter_phase,
-    lone_count,
-    pass_close,
-    set_band,
-)
+from pricing_core.solvers.pde.augmented.transitions import Close, Transitions, pass_close, set_convertible
 from pricing_core.solvers.problem import Problem, rights_during, rights_on
 from pricing_core.solvers.spot_values import BOND_PART, CURVATURE, FIGURES, SLOPE, VALUE_TOMORROW, VALUES
 
@@ -46,8 +47,11 @@ NO_TRACE = np.empty((0, 0, 5, 0))
 
 class Times(NamedTuple):
     stops: NDArray[np.int64]  # the moments at which something happens, from today on
+    closes: NDArray[np.int64]  # the number that each stands for
+    closes_since_today: NDArray[np.int64]
     steps: NDArray[np.int64]  # from each stop to the next
-    is_daily: NDArray[np.bool_]  # likewise
+    is_short: NDArray[np.bool_]  # likewise
+    resets: NDArray[np.int64]  # by reset: the moment at which a dated one is made, and the closes until its date
 
 
 class March(NamedTuple):
@@ -66,11 +70,11 @@ class March(NamedTuple):
 def march(solve: March, first: int, last: int) -> None:
     """Back through the stops from `first` down to `last`, each with the stretch before it."""
     for stop in range(first, last - 1, -1):
-        _pass_stop(solve, stop, stop > last)
+        _pass_stop(solve, stop)
 
 
 @kernel
-def _pass_stop(solve: March, stop: int, is_followed: bool) -> None:
+def _pass_stop(solve: March, stop: int) -> None:
     problem, clauses, times, grid, transitions = (
         solve.problem,
         solve.clauses,
@@ -79,15 +83,11 @@ def _pass_stop(solve: March, stop: int, is_followed: bool) -> None:
         solve.transitions,
     )
     path, plan, moment = clauses.path, transitions.plan, times.stops[stop]
-    time, slot, states = path.moments[moment]["time"], path.moments[moment]["slot"], plan.states[moment + 1]
+    time, slot, states = path.moments[moment]["time"], path.moments[moment]["slot"], plan.states[stop]
     event, is_event = (slot + 1) // 2, slot % 2 == 0
     before = Instant(max(2 * event - 1, 1), time, rights_during(problem, max(event, 1), time))
     now = Instant(slot, time, rights_on(problem, event)) if is_event else before
-    counting = (
-        lone_count(path, plan, moment) if is_followed and times.is_daily[stop - 1] and len(grid.values) == 1 else NONE
-    )
-    if counting == NONE and is_banded(grid):
-        clear_band(grid, states)
+    set_convertible(grid, plan.closed[stop], states)
     if moment + 1 == len(path.moments):
         _mature(solve, now.rights, states)
     if is_event and len(solve.trace):
@@ -101,19 +101,22 @@ def _pass_stop(solve: March, stop: int, is_followed: bool) -> None:
     for spot in range(len(figures) if is_tomorrow else 0):
         figures[spot, VALUE_TOMORROW] = math.nan  # until a close, or else the event, has read it
     if is_event:
-        _use_dated_rights(solve, now, moment, states)
-    for variable in range(len(transitions.sizes) - 1, -1, -1):
-        if plan.phase_of[moment, variable] != IDLE:
-            close = Close(now, moment, variable, states)
+        _use_dated_rights(solve, now, states)
+    for index in range(len(path.resets) - 1, -1, -1):
+        if times.resets[index, 0] == moment:
+            _use_dated_reset(solve, index, time, states)
+    for variable in range(len(plan.rules) - 1, -1, -1):
+        step = plan.steps[stop, variable]
+        if step["closes"] or step["size"] != plan.steps[stop - 1, variable]["size"]:
+            close = Close(now, stop, variable, states, times.closes_since_today[stop])
             states = pass_close(problem, clauses, close, grid, transitions, solve.spot_values)
-    if counting != NONE and not is_banded(grid):
-        set_band(transitions, counting, grid, states)
+    set_convertible(grid, plan.closed[stop - 1], states)
     if is_event and not grid.firm.assets:
-        undo_payments(problem, path, event, grid, states)
+        undo_payments(problem, clauses, event, grid, states)
     elif is_event and problem.events[event]["coupon"]:
         pay_or_default(problem, event, grid, states)
     # A step of two stages must start within its bounds, or it would extrapolate the jump to them.
-    if is_event or not times.is_daily[stop - 1]:
+    if is_event or not times.is_short[stop - 1]:
         open_rights = set_obstacle(problem, clauses, before, NONE, grid.stocks, grid.obstacle)
         exercise_at_nodes(open_rights.rights, problem.default.split, grid, StateRange(states, 0, states, states), 0)
         for spot in range(len(figures) if is_tomorrow else 0):
@@ -122,28 +125,25 @@ def _pass_stop(solve: March, stop: int, is_followed: bool) -> None:
                 figures[spot, VALUE_TOMORROW] = base(found[0])
 
     start = path.moments[times.stops[stop - 1]]["time"]
-    stretch = Stretch(start, time, event, 2 * event - 1, times.steps[stop - 1], times.is_daily[stop - 1])
+    stretch = Stretch(start, time, event, 2 * event - 1, times.steps[stop - 1], times.is_short[stop - 1])
     step_through(problem, clauses, stretch, grid, states)
 
 
 @kernel
 def _mature(solve: March, rights: Rights, states: int) -> None:
     problem, path, grid, transitions = solve.problem, solve.clauses.path, solve.grid, solve.transitions
-    plan = transitions.plan
-    for variable in range(len(transitions.sizes)):
-        enter_phase(plan.phases[plan.phase_of[-1, variable]], variable, transitions, grid)
     redeem(problem.terms.final_payment, rights.parity, rights.convertible, problem.default.split, grid, states)
     if path.delivery.lower_price:
-        weights, is_fixed_now = transitions.counting[-1], plan.phase_of[-2, -1] != IDLE
-        weigh_delivery(problem, path, transitions.averaged, 0.0, grid, weights)
+        weights, is_fixed_now = transitions.counting[-1], transitions.plan.steps[-1, -1]["closes"] > 0
+        weigh_delivery(problem, solve.clauses, transitions.averaged, 0.0, grid, weights)
         add_shares(problem, path, is_fixed_now, weights, grid, states)
     if grid.firm.assets:
         pay_or_default(problem, len(problem.events) - 1, grid, states)
 
 
 @kernel
-def _use_dated_rights(solve: March, now: Instant, moment: int, states: int) -> None:
-    """An event's own: plain rights, conditional ones that need no trigger, and resets."""
+def _use_dated_rights(solve: March, now: Instant, states: int) -> None:
+    """An event's own: plain rights, and conditional ones that need no trigger."""
     problem, path, grid, (slot, time, rights) = solve.problem, solve.clauses.path, solve.grid, now
     obstacle, split, every_row = grid.obstacle, problem.default.split, StateRange(states, 0, states, states)
     if slot // 2 + 1 == len(problem.events) or rights != rights_during(problem, slot // 2 + 1, time):
@@ -155,10 +155,28 @@ def _use_dated_rights(solve: March, now: Instant, moment: int, states: int) -> N
         for node in range(len(grid.stocks)):
             store(obstacle.value, node, maximum(load(obstacle.value, node), rights.put))
         exercise_at_nodes(open_rights.rights, split, grid, every_row, 0)
-    for index in range(len(path.resets) - 1, -1, -1):
-        if path.resets[index]["trigger"] == NONE and path.resets[index]["first"] == moment:
-            use_reset(problem, path, index, grid, every_row)
-            take_used(grid, states)
+
+
+@kernel
+def _use_dated_reset(solve: March, index: int, time: float, states: int) -> None:
+    """The close in the middle of an average stands for it, raised so that parity's mean on the reset's date is right."""
+    problem, grid, reset, closes = (
+        solve.problem,
+        solve.grid,
+        solve.clauses.path.resets[index],
+        solve.times.resets[index, 1],
+    )
+    known, share = past_part_of_average(reset, closes, solve.transitions.past_sums)
+    years = share * (reset["averaging_days"] - 1) / solve.transitions.closes_a_year
+    average = Average(
+        known, share * math.exp(base(local_variance(problem, time, 1.0, grid.rates)) * years * share / 6), 0.0, time
+    )
+    for block in range(len(grid.values)):
+        for node in range(len(grid.stocks)):
+            reset_at_node(
+                problem, solve.clauses, reset, average, grid, Place(block, node, StateRange(states, 0, states, states))
+            )
+    take_used(grid, states)
 
 
 @kernel

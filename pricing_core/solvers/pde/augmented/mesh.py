@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import BY_RATIO, PathArrays
+from pricing_core.contract.path_terms import BY_RATIO, QUARTERLY, PathArrays
 from pricing_core.models.links import follows_stock, hazard_factor
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array
@@ -15,13 +15,13 @@ from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.grid_state import sees_stock
 from pricing_core.solvers.pde.augmented.march import Times
 from pricing_core.solvers.pde.augmented.rate_grid import ShortRateGrid, added_deviation, rate_grid_of
-from pricing_core.solvers.pde.augmented.states import IDLE, Plan
+from pricing_core.solvers.pde.augmented.states import reset_moments, stops_of
 from pricing_core.solvers.planning import has_table_without_trigger
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem, trigger_stocks
 
 _DAY = 1 / 365
 # Spacings at the coarsest refinement, in standard deviations of the stock over the time that matters there.
-_AT_TRIGGER, _ELSEWHERE = 2.4, 0.3
+_AT_TRIGGER, _NEARLY_MET, _ELSEWHERE = 2.4, 0.9, 0.3
 _WIDENING = 0.25  # of the distance from the nearest such place
 _DEVIATIONS, _DEVIATIONS_WITH_TRIGGERS = 4.6, 3.6
 _FARTHEST = 14.0  # in logs
@@ -38,8 +38,8 @@ class Layout(NamedTuple):
     high: float
     widest: float
     highest_multiple: float
-    times: Times  # at the coarsest refinement
-    daily_steps: Array  # likewise, not rounded
+    variance: float  # these two are means, per year
+    decay: float
 
 
 class Mesh(NamedTuple):
@@ -51,7 +51,7 @@ class Mesh(NamedTuple):
 
 
 def layout_of(problem: Problem, added: Augmentation) -> Layout:
-    path, plan, process, firm = added.path, added.plan, added.rates.process, added.firm
+    path, process, firm = added.path, added.rates.process, added.firm
     life, terms, spots = float(problem.events["time"][-1]), problem.terms, np.log(problem.spots)
     means = (np.diff(np.minimum(problem.rate_times, life)) @ problem.rates[:, :, 0] / life).tolist()
     if process and process.is_square_root:
@@ -79,35 +79,37 @@ def layout_of(problem: Problem, added: Augmentation) -> Layout:
     spacings = np.maximum(spacings, 1e-4)
     if not sees_stock(problem, firm):
         low = high = centres[0]  # the value is the same at every node
-    times, lengths = _times(path, plan, abs(means[RATE]) + hazard)
-    if process and has_table_without_trigger(path):
-        times = times._replace(steps=4 * times.steps)  # a two-factor step lags behind a call at a table's column
-    daily_steps = volatility**2 * lengths / spacings.min() ** 2 / 1.5
-    daily_steps[:2] = np.maximum(daily_steps[:2], 0.8)  # the Greeks are read a day from a close's jump
-    return Layout(centres, spacings, low, high, widest, highest, times, daily_steps)
+    return Layout(centres, spacings, low, high, widest, highest, volatility**2, abs(means[RATE]) + hazard)
 
 
 def mesh_of(layout: Layout, problem: Problem, added: Augmentation, refinement: float) -> Mesh:
     stocks = np.exp(_log_stocks(layout.places, layout.spacings, layout.low, layout.high, layout.widest, refinement))
     span = math.log(layout.highest_multiple)
     blocks = min(max(round(refinement * span / _BLOCK_SPACING), 2 + round(refinement)) + 1, _MOST_BLOCKS) if span else 1
-    stops, steps, is_daily = layout.times
-    steps = np.ceil(np.where(is_daily, layout.daily_steps * refinement, steps) * refinement * (steps > 0)).astype(int)
     multiples = np.exp(np.arange(blocks) * (span / max(blocks - 1, 1)))
     rate_grid = rate_grid_of(problem, added.rates, added.firm, refinement)
-    return Mesh(stocks, multiples, rate_grid, Times(stops, steps, is_daily), refinement)
+    return Mesh(stocks, multiples, rate_grid, _times(layout, problem, added, refinement), refinement)
 
 
-def _times(path: PathArrays, plan: Plan, decay: float) -> tuple[Times, Array]:
-    moments, changes = path.moments, (plan.phase_of[:-1] != IDLE).any(axis=1)
-    changes[path.resets["first"][path.resets["trigger"] == NONE]] = True
-    stops = np.flatnonzero(changes | (moments["slot"] % 2 == 0))
-    ends = moments["time"][stops[1:]]
-    lengths = ends - moments["time"][stops[:-1]]
+def _times(layout: Layout, problem: Problem, added: Augmentation, refinement: float) -> Times:
+    path, (stops, closes) = added.path, stops_of(added, problem, refinement)
+    ends = path.moments["time"][stops[1:]]
+    lengths = ends - path.moments["time"][stops[:-1]]
     # A kink must be resolved on the scale of its own date, though an early one weighs a little less.
-    steps = _STEPS * lengths / np.maximum(ends, _DAY) * (ends / ends[-1]) ** 0.25 + 2 * np.minimum(decay * lengths, 12)
-    is_daily = (lengths < 6 * _DAY) & (changes[stops[1:]] | changes[stops[:-1]]) & bool(len(path.triggers))
-    return Times(stops, np.maximum(np.round(steps), 1).astype(int) * (lengths > 1e-12), is_daily), lengths
+    steps = _STEPS * lengths / np.maximum(ends, _DAY) * (ends / ends[-1]) ** 0.25 + 2 * np.minimum(
+        layout.decay * lengths, 12
+    )
+    steps = np.maximum(steps.round(), 1) * refinement
+    if added.rates.process and has_table_without_trigger(path):
+        steps *= 4  # a two-factor step lags behind a call at a table's column
+    # Between closes, steps are as short as it takes to damp the jump at a trigger. Several closes' jump is a gentle one.
+    is_short = (lengths < (5 + 1.5 * np.maximum(closes[1:], closes[:-1])) * _DAY) & (closes[1:] + closes[:-1] > 0)
+    damping = layout.variance * lengths / np.maximum(closes[1:], 1) / layout.spacings.min() ** 2 / 1.5
+    damping[:2] = np.maximum(damping[:2], 0.8)  # the Greeks are read a day from a close's jump
+    steps = np.ceil(np.where(is_short, damping * refinement**2, steps) * (lengths > 1e-12)).astype(int)
+    closes_since_today = path.moments["is_close"].cumsum()
+    resets = np.column_stack([reset_moments(path), closes_since_today[path.resets["first"]]])
+    return Times(stops, closes, closes_since_today[stops], steps, is_short, resets)
 
 
 def _places(problem: Problem, added: Augmentation, volatility: float, deviation: float) -> list[tuple[float, float]]:
@@ -115,9 +117,9 @@ def _places(problem: Problem, added: Augmentation, volatility: float, deviation:
     terms, path, firm, rights = problem.terms, added.path, added.firm, added.path.rights.records
     by_ratio = problem.on[np.unique(problem.on["ratio"], return_index=True)[1]]
     stocks = [
-        (float(stock), _AT_TRIGGER * volatility * _DAY**0.5)
-        for trigger, phases in zip(path.triggers, added.plan.phase_of.T, strict=False)
-        if (phases[:-1] != IDLE).any()
+        (float(stock), _spacing_at_trigger(problem, added, index, volatility))
+        for index, trigger in enumerate(path.triggers)
+        if trigger["use"] < QUARTERLY or path.free_from
         for stock in trigger_stocks(problem, trigger, by_ratio[:: max(len(by_ratio) // 8, 1)])
     ]
     if terms.parity:
@@ -138,6 +140,17 @@ def _places(problem: Problem, added: Augmentation, volatility: float, deviation:
     at_spots = max(_ELSEWHERE * volatility * math.sqrt(soon), (high - low) / 40)
     ladder = [low + (high - low) * share / 8 for share in range(9 if high > low else 1)]
     return [(math.log(stock), spacing) for stock, spacing in stocks] + [(each, at_spots) for each in ladder]
+
+
+def _spacing_at_trigger(problem: Problem, added: Augmentation, index: int, volatility: float) -> float:
+    """A trigger that a few more closes would meet bends today's value on the scale of those few days' move."""
+    trigger, history, a_day = added.path.triggers[index], added.history.counted[index], volatility * _DAY**0.5
+    if trigger["first"] > 1 or trigger["use"] == QUARTERLY:
+        return _AT_TRIGGER * a_day
+    needed = next(days for days in range(1, len(history) + 1) if days + sum(history[days:]) >= trigger["days"])
+    days = max(needed, added.path.moments["time"][trigger["opens"]] / _DAY)
+    away = np.abs(np.log(problem.spots / trigger_stocks(problem, trigger, problem.on[0]))).min() / a_day
+    return float(min(_NEARLY_MET * math.hypot(math.sqrt(days), away / 2), _AT_TRIGGER) * a_day)
 
 
 def _levels_past_triggers(problem: Problem, path: PathArrays) -> set[float]:
@@ -164,8 +177,11 @@ def _first_kink(problem: Problem, path: PathArrays) -> float:
 def _highest_multiple(problem: Problem, path: PathArrays) -> float:
     """Of the ratio. One that dividends raise is followed as far as a stock at a quarter of its price would take it."""
     highest = float(max(path.conversion_price / path.resets["floor"].min(initial=np.inf), 1.0))
-    is_seen = path.threshold or len(path.resets) or path.triggers["price"].any() or len(problem.smiles.ends)
-    if path.protection == BY_RATIO and (is_seen or follows_stock(problem.link)):
+    is_seen = path.threshold or path.triggers["price"].any() or len(problem.smiles.ends) or follows_stock(problem.link)
+    has_cash = problem.events["cash_dividend"].any() and path.protection != BY_RATIO
+    if len(path.resets) == 1 and path.resets[0]["trigger"] == NONE and not (is_seen or has_cash or path.protection):
+        return 1.0  # before the reset the ratio is today's, and after it the value depends on parity alone
+    if path.protection == BY_RATIO and (is_seen or len(path.resets)):
         events, stock = problem.events, problem.terms.spot * problem.spots[0] / 4
         paid = np.minimum(1 - events["stock_kept"] + events["cash_dividend"] / stock, 0.9)
         highest *= min(max(float(np.prod(1 / (1 - paid))), 1.01), _HIGHEST_MULTIPLE)

@@ -21,6 +21,7 @@ from pricing_core.solvers.notice_values import NO_NOTICE, NoticeValues, elapsed_
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.equation import forget_coefficients
 from pricing_core.solvers.pde.augmented.events import redeem, undo_payments
+from pricing_core.solvers.pde.augmented.exchange_rate import NO_EXCHANGE
 from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState, copy_rows, new_grid_state
 from pricing_core.solvers.pde.augmented.obstacle import Clauses, exercise_in_cells
 from pricing_core.solvers.pde.augmented.rate_grid import POSITION, RateModel, rate_grid_of
@@ -58,7 +59,7 @@ def notice_values(
         check_time()
         line = rate_grid._replace(table=np.array([[position], [0.0], [0.0]]))
         tables.append(np.empty((starts[-1], len(stocks), WIDTH)))
-        clauses = Clauses(path, NoticeValues(starts, stocks, tables[-1], NO_NOTICE.by_rate))
+        clauses = Clauses(path, NoticeValues(starts, stocks, tables[-1], NO_NOTICE.by_rate), NO_EXCHANGE)
         _solve(
             problem,
             clauses,
@@ -135,6 +136,6 @@ def _solve_one(problem: Problem, clauses: Clauses, grid: GridState, notice: _Not
             )
         time = start
         if event > notice.event:
-            undo_payments(problem, clauses.path, event, grid, 1)
+            undo_payments(problem, clauses, event, grid, 1)
             if is_paid(dividend_at(problem, event)):
                 exercise_in_cells(rights_during(problem, event, time), split, grid, 1)

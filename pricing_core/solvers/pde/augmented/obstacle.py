@@ -25,6 +25,7 @@ from pricing_core.rules.exercise import Payoffs, apply_exercise, if_convertible,
 from pricing_core.rules.rights import Rights, replacing, shares_value
 from pricing_core.solvers.crossing import Sample, exercise_in_cell
 from pricing_core.solvers.notice_values import NoticeValues, OpenCall, called_value, open_call
+from pricing_core.solvers.pde.augmented.exchange_rate import ExchangeRate, rate_at, rate_at_price
 from pricing_core.solvers.pde.augmented.grid_state import (
     SOLVENT,
     START,
@@ -34,7 +35,6 @@ from pricing_core.solvers.pde.augmented.grid_state import (
     cell_width,
     copy_rows,
     position_of,
-    states_kept,
 )
 from pricing_core.solvers.problem import Problem
 
@@ -46,6 +46,7 @@ _MENDED_CELLS = 3  # on each side of a call level: beyond them the value meets t
 class Clauses(NamedTuple):
     path: PathArrays
     notice: NoticeValues
+    fx: ExchangeRate
 
 
 class Instant(NamedTuple):
@@ -96,11 +97,11 @@ def set_obstacle(
             put = max(put, call.quote.cash)
             continue
         is_callable = True
-        _lower_to_call(problem, clauses, call, plain.parity, stocks, obstacle)
+        _lower_to_call(problem, clauses, call, now, stocks, obstacle)
         pays_more = call.quote.make_whole.table != NONE or call.quote.with_shares > plain.with_shares + 1e-6
         if right["trigger"] == NONE and pays_more:
             has_make_whole = True
-            _note_knots(problem, clauses, call, plain, stocks, obstacle)
+            _note_knots(problem, clauses, call, now, stocks, obstacle)
 
     holders = replacing(plain, plain.convertible, math.inf, put)
     for node in range(1, len(stocks) - 2 if is_callable else 0):
@@ -113,13 +114,14 @@ def set_obstacle(
 
 @inlined
 def _lower_to_call(
-    problem: Problem, clauses: Clauses, call: OpenCall, parity: float, stocks: Array, obstacle: UpperObstacle
+    problem: Problem, clauses: Clauses, call: OpenCall, now: Instant, stocks: Array, obstacle: UpperObstacle
 ) -> None:
-    quote, unit_price = call.quote, table_price(problem.terms, parity, 1.0)
+    quote, parity, tables = call.quote, now.rights.parity, clauses.path.rights.tables
     for node in range(len(stocks)):
-        stock = stocks[node] * (
-            1 + extra_shares(clauses.path.rights.tables, quote.make_whole, unit_price * stocks[node])
-        )
+        stock = stocks[node]
+        if quote.make_whole.table != NONE:
+            price = table_price(problem.terms, parity, stock / rate_at(clauses.fx, now.time, stock))
+            stock *= 1 + extra_shares(tables, quote.make_whole, price)
         called, by_rate = called_value(call, clauses.notice, parity, stock)
         if base(called) < obstacle.value[node, 0]:
             obstacle.gap[node] = parity * stock + quote.with_shares - quote.cash if call.anchor == NONE else math.nan
@@ -130,15 +132,16 @@ def _lower_to_call(
 
 @kernel
 def _note_knots(
-    problem: Problem, clauses: Clauses, call: OpenCall, plain: Rights, stocks: Array, obstacle: UpperObstacle
+    problem: Problem, clauses: Clauses, call: OpenCall, now: Instant, stocks: Array, obstacle: UpperObstacle
 ) -> None:
     """At a table's columns what a call pays has a kink, which the issuer waits for. They seldom fall on a node."""
-    tables, place = clauses.path.rights.tables, call.quote.make_whole
+    tables, place, plain = clauses.path.rights.tables, call.quote.make_whole, now.rights
     columns = tables.sizes[place.table, 1] if place.table != NONE else 0
     for column in range(columns):
         price = tables.prices[place.table, column]
         extra = extra_shares(tables, place, price) if 0 < column < columns - 1 else 0.0  # just outside there are none
         stock = price / table_price(problem.terms, plain.parity, 1.0)
+        stock *= rate_at_price(clauses.fx, now.time, stock)
         if stocks[1] < stock < stocks[-2]:
             node = cell_of(stocks, len(stocks), stock)
             called, _ = called_value(call, clauses.notice, plain.parity, stock * (1 + extra))
@@ -174,13 +177,9 @@ def exercise_at_nodes(rights: Rights, split: int, grid: GridState, rows: StateRa
     for block in range(len(grid.values)):
         values, parts = grid.values[block, VALUE], grid.values[block, -1]
         for node in range(len(grid.stocks)):
-            first, stop = states_kept(grid, node, rows.states)
-            first, stop = max(first, rows.first), min(stop, rows.stop)
-            if first >= stop:
-                continue
             payoffs = payoffs_at(rights, grid, block, node)
             for outer in range(0, rows.states, rows.period):
-                for state in range(outer + first, outer + stop):
+                for state in range(outer + rows.first, outer + rows.stop):
                     row, own = node * rows.states + state, if_convertible(payoffs, grid.convertible[state])
                     value, part = apply_exercise(own, split, load(values, row), load(parts, row))
                     if split != NO_SPLIT:
@@ -223,8 +222,7 @@ def mend_kinks(kink: int, grid: GridState, rows: StateRange) -> None:
         values = grid.values[block, VALUE]
         for node in range(max(kink - _MENDED_CELLS, 0), min(kink + _MENDED_CELLS + 1, len(grid.stocks) - 1)):
             cash, gap, next_gap = obstacle.cash[node], obstacle.gap[node], obstacle.gap[node + 1]
-            is_whole = states_kept(grid, node, states) == states_kept(grid, node + 1, states) == (0, states)
-            if not (is_whole and cash == obstacle.cash[node + 1] and gap < next_gap):
+            if not (cash == obstacle.cash[node + 1] and gap < next_gap):
                 continue
             for outer in range(node * states, (node + 1) * states, rows.period):
                 for row in range(outer + rows.first, outer + rows.stop):

@@ -2,18 +2,17 @@
 
 Second order in space and time, then Richardson extrapolation; less regularly than the moving grid, since this one does
 not follow a call level. First order for a put window, where a bond part is reset on a moving boundary, and where the
-issuer defers a call. An N of M (Parisian) trigger keeps only its count: see `window_projection`. Refinement stops at a
+issuer defers a call. An N of M (Parisian) trigger is projected: see `counting`. Refinement stops at a
 limit on work, so the error can exceed the tolerance.
 """
 
 import itertools
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.contract.path_terms import DAILY, PathArrays
+from pricing_core.contract.conditional_rights import NONE
 from pricing_core.contract.timeline import PAR
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.numerics.lanes import Array
@@ -23,19 +22,21 @@ from pricing_core.solvers import error_budget
 from pricing_core.solvers.error_budget import ErrorBudget, Refinement, discretisation_target
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE, TWO_FACTOR_TOLERANCE
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
+from pricing_core.solvers.pde.augmented.counting import counting_for, lapsing_error
 from pricing_core.solvers.pde.augmented.grid_state import sees_stock
 from pricing_core.solvers.pde.augmented.mesh import Layout, Mesh, layout_of, mesh_of
 from pricing_core.solvers.pde.augmented.notice import notice_allowances
-from pricing_core.solvers.pde.augmented.one_mesh import Solved, first_solve, solve_on
+from pricing_core.solvers.pde.augmented.one_mesh import Solved, notice_on, solve_on, uncounted_march
 from pricing_core.solvers.pde.augmented.rate_grid import POSITION, rate_grid_of, with_shifted_rates
-from pricing_core.solvers.pde.augmented.today import exercise_todays_rights
+from pricing_core.solvers.pde.augmented.today import ending_today, exercise_todays_rights
 from pricing_core.solvers.pde.augmented.work import deferral_of, is_affordable, sized
-from pricing_core.solvers.planning import mean_volatility, opens_after_condition
-from pricing_core.solvers.problem import RATE, Problem, bond_floor_of, trigger_stocks
+from pricing_core.solvers.planning import mean_volatility
+from pricing_core.solvers.problem import RATE, Problem, bond_floor_of
 from pricing_core.solvers.solution import Size, Solution, solutions_from
 from pricing_core.solvers.spot_values import CURVATURE, FIGURES, SLOPE, VALUES, prices_of
 
 _FEW_DAYS, _LONG_WINDOW = 3, 15
+_NEXT_MESH_COSTS = 3.0
 
 
 class Refined(NamedTuple):
@@ -43,6 +44,7 @@ class Refined(NamedTuple):
     budgets: list[ErrorBudget]
     mesh: Mesh  # the finest
     added: Augmentation  # as it was solved
+    most_states: int
 
 
 class Trace(NamedTuple):
@@ -61,19 +63,23 @@ def solve(
     The bond floor is left at zero.
     """
     problem = with_shifted_rates(given, added.rates)
+    if not (nodes or steps) and (ended := ending_today(problem, added)) is not None:
+        return solutions_from(ended, [ErrorBudget(0.0)] * len(ended), [0.0] * len(ended), Size())
     layout = layout_of(problem, added)
     refined = _refine(problem, added, layout, tolerance)
     if nodes or steps:
         refined = measured_against(
-            refined, problem, solve_on(problem, refined.added, sized(layout, problem, added, nodes, steps))
+            refined, problem, solve_on(problem, refined.added, sized(layout, problem, refined.added, nodes, steps))
         )
     return solutions_of(refined)
 
 
 def coarse_solve(given: Problem, added: Augmentation, is_fine: bool) -> list[float]:
     problem = with_shifted_rates(given, added.rates)
-    refinement = next(_refinements(added)) * (1.5 if is_fine else 1.0)
-    solved = solve_on(problem, added, mesh_of(layout_of(problem, added), problem, added, refinement))
+    layout = layout_of(problem, added)
+    added, solved, _ = first_solve(problem, added, layout, 10 * TRIGGER_TOLERANCE / (5 if is_fine else 1))
+    if is_fine:
+        solved = solve_on(problem, added, mesh_of(layout, problem, added, 1.5 * solved.mesh.refinement))
     values: list[float] = _exercised(problem, added, solved)[0, VALUES].tolist()
     return values
 
@@ -101,25 +107,29 @@ def traced(given: Problem, added: Augmentation) -> Trace | None:
         if is_affordable(problem, added, mesh):
             positions = rate_grid.table[POSITION]
             figures = np.empty((len(problem.events), len(positions), 5, len(mesh.stocks)))
-            solve_on(problem, added, mesh, figures)
+            uncounted_march(problem, added, mesh, notice_on(problem, added, mesh), figures)
             shifts = problem.rates[np.searchsorted(problem.rate_times[1:-1], problem.events["time"]), RATE, 0]
             return Trace(mesh.stocks, np.add.outer(shifts, positions), figures)
     return None
 
 
-def lapsing_error(problem: Problem, path: PathArrays) -> float:
-    """Where N of M days open conversion daily to the very end, the holder must convert before they lapse for good.
-
-    The count does not say when that will be, so the price is too low.
-    """
-    if not (path.free_from and len(path.triggers)):
-        return 0.0
-    trigger = path.triggers[0]
-    if trigger["use"] != DAILY or trigger["days"] == trigger["window"] or opens_after_condition(problem, path):
-        return 0.0
-    at_stake = trigger_stocks(problem, trigger, problem.on[0]) * problem.terms.parity - problem.terms.final_payment
-    closes_left = max(path.moments[trigger["last"]]["time"] * CLOSES_A_YEAR, trigger["window"])
-    return float(error_budget.LAPSING_CONDITION.size * max(at_stake, 0.0) * math.sqrt(trigger["window"] / closes_left))
+def first_solve(
+    problem: Problem, added: Augmentation, layout: Layout, tolerance: float
+) -> tuple[Augmentation, Solved, dict[str, float]]:
+    """On the coarsest mesh, once a solve with no counts has shown which closes to count. Also gives its allowances."""
+    mesh = mesh_of(layout, problem, added, next(_refinements(added)))
+    notice, allowances = notice_on(problem, added, mesh), dict[str, float]()
+    if len(added.path.triggers):
+        pilot = uncounted_march(problem, added, mesh, notice)
+        for loosened in tolerance * 4.0 ** np.arange(8):  # a count too long for the limit on work is cut short
+            spans, allowances = counting_for(problem, added, pilot, loosened)
+            added = added._replace(spans=spans)
+            if not spans and not added.fx:
+                return added, Solved(pilot.spot_values, mesh, notice, pilot.transitions.plan.most_states), allowances
+            mesh = mesh_of(layout, problem, added, mesh.refinement)
+            if is_affordable(problem, added, mesh, _NEXT_MESH_COSTS):
+                break
+    return added, solve_on(problem, added, mesh, notice), allowances
 
 
 def measured_against(refined: Refined, problem: Problem, solved: Solved) -> Refined:
@@ -130,12 +140,12 @@ def measured_against(refined: Refined, problem: Problem, solved: Solved) -> Refi
         budget._replace(discretisation=budget.discretisation + distance)
         for budget, distance in zip(refined.budgets, distances, strict=True)
     ]
-    return Refined(spot_values, budgets, solved.mesh, refined.added)
+    return Refined(spot_values, budgets, solved.mesh, refined.added, solved.most_states)
 
 
 def solutions_of(refined: Refined) -> list[Solution]:
     mesh = refined.mesh
-    states, rates = refined.added.plan.most_states * len(mesh.multiples), mesh.rate_grid.table.shape[1]
+    states, rates = refined.most_states * len(mesh.multiples), mesh.rate_grid.table.shape[1]
     size = Size(len(mesh.stocks), int(mesh.times.steps.sum()), states * (states > 1), rates * (rates > 1))
     return solutions_from(refined.spot_values, refined.budgets, [0.0] * len(refined.budgets), size)
 
@@ -144,7 +154,10 @@ def allowances_of(problem: Problem, added: Augmentation, tolerance: float) -> di
     """Those that are known before solving."""
     usual = TRIGGER_TOLERANCE if len(added.path.triggers) else DEFAULT_TOLERANCE
     lapsing = error_budget.LAPSING_CONDITION
+    dated = added.path.resets[added.path.resets["trigger"] == NONE]
+    averaged = mean_volatility(problem) ** 2 * (dated["averaging_days"] - 1) @ dated["probability"] / CLOSES_A_YEAR
     return {
+        **error_budget.AVERAGE_AS_ONE_CLOSE.of(averaged),
         **error_budget.GRID_EDGES.of(min(tolerance, usual)),
         **notice_allowances(problem, added),
         **lapsing.of(lapsing_error(problem, added.path) / lapsing.size),
@@ -157,10 +170,10 @@ def _exercised(problem: Problem, added: Augmentation, solved: Solved) -> Array:
 
 
 def _refinements(added: Augmentation) -> Iterator[float]:
-    """A trigger's mesh already has a step a day, and its cost goes with the square of the refinement or more."""
+    """A counted trigger has a step a day, and its cost goes with the square of the refinement or more."""
     triggers = added.path.triggers
     # A long count blurs its trigger over many days' moves, which a coarser mesh can follow.
-    is_blurred = (triggers["days"] < triggers["window"]) & (triggers["window"] >= _LONG_WINDOW)
+    is_blurred = triggers["window"] >= _LONG_WINDOW
     refinement = 1.0 if is_blurred.all() else 2.0 if triggers["days"].min() > _FEW_DAYS else 3.0
     while True:
         yield refinement
@@ -169,20 +182,17 @@ def _refinements(added: Augmentation) -> Iterator[float]:
 
 def _convergence_of(added: Augmentation, has_resets: bool) -> Refinement:
     if len(added.path.triggers):
-        regular = error_budget.PROJECTED_TRIGGERS if added.counts else error_budget.TRIGGERS
-        return error_budget.TRIGGERS_WITH_RESETS if has_resets else regular
+        return error_budget.TRIGGERS_WITH_RESETS if has_resets else error_budget.TRIGGERS
     if added.rates.process:
         return error_budget.TWO_FACTORS_WITH_RESETS if has_resets else error_budget.TWO_FACTORS
     return error_budget.AUGMENTED_WITH_RESETS if has_resets else error_budget.AUGMENTED
 
 
 def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: float) -> Refined:
-    has_triggers, meshes = (
-        bool(len(added.path.triggers)),
-        (mesh_of(layout, problem, added, each) for each in _refinements(added)),
-    )
-    added, solved, allowances = first_solve(problem, added, next(meshes))
-    allowances |= allowances_of(problem, added, tolerance)
+    added, solved, allowances = first_solve(problem, added, layout, tolerance)
+    allowances |= allowances_of(problem, added, tolerance) | error_budget.FORESIGHT_OF_FX.of(solved.fx_convexity)
+    has_triggers = bool(len(added.path.triggers))
+    meshes = (mesh_of(layout, problem, added, each) for each in itertools.islice(_refinements(added), 1, None))
     convergence, rule, _ = _convergence_of(added, problem.default.split in RESET_SPLITS)
     if has_triggers and tolerance < error_budget.AGREEING_BY_CHANCE:
         rule = rule._replace(least_meshes=3)
@@ -205,4 +215,4 @@ def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: fl
         tableau.best[:, FIGURES, [SLOPE, CURVATURE]] = tableau.finest[:, FIGURES, [SLOPE, CURVATURE]]
     exercise_todays_rights(problem, added, solved.notice, tableau.best)
     budgets = [ErrorBudget(error, 0.0, allowances | first_order) for error in tableau.errors.tolist()]
-    return Refined(tableau.best, budgets, solved.mesh, added)
+    return Refined(tableau.best, budgets, solved.mesh, added, solved.most_states)

@@ -1,237 +1,186 @@
-"""What a bond remembers of its path, as a few states that change at closes.
+"""What a bond remembers of its path: which states each variable has at each stop, and how a close moves them.
 
-Each trigger is a state variable, as is a mandatory's number of shares, and the grid carries every combination of their
-states. Days in a row, one close and a quarter's count are exact. For N of M the state is the count alone; whether the
-close that leaves the window had counted is known for the first M closes, and then a chance: see `window_projection`.
+Each trigger is a state variable, whose state is its count, held within a range. Over a `Span` that range has every
+count that can matter. Elsewhere it is N - 1 and N, not met and met, and one stop stands for several closes: see
+`window_projection`. A mandatory's number of shares is one more variable, with the fewest and the most as its states.
 """
 
-from bisect import bisect_left
-from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date, timedelta
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
-from pricing_core.base.caching import remembered
-from pricing_core.contract.conventions import trading_days
-from pricing_core.contract.path_terms import DAILY, KNOCK_IN, QUARTERLY, RESET, PathArrays, PathTerms
-from pricing_core.rules.triggers import CLOSES_A_YEAR
-from pricing_core.solvers.pde.augmented.window_projection import (
-    GOES_ON,
-    RESTARTS,
-    STOPS,
-    WINDOWS_MEASURED,
-    Count,
-    ages_of,
-)
+from pricing_core.contract.conditional_rights import NONE
+from pricing_core.contract.path_terms import DAILY, KNOCK_IN, QUARTERLY, RESET, PathArrays
+from pricing_core.numerics.lanes import Array
+from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
+from pricing_core.solvers.problem import Problem
 
-IDLE = -1
-_MOST_STATES = 20_000  # more could not be held on the coarsest grid
+DELIVERY = KNOCK_IN + 1
+# How it is told whether the close that leaves the window had counted. Where that is known, it is 0 or 1 instead.
+BY_COUNT, BY_STATE, QUARTER_END = -1, -2, -3
 
-# One variable's change at one moment, from `before` states to `after`, by that many rows of `Plan.moves` from `row`.
-PHASE = np.dtype(
-    [
-        ("row", int),
-        ("before", int),
-        ("after", int),
-        ("first_used", int),  # the states from this to `stop_used` can be entered with the trigger's right to be used
-        ("stop_used", int),
-        ("open_from", int),  # of the states before, those from this on can be converted
-        ("is_uncertain", bool),  # whether the close that leaves had counted
-        ("reads_close", bool),
-    ],
+RULE = np.dtype([(name, int) for name in ("use", "days", "window")] + [("includes_last_day", bool)], align=True)
+# One variable at one stop. After it the counts are the `size` from `low` on.
+STEP = np.dtype(
+    [(name, int) for name in ("low", "size", "closes", "leaves")] + [("has_effect", bool), ("needs_latest", bool)],
     align=True,
 )
-# A row of moves holds the next state for each of 2 * counts + leaves, plus `after` if the right can be used there.
-COUNT = 4  # and then the state's count
+
+_STOPS_TO_BE_MET = 3  # on the coarsest mesh, the closes that a trigger needs make about this many stops
+_NOT_READ = 10**6
+
+
+class Stops(NamedTuple):
+    moments: NDArray[np.int64]  # those at which something happens, from today on
+    closes: NDArray[np.int64]  # the number that each stands for, where a trigger reads it
 
 
 class Plan(NamedTuple):
-    phase_of: NDArray[np.int64]  # by moment and variable, or IDLE. One more row says what the states at maturity are
-    phases: NDArray[np.void]
-    moves: NDArray[np.int64]
-    ages: NDArray[np.int64]  # by moment and variable: which of the projection's tables holds
-    states: NDArray[np.int64]  # between each moment and the one before
-    most_states: int  # also within a moment, where variables change one at a time
+    rules: NDArray[np.void]
+    steps: NDArray[np.void]  # by stop and variable
+    states: NDArray[np.int64]  # by stop, just after it
+    closed: Array  # likewise, the share of them, from the first on, that cannot convert
+    theta_variable: int  # the one whose close tomorrow is read exactly, or NONE
+
+    @property
+    def most_states(self) -> int:
+        """Also within a stop, where the variables change one at a time."""
+        sizes = self.steps["size"]
+        return int(np.maximum(sizes[1:], sizes[:-1]).prod(axis=1, dtype=float).max())
 
 
-_State = tuple[bool, int]  # whether conversion is open, and a count
+def closes_read(path: PathArrays, trigger: int) -> NDArray[np.int64]:
+    """The moments of the closes that a trigger counts."""
+    terms = path.triggers[trigger]
+    stop = min(terms["last"] + 1, path.free_from) if terms["use"] >= QUARTERLY else terms["last"] + 1
+    return np.asarray(terms["first"] + path.moments["is_close"][terms["first"] : stop].nonzero()[0])
 
 
-class _Step(Protocol):
-    def __call__(self, state: _State, counts: int, leaves: int, /) -> tuple[_State, bool]: ...
+def reset_moments(path: PathArrays) -> NDArray[np.int64]:
+    """By reset, or NONE if it has a trigger. An average is taken as the close in the middle of those still to come."""
+    closes, found = (
+        path.moments["is_close"].nonzero()[0],
+        np.where(path.resets["trigger"] == NONE, path.resets["first"], NONE),
+    )
+    for index, days in enumerate(path.resets["averaging_days"].tolist()):
+        if len(averaged := closes[closes <= found[index]][-days:]) and days > 1:
+            found[index] = averaged[len(averaged) // 2]
+    return found
 
 
-@dataclass(frozen=True, slots=True)
-class _Rule:
-    """How a trigger treats a close. `leaves` are the values that the close leaving its window may have."""
-
-    use: int
-    days: int
-    window: int
-    includes_last_day: bool
-    leaves: tuple[int, ...]
-    has_effect: bool
-    is_last: bool
-
-    def __call__(self, state: _State, counts: int, leaves: int, /) -> tuple[_State, bool]:
-        is_open, count = state
-        if self.use == QUARTERLY:
-            count = min(count + counts, self.days)
-        elif self.days == self.window:
-            count = min(count + 1, self.days) * counts
-        else:
-            count = min(max(count + counts - leaves, 0), self.window)
-        met = self.has_effect and count >= self.days and bool(counts or not self.includes_last_day)
-        if self.use == QUARTERLY:
-            return ((met, 0) if self.has_effect else (is_open, count)), False
-        if self.use == KNOCK_IN:
-            return ((True, 0) if is_open or met else (False, 0 if self.is_last else count)), False
-        return (False, 0 if self.is_last or self.window == 1 or (met and self.use == RESET) else count), met
-
-
-def _forget(state: _State, counts: int, leaves: int) -> tuple[_State, bool]:
-    return (False, 0), False
-
-
-def _deliver(state: _State, counts: int, leaves: int) -> tuple[_State, bool]:
-    """State 0 delivers the fewest shares and state 1 the most. The value is linear in the number."""
-    return (False, counts), False
-
-
-def has_too_many_states(path: PathArrays) -> bool:
-    """By a lower bound: once a count has run for as many closes as it needs, it can be any number up to that."""
-    closes, logs = np.cumsum(path.moments["is_close"]), np.zeros(len(path.moments))
-    for trigger in path.triggers[path.triggers["use"] < QUARTERLY]:
-        logs[closes.searchsorted(closes[trigger["first"]] + trigger["days"]) : trigger["last"]] += np.log(
-            trigger["days"]
-        )
-    return bool(logs.max() > np.log(_MOST_STATES))
-
-
-@remembered(16, lambda found, terms, *_: terms.nbytes + 2 * found[0].phase_of.nbytes + found[0].moves.nbytes)
-def plan_of(
-    terms: PathTerms, counted: tuple[tuple[bool, ...], ...], is_convertible: bool, free_from: int
-) -> tuple[Plan, dict[int, Count]]:
-    """The arguments are a `History`'s, and the moment from which conversion is taken to need no trigger.
-
-    Also gives, by variable, the counts whose leaving closes are uncertain.
-    """
-    arrays, builder = terms.arrays, _Builder()
-    moments, variables = len(arrays.moments), len(arrays.triggers) + bool(arrays.delivery.lower_price)
-    phase_of = np.full((moments + 1, variables), IDLE)
-    ages, counts = np.zeros((moments, variables), int), {}
-    for variable, (trigger, history) in enumerate(zip(arrays.triggers, counted, strict=True)):
-        is_condition = trigger["use"] >= QUARTERLY
-        states: tuple[_State, ...] = ((is_condition and is_convertible, 0),)
-        if not is_condition or free_from:
-            first_count, rules = _rules(trigger, history, arrays.moments)
-            states = ((states[0][0], first_count),)
-            for moment, rule in rules:
-                check_time()
-                if moment < free_from or not is_condition:
-                    phase_of[moment, variable], states = builder.phase(states, rule, is_condition)
-        if is_condition and 0 < free_from < moments:
-            phase_of[free_from, variable], states = builder.phase(states, _forget, True)
-        phase_of[moments, variable], _ = builder.phase(states, _forget, is_condition and free_from == moments)
-        if builder.uncertain.intersection(phase_of[:, variable].tolist()):
-            closes = _closes_of(trigger, arrays.moments)
-            ages[closes, variable] = ages_of(len(history), len(closes))
-            counts[variable] = _count_of(terms, trigger, history, closes)
-    if arrays.delivery.lower_price:
-        fixing = arrays.delivery.moments[0] if len(arrays.delivery.moments) else 1
-        phase_of[fixing, -1], states = builder.phase(((False, 0),), _deliver, False)
-        # In these states a holder would know the number of shares too soon, so early conversion ends at the fixing.
-        phase_of[moments, -1], _ = builder.phase(states, _forget, True)
-
-    phases, totals = np.array(builder.phases, PHASE), np.ones(moments + 1, int)
-    within = np.ones(moments, int)
-    for column in phase_of.T:
+def stops_of(added: Augmentation, problem: Problem, refinement: float) -> Stops:
+    """Every event, and the middle close of each run of closes over which nothing changes."""
+    path, slots = added.path, added.path.moments["slot"]
+    strides, is_alone = np.full(len(slots), _NOT_READ), slots % 2 == 0
+    is_alone[[*(each for each in reset_moments(path) if each != NONE), *path.delivery.moments[:1]]] = True
+    is_stop = is_alone.copy()
+    for index, (use, days) in enumerate(path.triggers[["use", "days"]].tolist()):
         check_time()
-        changes = np.flatnonzero(column != IDLE)
-        sizes = phases["before"][column[changes[np.searchsorted(changes, np.arange(moments + 1))]]]
-        totals = np.minimum(totals * sizes, 10**9)
-        within = np.minimum(within * np.maximum(sizes[:-1], sizes[1:]), 10**9)
-    moves = np.array(builder.moves, int).reshape(-1, COUNT + 1)
-    return Plan(phase_of, phases, moves, ages, totals, int(within.max())), counts
+        closes = closes_read(path, index)
+        closes = closes[path.moments["ends_quarter"][closes]] if use == QUARTERLY else closes
+        stride = 1 if use == QUARTERLY else max(round(days / _STOPS_TO_BE_MET / refinement - 0.2), 1)
+        strides[closes] = np.minimum(strides[closes], stride)
+        is_alone[[*closes[:1], *closes[-1:], *closes[closes >= path.triggers[index]["opens"]][:1]]] = True
+    for span in added.spans:
+        strides[span.first : span.last + 1][path.moments["is_close"][span.first : span.last + 1]] = 1
+    closes = (strides < _NOT_READ).nonzero()[0]
+    # The last close before a payment is the last chance to call without making it, or to convert for it.
+    events = problem.events[(slots[closes] + 1) // 2]
+    is_last = np.append(slots[closes][1:] > slots[closes][:-1], True)[: len(closes)]
+    alone = is_alone[closes] | (is_last & (events["coupon"] + events["cash_dividend"] + (events["stock_kept"] < 1) > 0))
+    begins = np.append(True, is_last[:-1] | alone[:-1] | alone[1:] | (np.diff(strides[closes]) != 0))[: len(closes)]
+    starts = begins.nonzero()[0]
+    lengths = np.diff(starts, append=len(closes))
+    runs = -(-lengths // strides[closes[starts]])
+    places = np.arange(runs.sum()) - (runs.cumsum() - runs).repeat(runs)
+    firsts = starts.repeat(runs) + places * lengths.repeat(runs) // runs.repeat(runs)
+    sizes, weights = np.diff(firsts, append=len(closes)), np.zeros(len(slots), int)
+    weights[closes[firsts + (sizes - places % 2) // 2]] = sizes  # an even run has two middles, which take turns
+    moments = (is_stop | (weights > 0)).nonzero()[0]
+    return Stops(moments, weights[moments])
 
 
-def _count_of(terms: PathTerms, trigger: np.void, history: tuple[bool, ...], closes: list[int]) -> Count:
-    when_met = {RESET: RESTARTS, DAILY: GOES_ON}.get(int(trigger["use"]), STOPS)
-    first_close = date.fromordinal(terms.days[closes[0]])
-    lead = len(trading_days(terms.timeline.dates[0] + timedelta(1), first_close, terms.timeline.bond.calendar)) - 1
-    times = terms.arrays.moments["time"][closes[: WINDOWS_MEASURED * len(history)]]
-    gaps = np.diff(times, prepend=max(times[0] - 1 / CLOSES_A_YEAR, 0.0) if lead else 0.0) * CLOSES_A_YEAR
-    opens = bisect_left(closes, int(trigger["opens"]))
-    return Count(
-        int(trigger["days"]), len(history), when_met, history, lead, opens, tuple(np.sqrt(gaps).round(2).tolist())
+def plan_of(added: Augmentation, stops: Stops, spans: Sequence[Span], tomorrow: int) -> Plan:
+    """With these spans counted. `tomorrow` is an event."""
+    path, moments = added.path, stops.moments
+    rules = np.zeros(len(path.triggers) + bool(path.delivery.lower_price), RULE)
+    steps, closed = np.zeros((len(moments), len(rules)), STEP), np.zeros(len(moments))
+    is_tomorrow, counted = path.moments["slot"][moments] == 2 * tomorrow, {span.trigger: span for span in spans}
+    for index, trigger in enumerate(path.triggers):
+        check_time()
+        rules[index] = trigger["use"], trigger["days"], trigger["window"], trigger["includes_last_day"]
+        _set_steps(added, index, stops, counted.get(index), is_tomorrow, steps[:, index])
+    if path.free_from:
+        closed = _closed_by_condition(added, moments, steps[:, 0])
+    if path.delivery.lower_price:
+        fixing = moments.searchsorted(path.delivery.moments[0] if len(path.delivery.moments) else 1)
+        rules[-1], steps[:, -1]["size"], steps[fixing, -1]["closes"] = (DELIVERY, 1, 1, False), 1, 1
+        # A holder in these states would know the number of shares too soon, so early conversion ends at the fixing.
+        steps[fixing:, -1]["size"], closed[fixing:] = 2, 1.0
+    acting = steps[is_tomorrow][0, : len(path.triggers)]["closes"].nonzero()[0]
+    theta_variable = max(acting.tolist(), key=lambda index: rules[index]["window"], default=NONE)
+    return Plan(rules, steps, steps["size"].prod(axis=1), closed, theta_variable)
+
+
+def _set_steps(
+    added: Augmentation,
+    index: int,
+    stops: Stops,
+    span: Span | None,
+    is_tomorrow: NDArray[np.bool_],
+    steps: NDArray[np.void],
+) -> None:
+    path, moments, history = added.path, stops.moments, added.history.counted[index]
+    use, days, window, needs_last, _, _, _, first, opens, last = path.triggers[index].item()
+    is_condition, until = use in (QUARTERLY, KNOCK_IN), min(last + 1, path.free_from) if use >= QUARTERLY else last + 1
+    reads = (stops.closes > 0) & (first <= moments) & (moments < until)
+    acts = reads & (path.moments["ends_quarter"][moments] if use == QUARTERLY else ~is_tomorrow | (window == 1))
+    steps["has_effect"], steps["needs_latest"] = moments >= opens, days == window or use == QUARTERLY
+    steps["leaves"] = QUARTER_END if use == QUARTERLY else BY_STATE if window > 1 else 0
+    count = [*history[::-1], False].index(False) if days == window else sum(history)
+    count = min(count, days - 1) if use in (RESET, KNOCK_IN) else count
+    low, high = (
+        np.full(len(moments), days - 1),
+        np.full(len(moments), days - (use == RESET or (window == 1 and not is_condition))),
     )
+    if span:
+        places = (reads & (span.first <= moments) & (moments <= span.last)).nonzero()[0]
+        if span.first > first or not any(history):  # no past close is in a later quarter's window
+            history, count = (False,) * window, 0
+        acts[places], to_come, elapsed = True, np.arange(len(places))[::-1], np.arange(1, len(places) + 1)
+        leaves = np.array([*history, *[BY_COUNT] * (len(places) - window)][: len(places)]) * (days < window)
+        if use == RESET:  # it starts the count again, and then no close from before it can leave
+            leaves[(leaves == 1) & (elapsed > days - count + 1)] = BY_COUNT
+        least = (count - (leaves != 0).cumsum()) * (days < window and use != RESET)
+        most = np.minimum(count + elapsed - (leaves == 1).cumsum(), {RESET: days - 1, KNOCK_IN: days}.get(use, window))
+        # Counts too low to be met by the span's end are all alike, and so are those too high to lapse by then.
+        low[places] = least.clip(np.maximum(days - 1 - to_come, 0), high[places] + to_come)
+        high[places] = most.clip(low[places], high[places] + to_come)
+        steps["leaves"][places], steps["needs_latest"][places] = leaves, days == window
+        steps["needs_latest"][places[-1:]] |= use == QUARTERLY and needs_last
+    else:
+        count = days if count >= days else days - 1
+    places = acts.nonzero()[0]
+    low[0] = high[0] = count
+    if not is_condition:
+        high[places[-1:]] = low[places[-1:]]
+    latest = np.maximum.accumulate(np.arange(len(moments)) * acts)  # between its closes a variable keeps its states
+    steps["closes"], steps["low"], steps["size"] = stops.closes * acts, low[latest], (high - low + 1)[latest]
+    if is_condition:
+        steps["size"][moments >= path.free_from] = 1
 
 
-def _closes_of(trigger: np.void, moments: NDArray[np.void]) -> list[int]:
-    closes: list[int] = (
-        trigger["first"] + np.flatnonzero(moments["is_close"][trigger["first"] : trigger["last"] + 1])
-    ).tolist()
-    return closes
-
-
-def _rules(
-    trigger: np.void, history: tuple[bool, ...], moments: NDArray[np.void]
-) -> tuple[int, Iterator[tuple[int, _Rule]]]:
-    """The count that the history starts it on, and the rule at each close that it reads."""
-    use, days, window, opens = (int(trigger[name]) for name in ("use", "days", "window", "opens"))
-    includes_last_day = bool(trigger["includes_last_day"])
-    closes = _closes_of(trigger, moments)
-    if use == QUARTERLY:
-        ends = np.flatnonzero(moments["ends_quarter"][closes]).tolist()
-        rules = (
-            (closes[place], _Rule(use, days, window, includes_last_day, (0,), place == end, False))
-            for end in ends
-            for place in range(max(end + 1 - window, 0), end + 1)
-        )
-        return min(sum(history[ends[0] + 1 :]), days) if ends else 0, rules
-
-    def leaves(place: int) -> tuple[int, ...]:
-        # A reset starts the count again, and then no close from before it can leave.
-        if days == window or place >= window or (use == RESET and history[place] and place > days - sum(history)):
-            return (0,) if days == window else (0, 1)
-        return (int(history[place]),)
-
-    in_a_row = [*history[::-1], False].index(False)
-    rules = (
-        (moment, _Rule(use, days, window, includes_last_day, leaves(place), moment >= opens, moment == closes[-1]))
-        for place, moment in enumerate(closes)
+def _closed_by_condition(added: Augmentation, moments: NDArray[np.int64], steps: NDArray[np.void]) -> Array:
+    path, trigger = added.path, added.path.triggers[0]
+    closed = (
+        ((trigger["days"] - steps["low"]) / steps["size"]).clip(0, 1)
+        if trigger["use"] != DAILY
+        else np.ones(len(moments))
     )
-    return in_a_row if days == window else sum(history), rules
-
-
-class _Builder:
-    """Holds only the states that can be reached, and each phase once."""
-
-    def __init__(self) -> None:
-        self.phases: list[tuple[int, ...]] = []
-        self.moves: list[list[int]] = []
-        self.uncertain: set[int] = set()  # the phases in which the leaving close is
-        self._known: dict[tuple[tuple[_State, ...], _Step, bool], tuple[int, tuple[_State, ...]]] = {}
-
-    def phase(self, states: tuple[_State, ...], step: _Step, gates: bool) -> tuple[int, tuple[_State, ...]]:
-        """Its index, and the states after it. `gates` says whether the states decide who can convert."""
-        if (states, step, gates) not in self._known:
-            leaves = step.leaves if isinstance(step, _Rule) else (0,)
-            outcomes = [[step(state, counts, leaves[end]) for counts in (0, 1) for end in (0, -1)] for state in states]
-            after = tuple(sorted({state for row in outcomes for state, _ in row}))
-            place = {state: index for index, state in enumerate(after)}
-            used = [place[state] for row in outcomes for state, is_used in row if is_used]
-            closed = sum(not is_open for is_open, _ in states) * gates
-            sizes = len(self.moves), len(states), len(after), min(used, default=0), max(used, default=-1) + 1
-            self._known[states, step, gates] = len(self.phases), after
-            self.uncertain.update([len(self.phases)] if len(leaves) > 1 else [])
-            self.phases.append((*sizes, closed, len(leaves) > 1, step is not _forget))
-            self.moves += [
-                [*(place[state] + is_used * len(after) for state, is_used in row), count]
-                for row, (_, count) in zip(outcomes, states, strict=True)
-            ]
-        return self._known[states, step, gates]
+    if trigger["use"] == QUARTERLY:  # until the first test, it is as today
+        is_tested = np.logical_or.accumulate(path.moments["ends_quarter"][moments] & (steps["closes"] > 0))
+        closed[~is_tested] = not added.history.is_convertible
+    return np.asarray(closed * (moments < path.free_from))

@@ -1,4 +1,4 @@
-"""Time steps between two moments: SDIRK's for one factor, Hundsdorfer and Verwer's for two, a centred one for a day."""
+"""Time steps between two moments: SDIRK's for one factor, Hundsdorfer and Verwer's for two, a centred one for days."""
 
 import math
 from typing import NamedTuple
@@ -25,28 +25,28 @@ class Stretch(NamedTuple):
     event: int
     slot: int
     steps: int
-    is_daily: bool  # so short that one centred stage is enough for a step
+    is_short: bool  # so short that one centred stage is enough for a step
 
 
 @kernel
 def step_through(problem: Problem, clauses: Clauses, stretch: Stretch, grid: GridState, states: int) -> None:
     """Takes the grid from the stretch's end to its start."""
-    rule, time, has_lines, is_daily = problem.default, stretch.end, len(grid.sweeps) > 1, stretch.is_daily
-    is_adi, has_source = has_lines and not is_daily, pays_by_value(rule)
+    rule, time, has_lines, is_short = problem.default, stretch.end, len(grid.sweeps) > 1, stretch.is_short
+    is_adi, has_source = has_lines and not is_short, pays_by_value(rule)
     open_rights = without_calls(rights_during(problem, stretch.event, time))
     for count in range(0 if is_adi and stretch.steps else 1, stretch.steps + 1):
         earlier = _time_after(stretch, count)
         length = time - earlier
-        implicit = length if is_daily or count == 0 else length * (THETA if is_adi else STAGE)
+        implicit = length if is_short or count == 0 else length * (THETA if is_adi else STAGE)
         if is_adi:
             # The step is trapezoidal, so its new coefficients are those about its end. Their integrals stay exact.
             following = _time_after(stretch, min(count + 1, stretch.steps))
             mean_rates(problem, (earlier + following) / 2, time - length / 2 * min(count, 1), grid.rates)
         else:
             mean_rates(problem, earlier, time, grid.rates)
-        step = Step(earlier if is_adi else earlier + length / 2, implicit, is_daily, stretch.event)
-        coefficients = grid.coefficients[discretise(problem, clauses.path, step, grid)]
-        stages = 1 if is_daily or count == 0 else 2
+        step = Step(earlier if is_adi else earlier + length / 2, implicit, is_short, stretch.event)
+        coefficients = grid.coefficients[discretise(problem, clauses, step, grid)]
+        stages = 1 if is_short or count == 0 else 2
         for stage in range(stages):
             if stage == 0 or not is_adi:
                 now = earlier if is_adi or stage == stages - 1 else time - implicit
@@ -54,7 +54,7 @@ def step_through(problem: Problem, clauses: Clauses, stretch: Stretch, grid: Gri
                 open_rights = set_obstacle(problem, clauses, instant, NONE, grid.stocks, grid.obstacle)
             if has_lines:
                 half = ALONE if stages == 1 else CORRECT if stage else PREDICT
-                sweep_rates(problem, half, length, length / 2 if is_daily else implicit, grid, states)
+                sweep_rates(problem, half, length, length / 2 if is_short else implicit, grid, states)
             for block in range(len(grid.values)):
                 starts = grid.sweeps[RIGHT, block] if has_lines or stages == 2 else grid.values[block]
                 if stages == 2 and not has_lines:
@@ -74,7 +74,7 @@ def step_through(problem: Problem, clauses: Clauses, stretch: Stretch, grid: Gri
 def _time_after(stretch: Stretch, count: int) -> float:
     """Long steps start short: an exercise boundary leaves a kink like the square root of time."""
     share = max(count, 1) / stretch.steps
-    share = share if stretch.is_daily else share * math.sqrt(share) * (1.0 if count else _FIRST_SHARE)
+    share = share if stretch.is_short else share * math.sqrt(share) * (1.0 if count else _FIRST_SHARE)
     return stretch.end - (stretch.end - stretch.start) * share
 
 

@@ -10,14 +10,24 @@ from pricing_core.contract.path_terms import DAILY
 from pricing_core.models.firm_value import deviation_of, firm_recovery
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array, broadcast, load
-from pricing_core.rules.exercise import if_convertible
-from pricing_core.solvers.notice_values import NoticeValues
+from pricing_core.rules.exercise import TIE, if_convertible
+from pricing_core.solvers.notice_values import NO_NOTICE, NoticeValues
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
+from pricing_core.solvers.pde.augmented.exchange_rate import NO_EXCHANGE
 from pricing_core.solvers.pde.augmented.grid_state import UpperObstacle, new_obstacle
 from pricing_core.solvers.pde.augmented.obstacle import Clauses, Instant, payoffs_under, set_obstacle
 from pricing_core.solvers.pde.augmented.rate_grid import REORGANISATION, rate_grid_of, with_shifted_rates
 from pricing_core.solvers.problem import VARIANCE, Problem, rights_on
-from pricing_core.solvers.spot_values import NUDGE, derivatives_above, exercise_today
+from pricing_core.solvers.spot_values import (
+    FIGURES,
+    NUDGE,
+    VALUE_TOMORROW,
+    VALUES,
+    derivatives_above,
+    exercise_today,
+    new_spot_values,
+    prices_of,
+)
 
 
 def exercise_todays_rights(problem: Problem, added: Augmentation, notice: NoticeValues, spot_values: Array) -> None:
@@ -31,11 +41,24 @@ def exercise_todays_rights(problem: Problem, added: Augmentation, notice: Notice
     near = np.outer(problem.spots, 1 + NUDGE * np.arange(3))
     _exercise(
         problem,
-        Clauses(path, notice),
+        Clauses(path, notice, NO_EXCHANGE),
         _Today(met, bool(is_open), near, np.array(most_put)),
         new_obstacle(3),
         spot_values,
     )
+
+
+def ending_today(problem: Problem, added: Augmentation) -> Array | None:
+    """The spot values if a trigger that is met forces conversion at every spot, whatever holding on would be worth."""
+    rights = added.path.rights
+    if not any(added.history.met_today) or rights.records[: rights.starts[1]]["has_notice"].any():
+        return None
+    low, high = new_spot_values(len(problem.spots)), new_spot_values(len(problem.spots))
+    high[:, VALUES] = 1e30
+    for spot_values in (low, high):
+        exercise_todays_rights(problem, added, NO_NOTICE, spot_values)
+    high[:, FIGURES, VALUE_TOMORROW] = prices_of(high)
+    return high if np.allclose(low[:, VALUES], high[:, VALUES], rtol=10 * TIE) else None
 
 
 def recoveries_today(problem: Problem, added: Augmentation) -> list[float]:

@@ -6,29 +6,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import CALL, DAILY, PUT, RESET, PathArrays
+from pricing_core.contract.path_terms import CALL, DAILY, KNOCK_IN, QUARTERLY, RESET
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.interpolation import cell_of
-from pricing_core.numerics.lanes import WIDTH, Array, Lanes, base, exponential, load, logarithm, store
+from pricing_core.numerics.lanes import WIDTH, Array, Lanes, base, broadcast, load, square_root, store
 from pricing_core.rules.dividends import is_paid
-from pricing_core.rules.triggers import CLOSES_A_YEAR, close_counts, trigger_stock
+from pricing_core.rules.triggers import close_counts, is_met, trigger_stock
 from pricing_core.solvers.pde.augmented.at_spot import read_at_spot
-from pricing_core.solvers.pde.augmented.call_deferral import note_deferral
+from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.delivery import weigh_delivery
-from pricing_core.solvers.pde.augmented.events import use_reset
+from pricing_core.solvers.pde.augmented.equation import local_variance
+from pricing_core.solvers.pde.augmented.events import Average, Place, past_part_of_average, reset_at_node
+from pricing_core.solvers.pde.augmented.exchange_rate import rate_at_price
 from pricing_core.solvers.pde.augmented.grid_state import (
-    ABOVE,
-    BELOW,
-    HIGH,
-    LOW,
     START,
+    VALUE,
     GridState,
     aligned_zeros,
     copy_rows,
     multiple_of,
     position_of,
-    states_kept,
 )
 from pricing_core.solvers.pde.augmented.obstacle import (
     Clauses,
@@ -40,64 +37,82 @@ from pricing_core.solvers.pde.augmented.obstacle import (
     set_obstacle,
     without_calls,
 )
-from pricing_core.solvers.pde.augmented.states import COUNT, IDLE, Plan
-from pricing_core.solvers.pde.augmented.window_projection import BINS, SETTLED, bin_of
-from pricing_core.solvers.problem import (
-    VARIANCE,
-    Problem,
-    across_strikes,
-    dividend_at,
-    mean_rates,
-    rights_during,
-    strikes_at,
+from pricing_core.solvers.pde.augmented.states import BY_COUNT, BY_STATE, DELIVERY, QUARTER_END, Plan
+from pricing_core.solvers.pde.augmented.window_projection import (
+    AVERAGE_MEAN,
+    AVERAGE_SPREAD,
+    BINS,
+    COUNTS,
+    MET,
+    MET_ON_A_DAY,
+    NOT_MET,
+    bin_of,
+    projection_table,
 )
+from pricing_core.solvers.problem import Problem, dividend_at, rights_during
 from pricing_core.solvers.spot_values import FIGURES, VALUE_TOMORROW
 
-# Standard deviations over a window. To matter from so far, a path would have to go there and back within one.
-_OUT_OF_REACH = 2.5
-_EMPTY, _FULL = -1, 1
 _NEAR_TRIGGER = 0.9  # a call level under this share of the trigger is seldom reached while the call can be made
+_CHANCE = 4  # a state's four targets, by 2 * counts + leaves, are followed by the row of its chance of leaving
+_OVER_SEVERAL_CLOSES = -2  # the last two of a node's rows of chances are those of NOT_MET and MET over a whole stop
+STAKE, DEFERRAL = range(2)
 
 
 class Transitions(NamedTuple):
-    """By state variable. Probabilities are worked out again only when what they were made for has moved."""
+    """The arrays are by state variable. Those by node are worked out again only when what they were made for moves."""
 
     plan: Plan
-    sizes: NDArray[np.int64]  # its number of states at the time reached
-    open_from: NDArray[np.int64]
+    tables: Array  # by row and bin: see `window_projection`
     counting: Array  # lanes by node: the weight of the close's counting
-    leaving: Array  # lanes by node and count: the chance that the close which leaves had counted
-    chances: Array  # by age, count, bin and lane: see `window_projection`
-    made_for: Array  # the barrier, the variance and the age
-    reach: NDArray[np.int8]  # by node: _EMPTY or _FULL where it is so far from the trigger that the count must be
-    deferrals: Array  # see `call_deferral`
-    rows: NDArray[np.int64]  # scratch: where each move reads
+    chances: Array  # lanes by node and row
+    made_for: Array  # the barrier and the variance
+    weights: Array  # scratch, like one variable's `counting`
+    targets: NDArray[np.int64]  # scratch, by state
+    # Unless it is empty, by stop, then STAKE or DEFERRAL, and node: what being met is worth, and what waiting then saves.
+    stakes: Array
+    past_sums: Array  # of the latest closes, from none on
     averaged: float  # the sum of the past closes in a mandatory's average
+    closes_a_year: float
 
 
 class Close(NamedTuple):
     now: Instant
-    moment: int
+    stop: int
     variable: int
     states: int  # just after it
+    closes_since_today: int
 
 
-def new_transitions(plan: Plan, windows: list[int], nodes: int, averaged: float) -> Transitions:
-    """`windows` are those that are projected."""
-    variables, counts = plan.phase_of.shape[1], max(windows, default=0) + 1
+def new_transitions(added: Augmentation, plan: Plan, nodes: int, records_stakes: bool) -> Transitions:
+    path, (stops, variables) = added.path, plan.steps.shape
+    windows = plan.rules["window"][(plan.steps["leaves"] == BY_COUNT).any(axis=0)]
+    rows = COUNTS + windows.max(initial=-1) + 1
+    tables, averages = np.zeros((variables, rows, BINS)), dict(path.resets[["trigger", "averaging_days"]].tolist())
+    for index, (use, days, window, _) in enumerate(plan.rules[: len(path.triggers)].tolist()):
+        if plan.steps["closes"][:, index].any():
+            table = projection_table(
+                days, window, use if use in (RESET, QUARTERLY, DAILY) else CALL, averages.get(index, 1)
+            )
+            tables[index, : len(table)] = table[:rows]
     return Transitions(
         plan=plan,
-        sizes=np.ones(variables, np.int64),
-        open_from=np.zeros(variables, np.int64),
+        tables=tables,
         counting=np.zeros((variables, nodes, WIDTH)),
-        leaving=aligned_zeros(variables, nodes * counts),
-        chances=np.zeros((variables, SETTLED + 1, counts, BINS, WIDTH)),
-        made_for=np.zeros((variables, 3)),
-        reach=np.zeros((variables, nodes), np.int8),
-        deferrals=np.zeros((variables, 3)),
-        rows=np.empty((len(plan.moves), COUNT), np.int64),
-        averaged=averaged,
+        chances=aligned_zeros(variables, nodes * (rows + 2)),
+        made_for=np.zeros((variables, 2)),
+        weights=np.zeros((nodes, WIDTH)),
+        targets=np.empty((plan.steps["size"].max(initial=0), _CHANCE + 1), np.int64),
+        stakes=np.zeros((variables * records_stakes, stops, 2, nodes)),
+        past_sums=np.cumsum([0.0, *added.history.closes[::-1]]) if len(path.resets) else np.zeros(1),
+        averaged=added.history.averaged,
+        closes_a_year=path.closes_a_year,
     )
+
+
+@inlined
+def set_convertible(grid: GridState, closed_share: float, states: int) -> None:
+    for state in range(states):
+        grid.convertible[state] = state + 0.5 > closed_share * states
 
 
 @kernel
@@ -105,138 +120,223 @@ def pass_close(
     problem: Problem, clauses: Clauses, close: Close, grid: GridState, transitions: Transitions, spot_values: Array
 ) -> int:
     """Gives the number of states before it."""
-    (now, moment, variable, states), path, plan = close, clauses.path, transitions.plan
-    phase, inner = plan.phases[plan.phase_of[moment, variable]], 1
-    for later in range(variable + 1, len(transitions.sizes)):
-        inner *= transitions.sizes[later]
-    used = StateRange(states, phase["first_used"] * inner, phase["stop_used"] * inner, phase["after"] * inner)
+    (now, stop, variable, states, _), plan = close, transitions.plan
+    rule, step, earlier, inner = plan.rules[variable], plan.steps[stop, variable], plan.steps[stop - 1, variable], 1
+    for later in range(variable + 1, len(plan.rules)):
+        inner *= plan.steps[stop - 1, later]["size"]
+    first_met = 0 if rule["use"] == RESET else min(max(rule["days"] - step["low"], 0), step["size"] - 1)
+    met = StateRange(
+        states, first_met * inner, (1 if rule["use"] == RESET else step["size"]) * inner, step["size"] * inner
+    )
+    has_right = rule["use"] <= RESET or rule["use"] == DAILY
+    can_be_used = (
+        has_right and step["closes"] > 0 and step["has_effect"] and earlier["low"] + earlier["size"] >= rule["days"]
+    )
     open_rights = without_calls(now.rights)
-    if used.stop and path.triggers[variable]["use"] == RESET:
-        for index in range(len(path.resets)):
-            if path.resets[index]["trigger"] == variable:
-                use_reset(problem, path, index, grid, used)
-    elif used.stop:
-        trigger = path.triggers[variable]
+    if can_be_used and rule["use"] == RESET:
+        _reset(problem, clauses, close, met, grid, transitions)
+    elif can_be_used:
         open_rights = set_obstacle(problem, clauses, now, variable, grid.stocks, grid.obstacle)
-        opened = states if trigger["use"] == DAILY else 0
-        _set_convertible(grid, opened, True)
-        exercise_at_nodes(open_rights.rights, problem.default.split, grid, used, grid.half)
-        _set_convertible(grid, opened, False)
-        if trigger["use"] == CALL and phase["is_uncertain"] and moment % 4 == 0:  # a sample will do
-            age = now.time - path.moments[trigger["opens"]]["time"]
-            note_deferral(
-                trigger, age, transitions.made_for[variable], used, inner, grid, transitions.deferrals[variable]
-            )
-        if trigger["use"] == CALL and open_rights.kink_stock > _NEAR_TRIGGER * transitions.made_for[variable, 0]:
-            mend_kinks(open_rights.kink, grid, used)
-    if now.slot == 2 * problem.tomorrow and variable < len(path.triggers) and states == used.period == phase["after"]:
+        set_convertible(grid, 0.0 if rule["use"] == DAILY else plan.closed[stop], states)
+        exercise_at_nodes(open_rights.rights, problem.default.split, grid, met, grid.half)
+        if rule["use"] == CALL and open_rights.kink_stock > _NEAR_TRIGGER * transitions.made_for[variable, 0]:
+            mend_kinks(open_rights.kink, grid, met)
+    if len(transitions.stakes):
+        _record_stakes(rule["use"], can_be_used, met.period - inner, states, grid, transitions.stakes[variable, stop])
+
+    _set_targets(rule, step, earlier, inner, grid.half if can_be_used else 0, transitions)
+    if now.slot == 2 * problem.tomorrow and variable == plan.theta_variable:
         _read_tomorrow(
-            problem, path.triggers[variable], plan.moves[phase["row"]], phase, close, open_rights, grid, spot_values
+            problem, clauses.path.triggers[variable], close, open_rights, grid, transitions.targets[0], spot_values
         )
     for block in range(len(grid.values)):
-        if variable == len(path.triggers):
-            weigh_delivery(
-                problem, path, transitions.averaged, position_of(grid, block), grid, transitions.counting[variable]
+        weights = transitions.counting[variable]
+        if rule["use"] == DELIVERY:
+            weigh_delivery(problem, clauses, transitions.averaged, position_of(grid, block), grid, weights)
+        elif step["closes"] and _weigh_trigger(problem, clauses, close, block, grid, transitions) | (block == 0):
+            _set_chances_of_stop(rule, step, variable, transitions)
+        weights = transitions.weights if step["leaves"] == QUARTER_END else weights
+        sizes = _Sizes(states // met.period, earlier["size"], step["size"], inner)
+        _mix(transitions.targets, weights, transitions.chances[variable], sizes, grid, block)
+    return int(states // step["size"] * earlier["size"])
+
+
+@kernel
+def _set_targets(
+    rule: np.void, step: np.void, earlier: np.void, inner: int, used: int, transitions: Transitions
+) -> None:
+    """For each state and outcome, the row that it leads to, which is `used` rows on if the right can be used there."""
+    days, targets, rows = rule["days"], transitions.targets, transitions.tables.shape[1] + 2
+    for state in range(earlier["size"]):
+        count = earlier["low"] + state
+        for outcome in range(_CHANCE):
+            counts, leaves = (
+                outcome // 2,
+                outcome % 2 if step["leaves"] in (BY_COUNT, BY_STATE) else max(step["leaves"], 0),
             )
-        elif phase["reads_close"]:
-            trigger, multiple = path.triggers[variable], multiple_of(grid, block)
-            barrier = trigger_stock(trigger, now.rights.notional, now.rights.parity, multiple / problem.terms.spot)
-            variance = _local_variance(problem, now.time, barrier / multiple, grid.rates)
-            _weigh_trigger(trigger, barrier, variance, grid.stocks, plan.ages[moment, variable], transitions, variable)
-        _mix_states(phase, transitions, variable, states // used.period, inner, grid, block)
-    return enter_phase(phase, variable, transitions, grid)
+            after = count + counts - leaves if counts or not step["needs_latest"] else 0
+            if step["leaves"] == QUARTER_END:
+                after = days * counts
+            if not step["closes"] or (rule["use"] == KNOCK_IN and count >= days):
+                after = count
+            is_used = used > 0 and is_met(days, rule["includes_last_day"], after, counts > 0)
+            place = 0 if is_used and rule["use"] == RESET else min(max(after - step["low"], 0), step["size"] - 1)
+            targets[state, outcome] = place * inner + used * is_used
+        targets[state, _CHANCE] = (
+            COUNTS + count if step["leaves"] == BY_COUNT else rows + _OVER_SEVERAL_CLOSES + (count >= days)
+        )
+
+
+@kernel
+def _weigh_trigger(
+    problem: Problem, clauses: Clauses, close: Close, block: int, grid: GridState, transitions: Transitions
+) -> bool:
+    """Says whether anything moved. A node's weight is the part of its cubic's basis function that lies past the barrier.
+
+    Each outcome's value is smooth, so this integrates the jump between them to fourth order, wherever it falls.
+    """
+    now, variable, stocks, multiple = close.now, close.variable, grid.stocks, multiple_of(grid, block)
+    trigger, made_for, table = (
+        clauses.path.triggers[variable],
+        transitions.made_for[variable],
+        transitions.tables[variable],
+    )
+    unit = multiple * rate_at_price(clauses.fx, now.time, trigger["price"] / problem.terms.spot) / problem.terms.spot
+    barrier = trigger_stock(trigger, now.rights.notional, now.rights.parity, unit)
+    variance = local_variance(problem, now.time, barrier / multiple, grid.rates)
+    if made_for[0] == barrier and abs(base(variance) / made_for[1] - 1) < 0.02:
+        return False
+    made_for[0], made_for[1] = barrier, base(variance)
+    cell = min(max(cell_of(stocks, len(stocks), barrier), 0), len(stocks) - 2)
+    place = cell + math.log(barrier / stocks[cell]) / math.log(stocks[cell + 1] / stocks[cell])
+    side, scale = -1.0 if trigger["is_below"] else 1.0, square_root(transitions.closes_a_year / variance)
+    for node in range(len(stocks)):
+        store(transitions.counting[variable], node, _basis_below(side * (node - place)))
+        position = bin_of(side * math.log(stocks[node] / barrier) * scale, trigger["window"])
+        low = int(base(position))
+        for row in range(len(table)):
+            chance = table[row, low] + (position - float(low)) * (table[row, low + 1] - table[row, low])
+            store(transitions.chances[variable], node * (len(table) + 2) + row, chance)
+    return True
+
+
+@kernel
+def _set_chances_of_stop(rule: np.void, step: np.void, variable: int, transitions: Transitions) -> None:
+    """Where a stop stands for several closes, the count moves if it would have at any of them."""
+    chances, rows = transitions.chances[variable], transitions.tables.shape[1] + 2
+    for node in range(len(transitions.weights)):
+        first = node * rows
+        if step["leaves"] == QUARTER_END:
+            is_exact = rule["includes_last_day"] or rule["days"] == rule["window"]
+            latest = load(transitions.counting[variable], node) if is_exact else broadcast(1.0)
+            store(transitions.weights, node, latest * load(chances, first + MET_ON_A_DAY))
+        elif step["leaves"] == BY_STATE:
+            stays_unmet = stays_met = broadcast(1.0)
+            for _ in range(step["closes"]):
+                stays_unmet = stays_unmet * load(chances, first + NOT_MET)
+                stays_met = stays_met * (1.0 - load(chances, first + MET))
+            if rule["use"] == RESET:  # it can be met again and again, so what adds up is the number of times
+                stays_unmet = 1.0 - (1.0 - load(chances, first + NOT_MET)) * float(step["closes"])
+            store(chances, first + rows + _OVER_SEVERAL_CLOSES, stays_unmet)
+            store(chances, first + rows + _OVER_SEVERAL_CLOSES + 1, 1.0 - stays_met)
+
+
+class _Sizes(NamedTuple):
+    """A variable's own states lie `inner` rows apart, and `outer` times over."""
+
+    outer: int
+    before: int
+    after: int
+    inner: int
+
+
+@kernel
+def _mix(
+    targets: NDArray[np.int64], counting: Array, chances: Array, sizes: _Sizes, grid: GridState, block: int
+) -> None:
+    """Takes each state's mean over the outcomes of the close."""
+    (outer, before, after, inner), rows = sizes, len(chances) // len(grid.stocks)
+    for part in range(grid.values.shape[1]):
+        values, mixed = grid.values[block, part], grid.work[START, part]
+        for node in range(len(grid.stocks)):
+            weight = load(counting, node)
+            is_split, certain = base(weight) != 0 and base(weight) != 1, 2 * (base(weight) != 0)
+            for group in range(node * outer, (node + 1) * outer):
+                for offset in range(inner):
+                    source, target = group * after * inner + offset, group * before * inner + offset
+                    for state in range(before):
+                        own = targets[np.uint64(state)]  # an unsigned index needs no test
+                        leaves = load(chances, node * rows + own[_CHANCE])
+                        value = _after_leaving(values, source, own, certain, leaves)
+                        if is_split:
+                            missed = _after_leaving(values, source, own, 0, leaves)
+                            value = missed + weight * (value - missed)
+                        store(mixed, target + state * inner, value)
+        copy_rows(mixed, 0, values, len(grid.stocks) * outer * before * inner)
+
+
+@inlined
+def _after_leaving(values: Array, source: int, targets: NDArray[np.int64], outcome: int, leaves: Lanes) -> Lanes:
+    kept = load(values, source + targets[np.uint64(outcome)])
+    return kept + leaves * (load(values, source + targets[np.uint64(outcome + 1)]) - kept)
+
+
+@kernel
+def _reset(
+    problem: Problem, clauses: Clauses, close: Close, met: StateRange, grid: GridState, transitions: Transitions
+) -> None:
+    """Writes the used rows. The closes still to come in the average lie where they do on the projection's walks."""
+    path, variable, rows = clauses.path, close.variable, transitions.tables.shape[1] + 2
+    for index in range(len(path.resets)):
+        reset = path.resets[index]
+        if reset["trigger"] != variable:
+            continue
+        known, share = past_part_of_average(reset, close.closes_since_today, transitions.past_sums)
+        for block in range(len(grid.values)):
+            _weigh_trigger(problem, clauses, close, block, grid, transitions)
+            deviation = math.sqrt(transitions.made_for[variable, 1] / transitions.closes_a_year)
+            for node in range(len(grid.stocks)):
+                mean = -share * deviation * transitions.chances[variable, node * rows + AVERAGE_MEAN, 0]
+                spread = math.sqrt(share) * deviation * transitions.chances[variable, node * rows + AVERAGE_SPREAD, 0]
+                if transitions.counting[variable, node, 0] or close.now.slot == 2 * problem.tomorrow:
+                    average = Average(known, share * math.exp(mean), spread, close.now.time)
+                    reset_at_node(problem, clauses, reset, average, grid, Place(block, node, met))
+
+
+@kernel
+def _record_stakes(use: int, is_used: bool, top: int, states: int, grid: GridState, stakes: Array) -> None:
+    """Between a variable's highest state and its lowest, at today's ratio and the middle short rate."""
+    values = grid.values[len(grid.values) // len(grid.multiples) // 2 * len(grid.multiples), VALUE]
+    for node in range(len(grid.stocks)):
+        row = node * states
+        stakes[STAKE, node] = abs(values[row + top + grid.half * is_used, 0] - values[row, 0])
+        if use == CALL and is_used:
+            stakes[DEFERRAL, node] = max(grid.obstacle.value[node, 0] - values[row + top, 0], 0.0)
 
 
 @kernel
 def _read_tomorrow(
     problem: Problem,
     trigger: np.void,
-    moves: NDArray[np.int64],
-    phase: np.void,
     close: Close,
     open_rights: OpenRights,
     grid: GridState,
+    targets: NDArray[np.int64],
     spot_values: Array,
 ) -> None:
     """For theta. A transition blurs the jump at the trigger over several nodes, so each spot reads its own outcome."""
-    now, states = close.now, close.states
-    if (
-        phase["before"] > 1
-        or problem.events[problem.tomorrow]["coupon"]
-        or is_paid(dividend_at(problem, problem.tomorrow))
-    ):
+    now = close.now
+    if problem.events[problem.tomorrow]["coupon"] or is_paid(dividend_at(problem, problem.tomorrow)):
         return
     if now.rights != rights_during(problem, problem.tomorrow, now.time):
         return
     barrier = trigger_stock(trigger, now.rights.notional, now.rights.parity, 1 / problem.terms.spot)
     for spot in range(len(problem.spots)):
         stock = problem.spots[spot]
-        state = moves[2 * close_counts(trigger, stock, barrier)]
-        row = state if state < states else state - states + grid.half
-        own = without_calls(open_rights.rights) if state < states else open_rights
-        value = read_at_spot(grid, states, row, own, grid.rate_grid.tomorrow, stock)[0]
+        row = targets[2 * close_counts(trigger, stock, barrier)]
+        own = open_rights if row >= grid.half else without_calls(open_rights.rights)
+        value = read_at_spot(grid, close.states, row, own, grid.rate_grid.tomorrow, stock)[0]
         spot_values[spot, FIGURES, VALUE_TOMORROW] = base(value)
-
-
-@inlined
-def _set_convertible(grid: GridState, states: int, can_convert: bool) -> None:
-    for state in range(states):
-        grid.convertible[state] = can_convert
-
-
-@inlined
-def _local_variance(problem: Problem, time: float, stock: float, rates: Array) -> Lanes:
-    mean_rates(problem, max(time - 0.02, 0.0), time, rates)
-    variance, (first, stop) = load(rates, VARIANCE), strikes_at(problem.smiles, time)
-    if stop == first:
-        return variance
-    root, _ = across_strikes(problem.smiles.log_strikes, problem.smiles.root_factors, first, stop, math.log(stock))
-    local: Lanes = variance * root * root
-    return local
-
-
-@kernel
-def _weigh_trigger(
-    trigger: np.void, barrier: float, variance: Lanes, stocks: Array, age: int, transitions: Transitions, variable: int
-) -> None:
-    """A node's weight is the part of its cubic's basis function that lies past the barrier.
-
-    Each outcome's value is smooth, so this integrates the jump between them to fourth order, wherever it falls.
-    """
-    made_for, counts = transitions.made_for[variable], transitions.chances.shape[2]
-    if made_for[0] == barrier and made_for[2] == age and abs(base(variance) / made_for[1] - 1) < 0.02:
-        return
-    made_for[0], made_for[1], made_for[2] = barrier, base(variance), age
-    cell = min(max(cell_of(stocks, len(stocks), barrier), 0), len(stocks) - 2)
-    place = cell + math.log(barrier / stocks[cell]) / math.log(stocks[cell + 1] / stocks[cell])
-    side, scale = -1.0 if trigger["is_below"] else 1.0, transitions.counting[variable]
-    store(scale, 0, exponential(-0.5 * logarithm(variance * (1 / CLOSES_A_YEAR))))
-    for node in range(len(stocks) if trigger["window"] < counts else 0):
-        distance = side * math.log(stocks[node] / barrier)
-        is_far = abs(distance) * scale[0, 0] > _OUT_OF_REACH * math.sqrt(trigger["window"]) and abs(node - place) > 3
-        transitions.reach[variable, node] = (_FULL if distance > 0 else _EMPTY) if is_far else 0
-        for lane in range(WIDTH):
-            position = bin_of(distance * scale[0, lane], trigger["window"])
-            low, share = int(position), position - int(position)
-            for count in range(trigger["window"] + 1):
-                chances = transitions.chances[variable, age, count, :, lane]
-                chance = chances[low] + share * (chances[low + 1] - chances[low])
-                transitions.leaving[variable, node * counts + count, lane] = chance
-    for node in range(len(stocks)):
-        store(transitions.counting[variable], node, _basis_below(side * (node - place)))
-
-
-@kernel
-def set_band(transitions: Transitions, variable: int, grid: GridState, states: int) -> None:
-    """For a grid whose states are this variable's counts, from none to the whole window."""
-    reach, low, high = transitions.reach[variable], 0, len(grid.stocks)
-    while low < high and reach[low]:
-        low += 1
-    while high > low and reach[high - 1]:
-        high -= 1
-    if high > low:
-        grid.band[LOW], grid.band[HIGH] = low, high
-        grid.band[BELOW], grid.band[ABOVE] = (states - 1) * (reach[0] == _FULL), (states - 1) * (reach[-1] == _FULL)
 
 
 @inlined
@@ -244,86 +344,3 @@ def _basis_below(distance: float) -> float:
     d, e = abs(distance), max(2 - abs(distance), 0.0)
     beyond_centre = d - d * d / 4 - d**3 / 3 + d**4 / 8 if d < 1 else 0.5 + e * e / 12 - e**4 / 24
     return 0.5 + math.copysign(beyond_centre, distance)
-
-
-@kernel
-def _mix_states(
-    phase: np.void, transitions: Transitions, variable: int, outer: int, inner: int, grid: GridState, block: int
-) -> None:
-    """The variable's own states lie `inner` rows apart, and `outer` times over."""
-    before, after, counts = phase["before"], phase["after"], transitions.chances.shape[2]
-    moves, rows, is_uncertain = transitions.plan.moves[phase["row"] :], transitions.rows, phase["is_uncertain"]
-    for state in range(before):
-        for outcome in range(COUNT):
-            target = moves[state, outcome]
-            rows[state, outcome] = target * inner if target < after else (target - after) * inner + grid.half
-    counting, leaving = transitions.counting[variable], transitions.leaving[variable]
-    for part in range(grid.values.shape[1]):
-        values, mixed = grid.values[block, part], grid.work[START, part]
-        for node in range(len(grid.stocks)):
-            if is_uncertain and before == after and transitions.reach[variable, node] == _EMPTY:
-                continue
-            weight, chances = load(counting, node), node * counts
-            is_split, certain = base(weight) != 0 and base(weight) != 1, 2 * (base(weight) != 0)
-            first, stop = states_kept(grid, node, before)
-            for group in range(node * outer, (node + 1) * outer):
-                # A group that keeps its size is mixed in place, through a buffer small enough to stay in the cache.
-                source, target = group * after * inner, 0 if before == after else group * before * inner
-                if inner == 1 and is_uncertain and not is_split:
-                    # Most of the time goes here, and an unsigned index needs no test.
-                    for state in range(first, stop):
-                        kept = load(values, source + rows[np.uint64(state), np.uint64(certain)])
-                        change = load(values, source + rows[np.uint64(state), np.uint64(certain + 1)]) - kept
-                        chance = load(leaving, chances + moves[np.uint64(state), COUNT])
-                        store(mixed, target + state, kept + chance * change)
-                else:
-                    for state in range(before):
-                        chance = load(leaving, chances + (moves[state, COUNT] if is_uncertain else 0))
-                        for offset in range(inner):
-                            value = _outcome(values, rows, state, certain, source + offset, chance)
-                            if is_split:
-                                missed = _outcome(values, rows, state, 0, source + offset, chance)
-                                value = missed + weight * (value - missed)
-                            store(mixed, target + state * inner + offset, value)
-                for row in range(first, stop * inner if before == after else 0):
-                    store(values, source + row, load(mixed, row))
-        if before != after:
-            copy_rows(mixed, 0, values, len(grid.stocks) * outer * before * inner)
-
-
-@inlined
-def _outcome(values: Array, rows: NDArray[np.int64], state: int, counts: int, source: int, leaves: Lanes) -> Lanes:
-    kept = load(values, source + rows[state, counts])
-    return kept + leaves * (load(values, source + rows[state, counts + 1]) - kept)
-
-
-@inlined
-def enter_phase(phase: np.void, variable: int, transitions: Transitions, grid: GridState) -> int:
-    """Gives a variable the states that it had before a phase, and says how many states there then are in all."""
-    states, sizes, open_from = 1, transitions.sizes, transitions.open_from
-    is_unchanged = sizes[variable] == phase["before"] and open_from[variable] == phase["open_from"]
-    sizes[variable], open_from[variable] = phase["before"], phase["open_from"]
-    for other in range(len(sizes)):
-        states *= sizes[other]
-    for state in range(0 if is_unchanged else states):
-        # Conversion's trigger, if there is one, is the first variable, and a mandatory's delivery the last.
-        grid.convertible[state] = state * sizes[0] >= open_from[0] * states and (len(sizes) == 1 or not open_from[-1])
-    return states
-
-
-@kernel
-def lone_count(path: PathArrays, plan: Plan, moment: int) -> int:
-    """The variable whose counts are all the states, at a moment where nothing happens but its close; or NONE."""
-    found = NONE
-    if path.moments[moment]["slot"] % 2 == 0:
-        return NONE
-    for variable in range(plan.phase_of.shape[1]):
-        if plan.phase_of[moment, variable] != IDLE:
-            if found != NONE or variable == len(path.triggers):
-                return NONE
-            found = variable
-    if found == NONE or path.triggers[found]["use"] not in (CALL, PUT):
-        return NONE
-    phase, counts = plan.phases[plan.phase_of[moment, found]], path.triggers[found]["window"] + 1
-    is_lone = phase["is_uncertain"] and phase["before"] == phase["after"] == plan.states[moment] == counts
-    return found if is_lone else NONE

@@ -3,13 +3,16 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing_core.base.schema import refuse
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import PathArrays
+from pricing_core.contract.path_terms import KNOCK_IN, PathArrays
 from pricing_core.models.default import NO_SPLIT
+from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.error_budget import CALL_DEFERRAL, CALL_DEFERRAL_WITH_TABLE, Allowance
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
+from pricing_core.solvers.pde.augmented.counting import has_too_many_triggers, spans_for_life
 from pricing_core.solvers.pde.augmented.mesh import Layout, Mesh, layout_of, mesh_of
 from pricing_core.solvers.pde.augmented.notice import anchors_of
 from pricing_core.solvers.pde.augmented.rate_grid import with_shifted_rates
@@ -32,22 +35,38 @@ def deferral_of(problem: Problem, path: PathArrays) -> Allowance:
     return CALL_DEFERRAL if is_callable and may_wait else CALL_DEFERRAL._replace(size=0.0)
 
 
-def is_affordable(problem: Problem, added: Augmentation, mesh: Mesh) -> bool:
+def is_affordable(problem: Problem, added: Augmentation, mesh: Mesh, times: float = 1.0) -> bool:
+    """Whether this many `times` its work is."""
     parts, rates = 1 if problem.default.split == NO_SPLIT else 2, mesh.rate_grid.table.shape[1]
-    nodes, states = len(mesh.stocks) * len(mesh.multiples) * rates * parts, added.plan.states[mesh.times.stops[1:]]
-    stages = mesh.times.steps * np.where(mesh.times.is_daily, 1.0, 2.0) * (1.5 if rates > 1 else parts)
-    stages *= 2.5 if deferral_of(problem, added.path).size else 1.0  # for the sweep up
+    nodes, states = len(mesh.stocks) * len(mesh.multiples) * rates * parts, states_bound(added, mesh.times.stops[1:])
+    stages = mesh.times.steps * np.where(mesh.times.is_short, 1.0, 2.0) * (1.5 if rates > 1 else parts)
+    stages *= (2.5 if deferral_of(problem, added.path).size else 1.0) * (3 if added.fx else 1)  # the sweep up, and fx
     anchors = len(mesh.stocks) * anchors_of(added.path, round(mesh.refinement)).sum()
     work = nodes * (stages @ (states + _OVERHEAD)) + anchors * 4 * mesh.refinement * _OVERHEAD
-    return bool(work < _MOST_WORK and nodes * (added.plan.most_states + 4) + anchors / 3 < _MOST_ROWS)
+    return bool(times * work < _MOST_WORK and nodes * (states.max() + 4) + anchors / 3 < _MOST_ROWS)
+
+
+def states_bound(added: Augmentation, moments: NDArray[np.int64]) -> Array:
+    """At most how many there are at each of these moments. Counts of different uses take a solve each, and so add up."""
+    triggers, states = added.path.triggers, np.ones(len(moments))
+    for _, _, window, *_, first, _, last in triggers.tolist():
+        states[(first <= moments) & (moments <= last)] *= min(window, 2)
+    by_use = np.ones((KNOCK_IN + 1, len(moments)))
+    for index, first, last in added.spans:
+        by_use[triggers[index]["use"], (first <= moments) & (moments <= last)] *= (triggers[index]["window"] + 1) / 2
+    return np.asarray(states * (1 + (by_use - 1).sum(axis=0)))
 
 
 def is_too_large(given: Problem, added: Augmentation) -> bool:
-    if added.plan.most_states < 100 and not len(added.path.resets) and not added.rates.process:
+    """Even with nothing counted but what must be."""
+    path = added.path
+    if has_too_many_triggers(path):
+        return True
+    added = added._replace(spans=spans_for_life(given, path))
+    if not (added.spans or added.rates.process or len(path.triggers) > 4 or len(path.resets) > 1):
         return False
     problem = with_shifted_rates(given, added.rates)
-    layout = layout_of(problem, added)
-    return not is_affordable(problem, added, mesh_of(layout, problem, added, 1.5))
+    return not is_affordable(problem, added, mesh_of(layout_of(problem, added), problem, added, 1.5))
 
 
 def sized(layout: Layout, problem: Problem, added: Augmentation, nodes: int | None, steps: int | None) -> Mesh:

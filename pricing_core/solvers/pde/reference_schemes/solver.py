@@ -17,14 +17,20 @@ from pricing_core.solvers.method import Method
 from pricing_core.solvers.pde.augmented import equation
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.grid_state import PART, VALUE, GridState
-from pricing_core.solvers.pde.augmented.march import march
+from pricing_core.solvers.pde.augmented.march import March, march
 from pricing_core.solvers.pde.augmented.mesh import Layout, Mesh, layout_of, mesh_of
-from pricing_core.solvers.pde.augmented.one_mesh import Solved, first_solve, near_variables, new_march, set_start
+from pricing_core.solvers.pde.augmented.one_mesh import Solved, solve_on
 from pricing_core.solvers.pde.augmented.rate_grid import DRIFT, POSITION, SHAPE, rate_grid_of, with_shifted_rates
-from pricing_core.solvers.pde.augmented.solver import Refined, allowances_of, measured_against, solutions_of
+from pricing_core.solvers.pde.augmented.solver import (
+    Refined,
+    allowances_of,
+    first_solve,
+    measured_against,
+    solutions_of,
+)
 from pricing_core.solvers.pde.augmented.time_step import Stretch
 from pricing_core.solvers.pde.augmented.today import exercise_todays_rights
-from pricing_core.solvers.pde.augmented.work import deferral_of, sized
+from pricing_core.solvers.pde.augmented.work import deferral_of, sized, states_bound
 from pricing_core.solvers.pde.reference_schemes import system as kinds
 from pricing_core.solvers.pde.reference_schemes import yanenko
 from pricing_core.solvers.pde.reference_schemes.system import Advance, System, describe
@@ -44,6 +50,8 @@ def solve(given: Problem, added: Augmentation, method: Method, tolerance: float,
     """
     problem, scheme = with_shifted_rates(given, added.rates), str(method.scheme)
     layout = _finer_at_call(layout_of(problem, added), problem)
+    # Which closes to count is a matter of the bond, which the default scheme finds sooner.
+    added, _, of_projection = first_solve(problem, added, layout_of(problem, added), tolerance)
     fixed = sized(layout, problem, added, method.nodes, method.steps) if method.size_is_fixed else None
     if _work(added, fixed or _mesh(layout, problem, added, 2)) > _MOST_WORK[scheme]:
         field = "nodes" if method.nodes else "steps" if method.steps else "scheme"
@@ -51,10 +59,7 @@ def solve(given: Problem, added: Augmentation, method: Method, tolerance: float,
     deferral = deferral_of(problem, added.path).of(
         error_budget.DEFERRAL_IN_REFERENCE_SCHEMES * mean_volatility(problem)
     )
-    allowances = allowances_of(problem, added, tolerance) | deferral
-    if added.counts:  # whether the issuer defers a call is a matter of the bond, which the default scheme finds sooner
-        added, _, of_projection = first_solve(problem, added, mesh_of(layout, problem, added, 1.0))
-        allowances |= of_projection
+    allowances = allowances_of(problem, added, tolerance) | deferral | of_projection
     solves: list[Solved] = []
 
     def on_each_mesh() -> Iterator[Array]:
@@ -70,55 +75,59 @@ def solve(given: Problem, added: Augmentation, method: Method, tolerance: float,
         earlier = richardson(solves[-3].spot_values, solves[-2].spot_values, convergence)
         best = richardson(earlier, best, convergence._replace(order=2))
     exercise_todays_rights(problem, added, solves[-1].notice, best)
-    refined = Refined(best, [ErrorBudget(error, 0.0, allowances) for error in errors.tolist()], solves[-1].mesh, added)
+    budgets = [ErrorBudget(error, 0.0, allowances) for error in errors.tolist()]
+    refined = Refined(best, budgets, solves[-1].mesh, added, solves[-1].most_states)
     return solutions_of(
         measured_against(refined, problem, _solve_on(problem, added, fixed, scheme, lanes)) if fixed else refined
     )
 
 
 def _mesh(layout: Layout, problem: Problem, added: Augmentation, refinement: int) -> Mesh:
-    stops, steps, is_daily = layout.times
-    steps = steps * refinement * np.where(is_daily | (steps == 1) & (stops[1:] == 1), 1, _MORE_STEPS)
+    times = mesh_of(layout, problem, added, 1.0).times
+    is_single = times.is_short | (times.steps == 1) & (times.stops[1:] == 1)
+    steps = np.where(times.is_short, times.steps > 0, times.steps) * refinement * np.where(is_single, 1, _MORE_STEPS)
     rate_grid = rate_grid_of(problem, added.rates, added.firm, refinement * 2 / 3)
-    mesh = mesh_of(layout, problem, added, float(refinement))
-    return mesh._replace(times=layout.times._replace(steps=steps), rate_grid=rate_grid)
+    return mesh_of(layout, problem, added, float(refinement))._replace(
+        times=times._replace(steps=steps), rate_grid=rate_grid
+    )
 
 
 def _solve_on(problem: Problem, added: Augmentation, mesh: Mesh, scheme: str, lanes: int) -> Solved:
-    if len(problem.spots) > 1 and near_variables(problem, added):
-        each = [_solve_on(problem._replace(spots=spot), added, mesh, scheme, lanes) for spot in problem.spots[:, None]]
-        return each[0]._replace(spot_values=np.concatenate([solved.spot_values for solved in each]))
     advance: Advance = yanenko.advance
     if scheme == "finite_element":
         # Imported here because scipy.sparse is slow to load.
         from pricing_core.solvers.pde.reference_schemes.finite_element import FiniteElements
 
         advance = FiniteElements()
-    path, (stops, steps, _) = added.path, mesh.times
-    events_only = new_march(problem, added, mesh)._replace(times=mesh.times._replace(steps=0 * steps))
-    clauses, grid = events_only.clauses, events_only.grid
-    set_start(problem, added, events_only.transitions, float(problem.spots[0]))
-    terms = np.empty((6, len(grid.values), grid.half, WIDTH))
-    for stop in range(len(stops) - 1, 0, -1):
-        march(events_only, stop, stop)
-        states, event = int(added.plan.states[stops[stop]]), (int(path.moments["slot"][stops[stop]]) + 1) // 2
-        later, earlier = path.moments["time"][stops[[stop, stop - 1]]].tolist()
-        for end, start in itertools.pairwise(np.linspace(later, earlier, steps[stop - 1] + 1).tolist()):
-            check_time()
-            kept = describe(problem, clauses, Stretch(start, end, event, 2 * event - 1, 1, False), grid, states, terms)
-            for lane in range(lanes):
-                _step(
-                    advance,
-                    _system(problem, grid, grid.coefficients[kept], lane),
-                    end - start,
-                    grid,
-                    terms,
-                    states,
-                    lane,
+    moments, stops, steps = added.path.moments, mesh.times.stops, mesh.times.steps
+
+    def stepping(solve: March, first: int, last: int) -> None:
+        events_only, grid = solve._replace(times=solve.times._replace(steps=0 * steps)), solve.grid
+        terms = np.empty((6, len(grid.values), grid.half, WIDTH))
+        for stop in range(first, last - 1, -1):
+            march(events_only, stop, stop)
+            if stop == 0:
+                return
+            states, event = int(solve.transitions.plan.states[stop - 1]), (int(moments["slot"][stops[stop]]) + 1) // 2
+            later, earlier = moments["time"][stops[[stop, stop - 1]]].tolist()
+            for end, start in itertools.pairwise(np.linspace(later, earlier, steps[stop - 1] + 1).tolist()):
+                check_time()
+                kept = describe(
+                    problem, solve.clauses, Stretch(start, end, event, 2 * event - 1, 1, False), grid, states, terms
                 )
-            grid.values[..., lanes:] = grid.values[..., :1]
-    march(events_only, 0, 0)
-    return Solved(events_only.spot_values, mesh, clauses.notice, events_only.transitions.deferrals)
+                for lane in range(lanes):
+                    _step(
+                        advance,
+                        _system(problem, grid, grid.coefficients[kept], lane),
+                        end - start,
+                        grid,
+                        terms,
+                        states,
+                        lane,
+                    )
+                grid.values[..., lanes:] = grid.values[..., :1]
+
+    return solve_on(problem, added, mesh, stepping=stepping)
 
 
 def _step(
@@ -167,6 +176,5 @@ def _finer_at_call(layout: Layout, problem: Problem) -> Layout:
 
 
 def _work(added: Augmentation, mesh: Mesh) -> float:
-    return float(
-        len(mesh.stocks) * mesh.rate_grid.table.shape[1] * (mesh.times.steps @ added.plan.states[mesh.times.stops[1:]])
-    )
+    states = states_bound(added, mesh.times.stops[1:])
+    return float(len(mesh.stocks) * mesh.rate_grid.table.shape[1] * (mesh.times.steps @ states))

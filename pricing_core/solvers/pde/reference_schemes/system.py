@@ -47,7 +47,7 @@ def describe(problem: Problem, clauses: Clauses, step: Stretch, grid: GridState,
     The bond part under a right is NaN where that right leaves it as it is.
     """
     mean_rates(problem, step.start, step.end, grid.rates)
-    kept = discretise(problem, clauses.path, Step(step.start, 1.0, False, step.event), grid)
+    kept = discretise(problem, clauses, Step(step.start, 1.0, False, step.event), grid)
     now = Instant(step.slot, step.start, rights_during(problem, step.event, step.start))
     rights = set_obstacle(problem, clauses, now, NONE, grid.stocks, grid.obstacle).rights
     for block in range(len(grid.values)):
