@@ -49,6 +49,8 @@ def _variants(request: Json, first: PriceResult) -> Iterator[tuple[str, Json]]:
         # Patel's model exercises with foresight of the rates, and says that its error leaves that out.
         if name != first.method.name and not (name == "implied_tree" and has_short_rate):
             yield name, request | {"method": method}
+    if first.method.name == "monte_carlo":
+        yield "other paths", request | {"method": {"paths": 8192, "seed": 1}}
     by_pde = request | {"method": METHODS["pde"]}
     yield "a worthless put", by_pde | {"bond": request["bond"] | {"puts": [*request["bond"]["puts"], _WORTHLESS_PUT]}}
     if not has_short_rate:

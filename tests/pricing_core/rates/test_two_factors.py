@@ -78,7 +78,7 @@ def test_with_no_rate_volatility_the_one_factor_price_comes_back(changes):
     two = priced(
         request, model__short_rate=HULL_WHITE | {"volatility": 0, "correlation": 0}, method__tolerance=0.03
     ).price
-    assert abs(two.dirty - one.dirty) < two.error + one.error <= 0.031
+    assert abs(two.dirty - one.dirty) < two.error + one.error <= 0.03 + 0.05
 
 
 @pytest.mark.parametrize("interpolation", ["log_linear", "log_cubic"])

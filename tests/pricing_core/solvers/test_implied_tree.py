@@ -185,7 +185,7 @@ def test_what_patels_model_cannot_honour_is_refused_by_name(changes, field):
 
 @pytest.mark.parametrize("still", [{"volatility": 0}, {"volatilities": [{"tenor": "1Y", "volatility": 0}]}])
 def test_with_no_rate_volatility_a_missed_tolerance_and_idle_paths_are_warned_of(still, monkeypatch):
-    monkeypatch.setattr("pricing_core.solvers.implied_tree.refine._MOST_STEPS", 200)
+    monkeypatch.setattr("pricing_core.solvers.tree.implied_tree._MOST_STEPS", 200)
     method = IMPLIED_TREE | {"tolerance": 0.001, "paths": 10}
     result = priced(SEASONED, model__short_rate={"name": "bdt"} | still, method=method)
     assert [warning.field for warning in result.warnings] == ["method.paths", "method.tolerance"]
@@ -203,7 +203,8 @@ def test_the_error_of_a_few_paths_holds():
     request = vary(STRAIGHT, model__short_rate=HULL_WHITE, method=QUICK | {"steps": 20, "paths": 4}, greeks=[])
     for seed in range(12):
         result = priced(request, method__seed=seed)
-        assert abs(result.price.clean - result.analytics.bond_floor) < result.price.error < 0.2
+        most = 236 * result.method.standard_error + 0.1  # Student's t with one degree of freedom: two antithetic pairs
+        assert abs(result.price.clean - result.analytics.bond_floor) < result.price.error < most
 
 
 @pytest.mark.parametrize("changes", [{"model__name": "tsiveriotis_fernandes"}, {"bond__conversion__end": "2028-03-15"}])

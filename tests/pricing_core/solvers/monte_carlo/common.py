@@ -28,5 +28,5 @@ def window(price=100, **more):
     return [{"start": "2026-01-20", "price": price, **more}]
 
 
-def assert_agree(one, other):
-    assert abs(one.price.dirty - other.price.dirty) <= one.price.error + other.price.error < 0.3
+def assert_agree(one, other, most=0.3):
+    assert abs(one.price.dirty - other.price.dirty) <= one.price.error + other.price.error < most

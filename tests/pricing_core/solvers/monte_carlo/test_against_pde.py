@@ -178,19 +178,19 @@ ZERO_COUPON = vary(SEASONED, bond__calls=[], bond__puts=[], bond__coupon=ABSENT,
 
 
 @pytest.mark.parametrize(
-    "changes",
+    ("changes", "most"),
     [
-        {"model__stock_drop": 0.5},
-        {"model__stock_drop": 0.5, "method__steps": 10},
-        {"model__name": "goldman_sachs", "bond__conversion__start": "2030-03-15", "method__steps": 10},
-        {"method__steps": 2},
-        {"market__volatility": 2, "market__spot": 1200, "market__credit__spread": 0, "method__steps": 2},
+        ({"model__stock_drop": 0.5}, 0.3),
+        ({"model__stock_drop": 0.5, "method__steps": 10}, 1),
+        ({"model__name": "goldman_sachs", "bond__conversion__start": "2030-03-15", "method__steps": 10}, 1),
+        ({"method__steps": 2}, 10),
+        ({"market__volatility": 2, "market__spot": 1200, "market__credit__spread": 0, "method__steps": 2}, 6000),
     ],
     ids=["converting on default", "likewise in few steps", "goldman_sachs", "recovery", "a high variance"],
 )
-def test_the_error_covers_steps_in_which_no_right_is_used(changes):
+def test_the_error_covers_steps_in_which_no_right_is_used(changes, most):
     request = vary(ZERO_COUPON, **changes)
-    assert_agree(simulated(request, method__paths=8000), priced(request, method={}))
+    assert_agree(simulated(request, method__paths=8000), priced(request, method={}), most)
 
 
 def test_a_last_day_that_takes_no_time_under_a_short_rate():

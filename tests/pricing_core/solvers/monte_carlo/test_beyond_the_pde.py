@@ -140,7 +140,6 @@ def test_hull_white_against_the_closed_form_with_the_bonds_variance():
         abs(result.price.dirty - parity * norm.cdf(high) - bond * norm.cdf(deviation - high))
         < result.price.error
         < 0.15
-        < 0.15
     )
 
 
