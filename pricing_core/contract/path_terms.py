@@ -136,7 +136,7 @@ def _resolved(timeline: Timeline) -> PathTerms:
     rights, resets = list(open_conditional_rights(timeline)), _open_resets(timeline)
     schedules = _trigger_schedules(timeline, rights, resets)
     mandatory = conversion and conversion.mandatory
-    protection, events = conversion and conversion.dividend_protection, timeline.events
+    protection, events = conversion.dividend_protection if conversion else None, timeline.events
     if protection and not ((events["stock_kept"] < 1) | (events["cash_dividend"] > protection.threshold)).any():
         protection = None
 

@@ -83,7 +83,7 @@ GRID_EDGES = Allowance("edges of the grid", 0.1, "accuracy")
 PROJECTED_WINDOW = Allowance("a trigger's window projected onto its count or the stock", 0.005, "clauses")
 PROJECTED_RESET = Allowance("a triggered reset taken as a renewal", 0.1, "book")
 DEFERRED_CALL = Allowance("an issuer who waits after a trigger is met", 0.05, "clauses")
-# Where counting ends after one window. After w windows the error is w^-SETTLING_ORDER times that, and closes are counted
+# Where counting ends after one window. After w windows the error is w^-SETTLING_ORDER times that, and closes count
 # until it is UNSETTLED_SHARE of the tolerance: from today, and for SETTLING_AFTER_OPENING as long after a right opens.
 UNSETTLED_WINDOW = Allowance("a trigger's chance before it has settled", 0.03, "clauses")
 SETTLING_ORDER, UNSETTLED_SHARE, SETTLING_AFTER_OPENING = 1.5, 0.3, 1 / 3

@@ -103,7 +103,7 @@ def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance:
         units[error_budget.DEFERRED_CALL] += (np.minimum(stakes, deferrals) * reach)[:, is_near].max(initial=0.0)
         if index in spans or window == 1:
             continue
-        span, windows = _span_of(path, index, closes, stake / tolerance)
+        span, windows = _span_of(added, index, closes, stake / tolerance)
         if exposures[moments[acts] <= span.last].max(initial=0.0) > error_budget.WORTH_COUNTING * tolerance:
             spans[index] = span
             early += exposures[moments[acts] > span.last][:1].sum() * windows**-error_budget.SETTLING_ORDER
@@ -114,9 +114,10 @@ def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance:
 
 
 def _span_of(
-    path: PathArrays, index: int, closes: NDArray[np.int64], stake_over_tolerance: float
+    added: Augmentation, index: int, closes: NDArray[np.int64], stake_over_tolerance: float
 ) -> tuple[Span, float]:
     """And the windows that it is counted for. It does not depend on the spot, so the price is smooth in that."""
+    path, history = added.path, added.history.counted[index]
     trigger, window = path.triggers[index], int(path.triggers[index]["window"])
     if trigger["use"] == QUARTERLY:  # only its first test
         test = int(path.moments["ends_quarter"][closes].argmax())
@@ -126,6 +127,11 @@ def _span_of(
     # Before a right opens no path has been stopped, and those that are left after it settle sooner.
     opens, lead = closes.searchsorted(trigger["opens"]), path.moments["time"][closes[0]] * path.closes_a_year
     last = max(windows * window - lead, opens + windows * window * error_budget.SETTLING_AFTER_OPENING)
+    if trigger["use"] == RESET and math.isfinite(last):
+        # Far below its trigger a reset comes due every N closes, and the count must end midway between two of them.
+        days = int(trigger["days"])
+        midway = max(days - sum(history), 1) + days // 2 - 1
+        last = midway + days * max(math.ceil((last - midway) / days), 0)
     return Span(index, closes[0], closes[round(min(last, len(closes) - 1))]), windows
 
 

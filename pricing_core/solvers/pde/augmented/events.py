@@ -15,7 +15,7 @@ from pricing_core.rules.maturity import bond_part_of_redemption
 from pricing_core.rules.triggers import multiple_after_reset
 from pricing_core.solvers.pde.augmented.equation import recovery_at
 from pricing_core.solvers.pde.augmented.exchange_rate import rate_at
-from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState, copy_rows, multiple_of
+from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState, cell_width, copy_rows, multiple_of
 from pricing_core.solvers.pde.augmented.obstacle import Clauses, StateRange
 from pricing_core.solvers.problem import Problem, dividend_at, rights_on
 
@@ -84,6 +84,7 @@ class Average(NamedTuple):
     multiple: float
     spread: float
     time: float
+    covariance: float  # of a triggered reset's average with the stock's moves meanwhile
 
 
 @inlined
@@ -101,10 +102,16 @@ def reset_at_node(
     multiple, points = multiple_of(grid, place.block), 2 if average.spread else 1
     stock, chance = grid.stocks[place.node] / multiple, reset["probability"]
     close = stock * problem.terms.spot / rate_at(clauses.fx, average.time, stock)
+    lift = 0.0  # at the floor: see `window_projection._pull_on_average`
+    if average.covariance:
+        variance = average.covariance + (cell_width(grid.stocks, place.node) / grid.stocks[place.node]) ** 2 / 2
+        above = math.log(reset["multiple"] * (average.known + close * average.multiple) / reset["floor"])
+        lift = average.covariance * math.exp(-above * above / (2 * variance)) / math.sqrt(2 * math.pi * variance)
     for point in range(points):
         price = average.known + close * average.multiple * math.exp((2 * point - 1) * average.spread)
         new_multiple = multiple_after_reset(reset, clauses.path.conversion_price, multiple, price)
-        jump = _Jump(stock * new_multiple, new_multiple, chance / points, 1.0 if point else 1 - chance)
+        parity = stock * new_multiple * (1 + lift * (new_multiple > multiple))
+        jump = _Jump(parity, new_multiple, chance / points, 1.0 if point else 1 - chance)
         _read_at(jump, grid, place, grid.half * point)
 
 

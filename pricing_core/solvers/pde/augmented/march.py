@@ -159,7 +159,7 @@ def _use_dated_rights(solve: March, now: Instant, states: int) -> None:
 
 @kernel
 def _use_dated_reset(solve: March, index: int, time: float, states: int) -> None:
-    """The close in the middle of an average stands for it, raised so that parity's mean on the reset's date is right."""
+    """The close in the middle of an average stands for it, raised to keep parity's mean on the reset's date."""
     problem, grid, reset, closes = (
         solve.problem,
         solve.grid,
@@ -169,7 +169,11 @@ def _use_dated_reset(solve: March, index: int, time: float, states: int) -> None
     known, share = past_part_of_average(reset, closes, solve.transitions.past_sums)
     years = share * (reset["averaging_days"] - 1) / solve.transitions.closes_a_year
     average = Average(
-        known, share * math.exp(base(local_variance(problem, time, 1.0, grid.rates)) * years * share / 6), 0.0, time
+        known,
+        share * math.exp(base(local_variance(problem, time, 1.0, grid.rates)) * years * share / 6),
+        0.0,
+        time,
+        0.0,
     )
     for block in range(len(grid.values)):
         for node in range(len(grid.stocks)):

@@ -102,7 +102,7 @@ def _times(layout: Layout, problem: Problem, added: Augmentation, refinement: fl
     steps = np.maximum(steps.round(), 1) * refinement
     if added.rates.process and has_table_without_trigger(path):
         steps *= 4  # a two-factor step lags behind a call at a table's column
-    # Between closes, steps are as short as it takes to damp the jump at a trigger. Several closes' jump is a gentle one.
+    # Between closes, steps are as short as it takes to damp the jump at a trigger. Several closes' jump is gentle.
     is_short = (lengths < (5 + 1.5 * np.maximum(closes[1:], closes[:-1])) * _DAY) & (closes[1:] + closes[:-1] > 0)
     damping = layout.variance * lengths / np.maximum(closes[1:], 1) / layout.spacings.min() ** 2 / 1.5
     damping[:2] = np.maximum(damping[:2], 0.8)  # the Greeks are read a day from a close's jump
@@ -146,7 +146,7 @@ def _spacing_at_trigger(problem: Problem, added: Augmentation, index: int, volat
     """A trigger that a few more closes would meet bends today's value on the scale of those few days' move."""
     trigger, history, a_day = added.path.triggers[index], added.history.counted[index], volatility * _DAY**0.5
     if trigger["first"] > 1 or trigger["use"] == QUARTERLY:
-        return _AT_TRIGGER * a_day
+        return float(_AT_TRIGGER * a_day)
     needed = next(days for days in range(1, len(history) + 1) if days + sum(history[days:]) >= trigger["days"])
     days = max(needed, added.path.moments["time"][trigger["opens"]] / _DAY)
     away = np.abs(np.log(problem.spots / trigger_stocks(problem, trigger, problem.on[0]))).min() / a_day

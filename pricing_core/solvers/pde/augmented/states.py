@@ -141,7 +141,7 @@ def _set_steps(
     steps["has_effect"], steps["needs_latest"] = moments >= opens, days == window or use == QUARTERLY
     steps["leaves"] = QUARTER_END if use == QUARTERLY else BY_STATE if window > 1 else 0
     count = [*history[::-1], False].index(False) if days == window else sum(history)
-    count = min(count, days - 1) if use in (RESET, KNOCK_IN) else count
+    count = min(count, days - 1) if use == KNOCK_IN or (use == RESET and not span) else count
     low, high = (
         np.full(len(moments), days - 1),
         np.full(len(moments), days - (use == RESET or (window == 1 and not is_condition))),
@@ -153,7 +153,7 @@ def _set_steps(
         acts[places], to_come, elapsed = True, np.arange(len(places))[::-1], np.arange(1, len(places) + 1)
         leaves = np.array([*history, *[BY_COUNT] * (len(places) - window)][: len(places)]) * (days < window)
         if use == RESET:  # it starts the count again, and then no close from before it can leave
-            leaves[(leaves == 1) & (elapsed > days - count + 1)] = BY_COUNT
+            leaves[(leaves == 1) & (elapsed > max(days - count, 1))] = BY_COUNT
         least = (count - (leaves != 0).cumsum()) * (days < window and use != RESET)
         most = np.minimum(count + elapsed - (leaves == 1).cumsum(), {RESET: days - 1, KNOCK_IN: days}.get(use, window))
         # Counts too low to be met by the span's end are all alike, and so are those too high to lapse by then.

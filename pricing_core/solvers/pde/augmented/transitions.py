@@ -68,7 +68,7 @@ class Transitions(NamedTuple):
     made_for: Array  # the barrier and the variance
     weights: Array  # scratch, like one variable's `counting`
     targets: NDArray[np.int64]  # scratch, by state
-    # Unless it is empty, by stop, then STAKE or DEFERRAL, and node: what being met is worth, and what waiting then saves.
+    # Unless it is empty, by stop, then STAKE or DEFERRAL, and node: what being met is worth, and what waiting saves.
     stakes: Array
     past_sums: Array  # of the latest closes, from none on
     averaged: float  # the sum of the past closes in a mandatory's average
@@ -191,7 +191,7 @@ def _set_targets(
 def _weigh_trigger(
     problem: Problem, clauses: Clauses, close: Close, block: int, grid: GridState, transitions: Transitions
 ) -> bool:
-    """Says whether anything moved. A node's weight is the part of its cubic's basis function that lies past the barrier.
+    """Says whether anything moved. A node's weight is the part of its cubic basis function past the barrier.
 
     Each outcome's value is smooth, so this integrates the jump between them to fourth order, wherever it falls.
     """
@@ -295,11 +295,12 @@ def _reset(
         for block in range(len(grid.values)):
             _weigh_trigger(problem, clauses, close, block, grid, transitions)
             deviation = math.sqrt(transitions.made_for[variable, 1] / transitions.closes_a_year)
+            variance, chances = deviation**2 * share * (reset["averaging_days"] - 1) / 2, transitions.chances[variable]
             for node in range(len(grid.stocks)):
-                mean = -share * deviation * transitions.chances[variable, node * rows + AVERAGE_MEAN, 0]
-                spread = math.sqrt(share) * deviation * transitions.chances[variable, node * rows + AVERAGE_SPREAD, 0]
-                if transitions.counting[variable, node, 0] or close.now.slot == 2 * problem.tomorrow:
-                    average = Average(known, share * math.exp(mean), spread, close.now.time)
+                mean = variance / 6 - share * deviation * chances[node * rows + AVERAGE_MEAN, 0]
+                spread = math.sqrt(share) * deviation * chances[node * rows + AVERAGE_SPREAD, 0]
+                if transitions.counting[variable, node, 0] or close.closes_since_today <= 1:
+                    average = Average(known, share * math.exp(mean), spread, close.now.time, share * variance)
                     reset_at_node(problem, clauses, reset, average, grid, Place(block, node, met))
 
 

@@ -22,8 +22,8 @@ from pricing_core.numerics.lanes import Array, Numeric, maximum, minimum
 
 BINS = 41
 _BINS_A_WINDOW = 8.0  # to the standard deviation of the stock over a window
-# The rows of a table. After the two states' chances of leaving come the chance of being met on a given day; the mean and
-# the spread of a reset's average, less the close that triggers it; and then the chance of leaving at each count.
+# The rows of a table. After the two states' chances of leaving come the chance of being met on a given day; the mean
+# and spread of a reset's average, less the close that triggers it; and then the chance of leaving at each count.
 NOT_MET, MET, MET_ON_A_DAY, AVERAGE_MEAN, AVERAGE_SPREAD, COUNTS = range(6)
 _STEPS = 6_000_000
 _FOLLOWED = 8  # one walk in this many goes on after it is met, for a right that is not used at once
@@ -45,13 +45,27 @@ def projection_table(days: int, window: int, use: int, averaging_days: int) -> A
         return table
     keeps_on = use in (QUARTERLY, DAILY)  # being met does not end the bond
     seen, sums = _walk(days, window, use == RESET, 1 if keeps_on else _FOLLOWED, averaging_days, _normals())
-    # Where few walks have been, an estimate leans on the nearest bins that they have, and where none have, on the prior.
+    # Where few walks have been, an estimate leans on the nearest bins, and where none have, on the prior.
     nearness = 0.1 ** np.abs(np.subtract.outer(np.arange(BINS), np.arange(BINS)))
     prior = np.concatenate([np.zeros(COUNTS), np.linspace(0, 1, window + 1)])[:, np.newaxis]
     table = (sums + (sums @ nearness + 1e-6 * prior) / (seen @ nearness + 1e-6)) / (seen + 1)
     table[AVERAGE_SPREAD] = np.sqrt(np.maximum(table[AVERAGE_SPREAD] - table[AVERAGE_MEAN] ** 2, 0.0))
+    table[AVERAGE_MEAN:COUNTS, -1] = 0.0, table[AVERAGE_SPREAD, -8]  # the last bin has the walks' reflection in it
+    table[AVERAGE_MEAN] -= _pull_on_average(1 - table[NOT_MET], window, averaging_days) * (use == RESET)
     table[COUNTS], table[-1], table[MET_ON_A_DAY, 0], table[MET_ON_A_DAY, -1] = 0.0, 1.0, 0.0, 1.0
     return np.asarray(table)
+
+
+def _pull_on_average(rates: Array, window: int, averaging_days: int) -> Array:
+    """The walks are spread evenly, but a real stock's earlier closes lie towards where its density p is higher.
+
+    That moves the average by lag (log p)'. Integrating by parts trades it for a move where the rate of resets rises,
+    about the trigger, and for one at the floor, and neither depends on the spot.
+    """
+    bins, lag = np.arange(BINS) - BINS // 2, (averaging_days - 1) / 2
+    near = np.exp(-2 * np.abs(bins) / _BINS_A_WINDOW) * (bins < bins[-1])
+    measure = (np.sign(bins) + 1) / 2 * math.sqrt(window) / _BINS_A_WINDOW
+    return np.asarray(near * lag * rates[-1] / max((near * rates) @ measure, 1e-9))
 
 
 @cache
@@ -100,7 +114,7 @@ def _walk(days: int, window: int, restarts: bool, followed: int, averaging_days:
             has_met, day = has_met or count >= days, day + 1
             if (count == 0 and not counts) or (has_met and walk % followed):
                 break
-            position += normals[(one + day) & mask] - normals[(other + day) & mask]
+            position += normals[(one + day) & mask] - normals[(other + 3 * day) & mask]
             position = min(position, 2 * top - position)  # reflected, where nothing changes until it is back
         steps += day
     return tallies

@@ -47,7 +47,7 @@ def is_affordable(problem: Problem, added: Augmentation, mesh: Mesh, times: floa
 
 
 def states_bound(added: Augmentation, moments: NDArray[np.int64]) -> Array:
-    """At most how many there are at each of these moments. Counts of different uses take a solve each, and so add up."""
+    """At most how many there are at each of these moments. Counts of different uses take a solve each, so add."""
     triggers, states = added.path.triggers, np.ones(len(moments))
     for _, _, window, *_, first, _, last in triggers.tolist():
         states[(first <= moments) & (moments <= last)] *= min(window, 2)
