@@ -7,7 +7,6 @@ one's messages. Each worker tops up the queue while there is work.
 
 import gc
 import logging
-import multiprocessing
 import os
 import secrets
 import signal
@@ -18,16 +17,17 @@ import time
 import warnings
 from contextlib import ExitStack, suppress
 from typing import Any
-from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 from celery import Celery, bootsteps, signals
 from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
+from redis.exceptions import OutOfMemoryError
 
-from app.jobs import PREFIX
-from app.jobs.store import JobStore, StoreDown
-from app.jobs.turns import LEASE_SECONDS, Turns
+from app.jobs.broker import QUEUE_KEY, celery_for
+from app.jobs.store import StoreDown
+from app.jobs.task import TASK, Crew
+from app.jobs.turns import LEASE_SECONDS
 from app.operations.logs import start_logging
 from app.settings import Settings
 from app.storage.choice import store_url
@@ -35,7 +35,6 @@ from app.warming import warm_up_leanly
 
 _log = logging.getLogger(__name__)
 
-_BROKER_PREFIX, _QUEUE, _TASK = f"{PREFIX}celery:", "turns", "cbpricer.take_turn"
 _TICK_SECONDS, _OUTAGE_TICK_SECONDS = 0.1, 0.5
 _REPORT_SECONDS = 3.0
 _STOPS = (signal.SIGINT, signal.SIGTERM)
@@ -60,24 +59,13 @@ def join(settings: Settings, processes: int | None = None) -> int:
 
 
 def _work(url: str, processes: int, row_seconds: float) -> int:
-    store, stopping = JobStore(url), multiprocessing.RawValue("b", False)  # shared with the pool's processes
-    turns, celery = Turns(store, row_seconds, lambda: bool(stopping.value)), _celery(url)
+    celery, crew = celery_for(url), Crew(url, row_seconds)
+    crew.attach(celery)
     name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
 
-    @celery.task(name=_TASK, bind=True, shared=False, lazy=False)
-    def take_turn(task: Any) -> None:
-        turns.take(task.request.id)
-
-    def hand_back(task_id: str, **_: object) -> None:
-        """Celery sees a process die long before its lease would lapse."""
-        with suppress(StoreDown):
-            store.lose(task_id)
-
     def stop_between_rows(**_: object) -> None:
-        stopping.value = True
+        crew.is_stopping.value = True
 
-    signals.setup_logging.connect(lambda **_: None, weak=False)  # or Celery would replace the handlers
-    signals.task_failure.connect(hand_back, weak=False)
     signals.worker_shutting_down.connect(stop_between_rows, weak=False)
     if hasattr(signal, "SIGHUP"):  # on which Celery would run the command line again, and that may be `serve`
         inherited = signal.getsignal(signal.SIGHUP)
@@ -86,7 +74,7 @@ def _work(url: str, processes: int, row_seconds: float) -> int:
     warnings.filterwarnings("ignore", category=SecurityWarning)  # of pickled messages run as root, and none is taken
     worker = celery.Worker(
         hostname=name,
-        consumer_cls=_consumer_with(_Dispatcher(celery, store, name, processes)),
+        consumer_cls=_consumer_with(_Dispatcher(celery, crew, name, processes)),
         concurrency=processes,
         pool="prefork" if hasattr(os, "fork") else "threads",
         quiet=True,
@@ -98,78 +86,54 @@ def _work(url: str, processes: int, row_seconds: float) -> int:
     warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)  # of a default that is set here
     worker.start()
     with suppress(StoreDown):
-        store.report(name, processes, 0)
-    return 0 if stopping.value else int(worker.exitcode or 0)  # Celery counts Ctrl-C as a failure
-
-
-def broker_url(url: str) -> str:
-    """Kombu spells a socket differently, and unless told does not check a server's certificate as the store does."""
-    parts = urlsplit(url)
-    options = dict(parse_qsl(parts.query))
-    if parts.scheme == "unix":
-        database = {"virtual_host": options["db"]} if "db" in options else {}
-        login = f":{quote(options['password'], safe='')}@" if "password" in options else parts.netloc
-        return f"redis+socket://{login}{parts.path}?{urlencode(database)}".rstrip("?")
-    path = f"/{options.pop('db')}" if "db" in options else parts.path
-    if parts.scheme == "rediss":
-        options.setdefault("ssl_cert_reqs", "required")
-    return parts._replace(
-        path=path, query=urlencode({name: options[name] for name in options if name[:4] == "ssl_"})
-    ).geturl()
-
-
-def _celery(url: str) -> Celery:
-    for name in [name for name in os.environ if name.startswith("CELERY_")]:
-        del os.environ[name]  # they are another application's, and would override these settings
-    celery = Celery("cbpricer", broker=broker_url(url))
-    celery.conf.update(
-        accept_content=["json"],
-        task_serializer="json",
-        task_ignore_result=True,
-        task_default_queue=_QUEUE,
-        broker_transport_options={"global_keyprefix": _BROKER_PREFIX, "socket_timeout": 5, "socket_keepalive": True},
-        broker_connection_max_retries=None,
-        broker_connection_retry_on_startup=True,
-        broker_channel_error_retry=True,
-        worker_enable_remote_control=False,
-        worker_prefetch_multiplier=1,
-        worker_enable_prefetch_count_reduction=False,
-        worker_cancel_long_running_tasks_on_connection_loss=False,
-        worker_lost_wait=0.5,
-        worker_proc_alive_timeout=60,
-    )
-    return celery
+        crew.store.report(name, 0, 0)
+    return 0 if crew.is_stopping.value else int(worker.exitcode or 0)  # Celery counts Ctrl-C as a failure
 
 
 class _Dispatcher:
-    """Tops up the queue while there is work, and tells the store that this worker is alive."""
+    """Tops up the queue while there is work, and tells the store that this worker can work."""
 
-    def __init__(self, celery: Celery, store: JobStore, name: str, processes: int) -> None:
-        self._celery, self._store, self._name, self._processes = celery, store, name, processes
-        self._reported, self._is_failing = 0.0, False
+    def __init__(self, celery: Celery, crew: Crew, name: str, processes: int) -> None:
+        self._celery, self._crew, self._name, self._processes = celery, crew, name, processes
+        self._broker = celery.connection_for_write()
+        self._reported = 0.0
+        self._fault: BaseException | None = None
 
-    def tick(self, needs_room: bool = False) -> bool:
+    def tick(self, is_connected: bool = True) -> bool:
         """Whether the store did its part. An outage is logged once."""
+        store = self._crew.store
         try:
-            if time.monotonic() > self._reported + _REPORT_SECONDS:
-                self._store.report(self._name, self._processes, LEASE_SECONDS)
+            if self._can_work(is_connected) and time.monotonic() > self._reported + _REPORT_SECONDS:
+                store.report(self._name, self._processes, LEASE_SECONDS)
                 self._reported = time.monotonic()
-            waiting = self._store.sweep(self._processes)
-            if needs_room or self._is_failing:
-                self._store.check_room()
-            for _ in range(waiting and waiting - self._store.length_of(_BROKER_PREFIX + _QUEUE)):
-                self._celery.send_task(_TASK, retry=False)
+            waiting = store.sweep(self._processes)
+            if self._fault or not is_connected:
+                store.check_room()
+            # With no job waiting, an empty turn shows whether the processes can take one.
+            self._top_up(waiting if self._crew.is_working.value else max(waiting, 1))
         except Exception as error:
-            if not self._is_failing:
-                _log.warning(
-                    "The store is down or full (%s). Jobs wait for it.", type(error.__cause__ or error).__name__
-                )
-            self._is_failing = True
+            fault = error.__cause__ or error
+            if not self._fault:
+                _log.warning("The store is down or full (%s). Jobs wait for it.", type(fault).__name__)
+            self._fault = fault
+            # After a failover this connection may still be open, but to a server that takes no more writes.
+            self._broker.collect()
         else:
-            if self._is_failing:
+            if self._fault:
                 _log.info("The store is well again.")
-            self._is_failing = False
-        return not self._is_failing
+            self._fault = None
+        return not self._fault
+
+    def _can_work(self, is_connected: bool) -> bool:
+        """A full store lets no worker take a turn, which is no fault of the worker's."""
+        if self._fault:
+            return isinstance(self._fault, OutOfMemoryError)
+        return is_connected and bool(self._crew.is_working.value)
+
+    def _top_up(self, turns: int) -> None:
+        for _ in range(turns and turns - self._crew.store.length_of(QUEUE_KEY)):
+            self._broker.ensure_connection(max_retries=0)  # left to itself, `send_task` would try for ever
+            self._celery.send_task(TASK, connection=self._broker, retry=False)
 
 
 def _consumer_with(dispatcher: _Dispatcher) -> type:
@@ -192,7 +156,7 @@ def _consumer_with(dispatcher: _Dispatcher) -> type:
 
         def connect(self) -> Any:
             """A full Redis takes the connection but refuses its first write, which Celery retries with no pause."""
-            while not dispatcher.tick(needs_room=True):
+            while not dispatcher.tick(is_connected=False):
                 maybe_shutdown()
                 time.sleep(_OUTAGE_TICK_SECONDS)
             return super().connect()

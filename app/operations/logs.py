@@ -27,9 +27,14 @@ def log_config(settings: Settings) -> dict[str, Any]:
     }
 
 
-def start_logging(settings: Settings) -> None:
+def configure_logging(settings: Settings) -> None:
     logging.config.dictConfig(log_config(settings))
     logging.captureWarnings(True)
+
+
+def start_logging(settings: Settings) -> None:
+    """For a command's first process, which also warns of misspelt settings."""
+    configure_logging(settings)
     for message in misspelt_settings():
         logging.getLogger(__name__).warning(message)
 

@@ -10,11 +10,11 @@ from redis import Redis
 
 from app.base.problems import Refusal
 from app.jobs import PREFIX
+from app.jobs.broker import broker_url
 from app.jobs.records import RECORD_FORMAT, pack
 from app.jobs.reports import describe, page_of_results
 from app.jobs.store import JobStore
 from app.jobs.turns import Turns
-from app.jobs.worker import broker_url
 from app.portfolios.pricer import Priced
 from app.settings import Settings
 from app.storage.embedded import embedded_redis
