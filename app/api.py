@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from app.calibrations import routes as calibrations
@@ -60,5 +61,14 @@ def create_api() -> FastAPI:
         api.include_router(router)
     answer_errors_as_problems(api)
     api.add_middleware(Gateway, keys=settings.api_keys)
+    if settings.cors_origins:
+        # Outside the gateway, since a browser sends no key with its preflight, and must be able to read a 401.
+        api.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST", "DELETE"],
+            allow_headers=["*"],
+            expose_headers=["*"],
+        )
     complete_reference(api, routers)
     return api

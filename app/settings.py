@@ -1,7 +1,6 @@
 """Settings, read from CBPRICER_* environment variables."""
 
 import difflib
-import math
 import os
 import re
 import sys
@@ -12,6 +11,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from redis.connection import parse_url
+
+from app.base.cores import usable_cores
 
 PREFIX = "CBPRICER_"
 
@@ -29,21 +30,32 @@ def _user_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")) / "cbpricer"
 
 
-def _usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        # A container sees all of its host's cores, whatever its quota.
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(cores, math.ceil(int(quota) / int(period)))
-    except (OSError, ValueError):
-        return cores
+def _listed(given: str | tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(part.strip() for part in given.split(",") if part.strip()) if isinstance(given, str) else tuple(given)
 
 
 def _keys(given: str | tuple[str, ...]) -> tuple[str, ...]:
-    keys = tuple(key.strip() for key in given.split(",") if key.strip()) if isinstance(given, str) else tuple(given)
+    keys = _listed(given)
     if given and not (keys and all(re.fullmatch("[!-~]+", key) for key in keys)):
         raise ValueError("must be keys of visible ASCII characters, with commas between them")
     return keys
+
+
+def _origins(given: str | tuple[str, ...]) -> tuple[str, ...]:
+    """As a browser sends them: in lower case, with no path, and with no port if it is the scheme's own."""
+    written = (origin.lower().rstrip("/") for origin in _listed(given))
+    origins = tuple(origin.removesuffix(":443" if origin.startswith("https") else ":80") for origin in written)
+    if not all(re.fullmatch(r"\*|https?://[a-z0-9._:\[\]-]+", origin) for origin in origins):
+        raise ValueError("must be origins such as https://desk.example.com, with commas between them, or *")
+    return origins
+
+
+def _root_path(given: str) -> str:
+    """It is written into pages and headers as it is, so it may hold nothing that they would have to escape."""
+    path = given.rstrip("/")
+    if not re.fullmatch(r"(/[A-Za-z0-9._~-]+)*", path):
+        raise ValueError("must be a path such as /pricer, of letters, digits and . _ ~ -")
+    return path
 
 
 RedisUrl = Annotated[str, AfterValidator(_redis_url)]
@@ -57,8 +69,11 @@ class Settings(BaseSettings):
     redis_url: RedisUrl | None = None
     cache_url: RedisUrl | None = None
     api_keys: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_keys)] = Field(default=(), repr=False)
-    processes: int = Field(default_factory=_usable_cores, ge=1, le=1024)
-    worker_processes: int = Field(default_factory=_usable_cores, ge=0, le=1024)
+    root_path: Annotated[str, AfterValidator(_root_path)] = ""
+    cors_origins: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_origins)] = ()
+    keep_alive_seconds: int = Field(default=75, ge=1, le=86_400)  # a load balancer keeps an idle connection for 60
+    processes: int = Field(default_factory=usable_cores, ge=1, le=1024)
+    worker_processes: int = Field(default_factory=usable_cores, ge=0, le=1024)
     request_seconds: float = Field(default=30, gt=0, le=86_400)
     row_seconds: float = Field(default=600, gt=0, le=86_400)
     max_requests: int = Field(default=128, ge=1)

@@ -102,7 +102,7 @@ class _Client:
     async def _connection(self, is_new: bool) -> _Connection:
         while self._idle and not is_new:
             since, connection = self._idle.popleft()
-            if time.perf_counter() < since + 2:  # the service closes one that is idle for five seconds
+            if time.perf_counter() < since + 2:  # as a pool does, it lets go of those that it no longer needs
                 return connection
             connection[1].close()
         return await asyncio.open_connection("127.0.0.1", self._port)

@@ -42,8 +42,9 @@ class Gateway:
                 message["headers"] = [*message.get("headers", ()), (b"x-request-id", request_id)]
             await send(message)
 
+        path = scope["path"].removeprefix(scope.get("root_path", ""))  # the server puts a proxy's prefix back
         try:
-            if self._keys.admit(scope["path"], headers.get(b"authorization", b"")):
+            if self._keys.admit(path, headers.get(b"authorization", b"")):
                 await self._app(scope, receive, send_with_id)
             else:
                 await discard_body(receive)

@@ -55,6 +55,8 @@ def serve(settings: Settings, host: str, port: int) -> None:
             loop="auto" if sys.platform == "win32" else "app.operations.accepting:AcceptingLoop",
             log_config=log_config(settings),
             access_log=False,
+            root_path=settings.root_path,
+            timeout_keep_alive=settings.keep_alive_seconds,
             timeout_graceful_shutdown=math.ceil(settings.request_seconds) + 5,
             timeout_worker_healthcheck=60,  # a process that is importing on a busy machine is slow, not hung
         )

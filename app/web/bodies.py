@@ -45,7 +45,7 @@ async def receive_file(request: Request, file: IO[bytes], most_bytes: int) -> bo
     """Writes the raw body, or the one file of a form, and says whether it is JSON."""
     content_type = request.headers.get("content-type", "")
     # Any page can make a browser post a form, without the permission that JSON needs.
-    if request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and not _is_json(content_type):
+    if _is_from_a_strange_site(request) and not _is_json(content_type):
         raise Refusal(403, "A form on another site may not send files here.")
     if content_type.lower().startswith("multipart/"):
         await _receive_form(request, file, most_bytes)
@@ -103,6 +103,11 @@ async def _receive(request: Request, write: Callable[[bytes], object], most_byte
         await discard_body(request.receive)
     if has_more or size > most_bytes:
         raise too_large(most_bytes)
+
+
+def _is_from_a_strange_site(request: Request) -> bool:
+    is_trusted = {"*", request.headers.get("origin")}.intersection(request.state.settings.cors_origins)
+    return request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and not is_trusted
 
 
 def _is_json(content_type: str) -> bool:

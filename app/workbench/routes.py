@@ -1,8 +1,10 @@
 """Serves the page at `/`, and its files under `/static/`."""
 
+import html
 from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse
 from starlette.staticfiles import StaticFiles
 
 router = APIRouter(include_in_schema=False)
@@ -12,7 +14,7 @@ STATIC = Path(__file__).with_name("static")
 _POLICY = (
     "default-src 'none'",
     *(f"{kind}-src 'self'" for kind in ("script", "style", "img", "font", "connect")),
-    "base-uri 'none'",
+    "base-uri 'self'",
     "form-action 'none'",
     "frame-ancestors 'none'",
     "require-trusted-types-for 'script'",  # so that no string, and so no user's text, can become markup
@@ -26,11 +28,15 @@ _HEADERS = {
 # Python takes these from the system, where they may be missing or wrong, and a browser then refuses the module.
 _MEDIA_TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8", ".woff2": "font/woff2"}
 _FILES = StaticFiles(directory=STATIC)
+_PAGE = (STATIC / "index.html").read_text(encoding="utf-8")
 
 
 @router.api_route("/", methods=["GET", "HEAD"])
 async def home(request: Request) -> Response:
-    return await static_file(request, "index.html")
+    """The page's addresses are relative. A base makes them right at a proxy's `/prefix` as well as at `/prefix/`."""
+    if not (prefix := request.scope.get("root_path")):
+        return await static_file(request, "index.html")
+    return HTMLResponse(_PAGE.replace("<head>", f'<head><base href="{html.escape(prefix)}/">'), headers=_HEADERS)
 
 
 @router.api_route("/static/{path:path}", methods=["GET", "HEAD"])

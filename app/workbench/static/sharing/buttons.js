@@ -4,7 +4,7 @@ import { button, h, toast } from "../common/dom.js";
 import { fragmentOf } from "./link.js";
 import { asCurl, asPython } from "./snippets.js";
 
-const address = (relative) => new URL(relative, location.origin + location.pathname).href;
+const address = (relative) => new URL(relative, new URL(".", document.baseURI)).href;
 const FORMS = {
   curl: (request) => asCurl(address("v1/price"), request, Boolean(apiKey.value)),
   Python: (request) => asPython(address("v1/price"), request, Boolean(apiKey.value)),
