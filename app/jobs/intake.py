@@ -1,6 +1,8 @@
 """Turns an upload, or a single request, into a stored job."""
 
+import io
 import logging
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,7 +15,9 @@ from app.base.documents import text_of
 from app.curves.references import CurveName, fetch_curves, names_in, with_curves
 from app.curves.store import Curve, CurveStore
 from app.jobs.calls import Call
+from app.jobs.idempotency import Idempotency, idempotency_of
 from app.jobs.records import Packed, pack
+from app.jobs.reports import describe
 from app.jobs.schema import Job
 from app.jobs.store import JobStore
 from app.portfolios.inputs import FileOptions, Portfolio, PortfolioScenario
@@ -27,6 +31,7 @@ _log = logging.getLogger(__name__)
 
 # What can be read in about a second.
 _LIGHT_JSON_BYTES, _LIGHT_TABLE_BYTES = 16_000_000, 3_000_000
+_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"?')
 
 
 async def submit_portfolio(
@@ -36,12 +41,13 @@ async def submit_portfolio(
     with files.scratch_file() as path:
         with open(path, "w+b") as file:
             is_json = await receive_file(request, file, most_bytes)
+            idempotency = await run_in_threadpool(idempotency_of, request, file)
         light_bytes = _LIGHT_JSON_BYTES if is_json else _LIGHT_TABLE_BYTES
         is_heavy = path.stat().st_size > light_bytes or await run_in_threadpool(unpacked_size, path) > light_bytes
         job, sizes = await files.run(partial(_pack_in_place, path, is_json, options, scenarios, most_bytes), is_heavy)
         with open(path, "rb") as file:
             job = job._replace(blocks=await run_in_threadpool(lambda: [file.read(size) for size in sizes]))
-    return await _accept(request, job, await fetch_curves(job.curves, curves))
+    return await _accept(request, job, await fetch_curves(job.curves, curves), idempotency)
 
 
 def _pack_in_place(
@@ -56,7 +62,9 @@ def _pack_in_place(
 
 
 def is_job_preferred(request: Request) -> bool:
-    return any("respond-async" in value.lower() for value in request.headers.getlist("prefer"))
+    """`Prefer` lists preferences, each a name that may be followed by a value and by parameters (RFC 7240)."""
+    preferences = (each for line in request.headers.getlist("prefer") for each in _QUOTED.sub('""', line).split(","))
+    return any(re.split("[=;]", each)[0].strip().lower() == "respond-async" for each in preferences)
 
 
 async def submit_request(
@@ -68,16 +76,24 @@ async def submit_request(
     found = await fetch_curves(set(names_in(valid)), curves)
     with_curves(valid, found.get)
     alone = Portfolio(Rows(Row("1", 1, text_of(content), [])), set(), (), None, [])
-    reply = await _accept(request, pack(alone, Call.of(work, model)), found)
+    reply = await _accept(
+        request, pack(alone, Call.of(work, model)), found, idempotency_of(request, io.BytesIO(content))
+    )
     reply.headers["Preference-Applied"] = "respond-async"
     return reply
 
 
-async def _accept(request: Request, job: Packed, curves: dict[CurveName, Curve]) -> Response:
+async def _accept(
+    request: Request, job: Packed, curves: dict[CurveName, Curve], idempotency: Idempotency | None
+) -> Response:
     store: JobStore = request.state.jobs
+    # Asked first, so that a new job needs nothing more of the store once it is accepted.
     workers = (await run_in_threadpool(store.figures))["workers"]
-    # Nothing after this may fail: a client that is told of a failure must be able to count on there being no job.
-    progress = await run_in_threadpool(store.accept, job, curves, request.state.settings)
+    progress = await run_in_threadpool(store.accept, job, curves, request.state.settings, idempotency)
     _log.info("A job was accepted.", extra={"fields": {"job": progress.id, "rows": job.total}})
-    reply = Job(**dict(progress), workers=workers, totals=None, warnings=job.plan.warnings)
-    return Response(reply.model_dump_json(), 202, {"Location": f"/v1/jobs/{reply.id}"}, "application/json")
+    if progress.finished_at:  # an earlier attempt made it
+        reply = await run_in_threadpool(describe, store, progress.id)
+    else:
+        reply = Job(**dict(progress), workers=workers, totals=None, warnings=job.plan.warnings)
+    location = f"{request.scope.get('root_path', '')}/v1/jobs/{reply.id}"
+    return Response(reply.model_dump_json(), 202, {"Location": location}, "application/json")

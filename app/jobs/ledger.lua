@@ -9,6 +9,8 @@
 --   {job}:waiting  list    shares
 --   {job}:results  zset    "start end " and those rows' results, compressed; by start
 --   {job}:tallies  list    the sums of each of those
+--   {job}:key      string  the digest of its idempotency key, if it has one
+--   keys           hash    such a digest -> "job request", the second being the digest of what the client sent
 --   rota           list    jobs that have a waiting share. They take turns
 --   holders        hash    a turn's token -> "job start end losses"
 --   leases         zset    tokens, by when they lapse
@@ -19,6 +21,7 @@
 
 local prefix, call = ARGV[1], redis.call
 local rota, holders, leases, counts = prefix .. 'rota', prefix .. 'holders', prefix .. 'leases', prefix .. 'counts'
+local keys = prefix .. 'keys'
 local clock = call('TIME') -- the store's, so that the workers' own do not have to agree
 local now = clock[1] + clock[2] / 1e6
 
@@ -60,7 +63,8 @@ local operations = {}
 function operations.remove(job)
   local key = prefix .. job
   count('job_bytes', -number(key, 'bytes'))
-  call('DEL', key, key .. ':results', key .. ':tallies')
+  call('HDEL', keys, call('GET', key .. ':key') or '')
+  call('DEL', key, key .. ':results', key .. ':tallies', key .. ':key')
   call('ZREM', prefix .. 'expiry', job)
   call('ZREM', prefix .. 'listing', job)
 end
@@ -72,11 +76,14 @@ function operations.tidy()
 end
 
 -- After the terms come pairs of the record's fields and values, then the blocks of rows.
--- Gives the time of acceptance, or else 'busy' or 'full'.
+-- Gives the time of acceptance; or a list of the one job that its key already made; or 'reused', 'busy' or 'full'.
 function operations.accept(job, terms)
   local key = prefix .. job
   if call('EXISTS', key) == 1 then return field(job, 'accepted_at') end -- the first reply was lost
   terms = cjson.decode(terms)
+  local named = terms.idempotency
+  local earlier, request = string.match(named and call('HGET', keys, named.key) or '', '(%x+) (%x+)')
+  if earlier and field(earlier, 'status') then return request == named.request and {earlier} or 'reused' end
   if number(counts, 'open_jobs') >= terms.max_jobs then return 'busy' end
   local waiting = number(counts, 'waiting_rows')
   if waiting > 0 and waiting + terms.total > terms.max_waiting_rows then return 'busy' end
@@ -90,6 +97,10 @@ function operations.accept(job, terms)
   for block = #ARGV - first_block, 0, -1 do
     call('HSET', key .. ':rows', block, ARGV[first_block + block])
     put_back(job, block * terms.block_rows, math.min((block + 1) * terms.block_rows, terms.total), 0)
+  end
+  if named then
+    call('HSET', keys, named.key, job .. ' ' .. named.request)
+    call('SET', key .. ':key', named.key)
   end
   call('ZADD', prefix .. 'listing', now, job)
   count('jobs_accepted', 1)

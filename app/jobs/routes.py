@@ -19,7 +19,7 @@ from app.jobs.schema import Job, JobList, Results
 from app.jobs.store import JobStore
 from app.portfolios.export import MEDIA_TYPES, Format
 from app.portfolios.inputs import FileOptions, PortfolioRequest, read_scenarios
-from app.web.descriptions import QUEUE_PROBLEM, STORE_PROBLEM, json_body
+from app.web.descriptions import IDEMPOTENCY_KEY, QUEUE_PROBLEM, STORE_PROBLEM, json_body
 from app.web.engine import engine_of
 from app.web.parameters import no_parameters, no_repeats
 from app.web.reference import problem_response
@@ -80,7 +80,7 @@ def _store(request: Request) -> JobStore:
     status_code=202,
     response_model=Job,
     responses=_PROBLEMS | {429: QUEUE_PROBLEM},
-    openapi_extra=_BODY,
+    openapi_extra=_BODY | {"parameters": [IDEMPOTENCY_KEY]},
 )
 async def submit_job(request: Request, query: Annotated[_Upload, Query()]) -> Response:
     """From JSON, or from CSV or xlsx as the body or in a form. Once accepted, every row gets a result or an error."""

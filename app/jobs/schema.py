@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+import pricing_core as core
 from app.portfolios.outputs import CurrencyTotal, RowResult
 from pricing_core.base.schema import FieldMessage
 
@@ -27,7 +28,7 @@ class Progress(BaseModel):
 class Job(Progress):
     """A job."""
 
-    workers: int = Field(description="The number of worker processes that are alive. With none, jobs wait.")
+    workers: int = Field(description="The number of worker processes that can work. With none, jobs wait.")
     totals: list[CurrencyTotal] | None = Field(description="Positions by currency. Null until the job is done.")
     warnings: list[FieldMessage] = Field(description="What in the file was not read, and what the totals leave out.")
 
@@ -39,10 +40,26 @@ class JobList(BaseModel):
     next: int | None = Field(description="The `offset` of the next page; null on the last.")
 
 
+class RequestResult(BaseModel):
+    """The one row of a request that was run as a job, on a route other than `/v1/price`. A failure is a `RowResult`."""
+
+    id: str = Field(description="Always `1`.")
+    result: (
+        core.ImpliedResult
+        | core.ScenarioResult
+        | core.CompareResult
+        | core.HedgeResult
+        | core.CreditGradesResult
+        | core.VolatilityResult
+        | core.BdtResult
+        | core.HullWhiteResult
+    ) = Field(description="What the request's own route would answer.")
+
+
 class Results(BaseModel):
     """Rows in the order given. While the job runs, a page stops at the first row that is not finished."""
 
-    results: list[RowResult] = Field(description="A cancelled job has only the rows that were finished.")
+    results: list[RowResult | RequestResult] = Field(description="A cancelled job has only the rows that finished.")
     next: int | None = Field(description="The `offset` to ask for next; null once there will be no more.")
     totals: list[CurrencyTotal] | None = Field(description="As the job's, on the last page.")
     warnings: list[FieldMessage] = Field(description="As the job's.")

@@ -5,14 +5,17 @@ import re
 import secrets
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.resources import files
 from typing import Any, NamedTuple
+
+from redis.exceptions import ResponseError
 
 from app.base.problems import Refusal
 from app.curves.references import CurveName
 from app.curves.store import Curve
 from app.jobs import PREFIX, records
+from app.jobs.idempotency import Idempotency
 from app.jobs.records import RECORD_FORMAT, Packed, Plan
 from app.jobs.schema import Progress
 from app.portfolios.pricer import Priced
@@ -25,6 +28,7 @@ _PATIENCE_SECONDS = 5.0
 _USABLE = 0.8  # of Redis's maxmemory: the rest is for curves, messages and its own buffers
 _ID = re.compile("[0-9a-f]{24}")
 _PROGRESS = [name for name in Progress.model_fields if name != "id"]
+_MAY_EXIST = "If only its answer was lost, the job exists. With an Idempotency-Key header, a retry makes no second."
 
 
 class StoreDown(Refusal):
@@ -51,20 +55,29 @@ class JobStore:
             self._when_there_is_room = self._redis.register_script(f"#!lua\n{_LEDGER}")
             self._always = self._redis.register_script(f"#!lua flags=allow-oom\n{_LEDGER}")
 
-    def accept(self, job: Packed, curves: Mapping[CurveName, Curve], settings: Settings) -> Progress:
-        """Stores the whole job, with room set aside for its results, or none of it."""
+    def accept(
+        self, job: Packed, curves: Mapping[CurveName, Curve], settings: Settings, idempotency: Idempotency | None = None
+    ) -> Progress:
+        """Stores the whole job, with room set aside for its results, or none of it. A known key gives its first job."""
         fields = {"plan": job.plan.model_dump_json(), **records.pack_curves(curves)}
         size = 1000 + sum(map(len, fields.values()))
         record = fields | {"format": RECORD_FORMAT, "keep_seconds": settings.keep_hours * 3600, "bytes": size}
         terms = {"total": job.total, "block_rows": job.plan.block_rows, "fields": len(record)}
         terms |= {"max_jobs": settings.max_jobs, "max_waiting_rows": settings.max_waiting_rows}
         terms |= {"promised_bytes": size + job.bytes_to_come, **self._room(round(settings.store_mb * 1e6))}
+        named = {"idempotency": idempotency._asdict()} if idempotency else {}
         if terms["promised_bytes"] > terms["most_bytes"]:
             raise Refusal(503, "The job is larger than the whole store has room for, and was not accepted. Split it.")
         job_id, pairs = secrets.token_hex(12), (part for pair in record.items() for part in pair)
-        self._change("tidy")
-        with self._connected():
-            outcome = self._when_there_is_room(args=[PREFIX, "accept", job_id, json.dumps(terms), *pairs, *job.blocks])
+        arguments = [PREFIX, "accept", job_id, json.dumps(terms | named), *pairs, *job.blocks]
+        self.tidy()
+        with self._connected(_MAY_EXIST):
+            outcome = self._when_there_is_room(args=arguments)
+        if isinstance(outcome, list):
+            return self.progress(outcome[0].decode())
+        if outcome == b"reused":
+            message = "This key was sent before with another request. Give each job a key of its own."
+            raise Refusal.of_field(422, "Idempotency-Key", message)
         if outcome == b"busy":
             raise Refusal(429, "Too many jobs or rows are waiting, so this job was not accepted. Try again later.")
         if outcome == b"full":
@@ -72,13 +85,19 @@ class JobStore:
         return Progress(id=job_id, status="queued", total=job.total, done=0, failed=0, accepted_at=outcome.decode())
 
     def _room(self, most_bytes: int) -> dict[str, int]:
-        with self._connected() as redis:
+        memory = {}
+        # A managed Redis may deny INFO, which is in @dangerous. The service's own limit is then the only one.
+        with self._connected() as redis, suppress(ResponseError):
             memory = redis.info("memory")
         limit = int(_USABLE * memory.get("maxmemory", 0))
         # Under any other policy, what is in use may be a cache that will make way.
         is_hard = limit and memory.get("maxmemory_policy") == "noeviction"
         free = limit - memory["used_memory"] if is_hard else most_bytes
         return {"most_bytes": min(most_bytes, limit or most_bytes), "free_bytes": free}
+
+    def tidy(self) -> None:
+        """Removes the jobs that have expired. It counts as a write, so a replica refuses it."""
+        self._change("tidy")
 
     def cancel(self, job: str) -> None:
         self._change("cancel", job)
@@ -95,7 +114,7 @@ class JobStore:
 
     def listing(self, offset: int, count: int) -> list[Progress]:
         """Newest first."""
-        self._change("tidy")
+        self.tidy()
         with self._connected() as redis:
             jobs = redis.zrange(f"{PREFIX}listing", offset, offset + count - 1, desc=True)
         return self._progress_of([job.decode() for job in jobs])
@@ -201,13 +220,11 @@ class JobStore:
             return self._always(args=[PREFIX, operation, *arguments])
 
     @contextmanager
-    def _connected(self) -> Iterator[Any]:
+    def _connected(self, advice: str = "Accepted jobs go on once it is well.") -> Iterator[Any]:
         if self._redis is None:
             raise StoreDown(503, "There is no job store. Set CBPRICER_REDIS_URL.")
         try:
             yield self._redis
         except Exception as error:  # what answers may not be Redis at all, and the client's parser then raises anything
             cause = "it needs Redis 7 or later" if "Error compiling script" in str(error) else type(error).__name__
-            raise StoreDown(
-                503, f"The job store is down or full ({cause}). Accepted jobs go on once it is well."
-            ) from error
+            raise StoreDown(503, f"The job store is down or full ({cause}). {advice}") from error

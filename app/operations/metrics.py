@@ -1,7 +1,9 @@
 """Prometheus metrics. Each process counts in files of its own, and whichever is asked adds them all up."""
 
+import asyncio
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -17,6 +19,9 @@ router = APIRouter(tags=["health"])
 
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_STORE_SECONDS = 3.0  # Prometheus gives up on a scrape after 10, and would then not learn that the store is down
+# A thread of its own, since requests that wait for a silent store can take up all the shared ones.
+_ASKING = ThreadPoolExecutor(1, "metrics")
 
 _OWN = CollectorRegistry()
 _REQUESTS = Counter("cbpricer_requests", "Requests answered.", ["method", "route", "status"], registry=_OWN)
@@ -29,7 +34,7 @@ _JOB_GAUGES = {
     "open_jobs": "Jobs that are queued or running.",
     "waiting_rows": "Their rows that are not yet priced.",
     "job_bytes": "The store's room that jobs hold or are promised.",
-    "workers": "Worker processes heard from lately.",
+    "workers": "Worker processes that can work, and were heard from lately.",
 }
 _JOB_COUNTERS = {
     "jobs_accepted": "Jobs accepted.",
@@ -57,11 +62,21 @@ def _series(method: str, route: str, status: int) -> tuple[Counter, Histogram]:
     response_class=Response,
     responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}},
 )
-def metrics(request: Request) -> Response:
+async def metrics(request: Request) -> Response:
     """Requests are counted over all of this service's processes, and jobs over everything that shares its store."""
+    figures = None
+    with suppress(Refusal, TimeoutError):
+        asked = asyncio.wrap_future(_ASKING.submit(_figures_of, request.state.jobs))
+        figures = await asyncio.wait_for(asked, _STORE_SECONDS)
     jobs = CollectorRegistry()
-    jobs.register(_JobFigures(request.state.jobs))
-    return Response(generate_latest(_all_processes()) + generate_latest(jobs), media_type="text/plain; version=0.0.4")
+    jobs.register(_JobFigures(figures))
+    text = await asyncio.to_thread(lambda: generate_latest(_all_processes()) + generate_latest(jobs))
+    return Response(text, media_type="text/plain; version=0.0.4")
+
+
+def _figures_of(store: JobStore) -> Mapping[str, int]:
+    store.tidy()  # a write, so that a store which can only be read does not pass for one that is up
+    return store.figures()
 
 
 def _all_processes() -> CollectorRegistry:
@@ -79,14 +94,12 @@ def _all_processes() -> CollectorRegistry:
 
 
 class _JobFigures:
-    def __init__(self, store: JobStore) -> None:
-        self._store = store
+    def __init__(self, figures: Mapping[str, int] | None) -> None:
+        self._figures = figures
 
     def collect(self) -> Iterator[Metric]:
-        figures = None
-        with suppress(Refusal):
-            figures = self._store.figures()
-        yield GaugeMetricFamily("cbpricer_store_up", "Whether the store answers.", figures is not None)
+        figures = self._figures
+        yield GaugeMetricFamily("cbpricer_store_up", "Whether the store answers, as a primary.", figures is not None)
         if figures is not None:
             for family, texts in ((GaugeMetricFamily, _JOB_GAUGES), (CounterMetricFamily, _JOB_COUNTERS)):
                 yield from (family(f"cbpricer_{name}", text, figures[name]) for name, text in texts.items())

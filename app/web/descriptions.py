@@ -24,6 +24,12 @@ _PREFER = {
     "description": "`respond-async` runs the request as a job, which may take much longer.",
     "schema": {"type": "string"},
 }
+IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "Makes a job safe to submit again: while it is kept, the same key and request give the same job.",
+    "schema": {"type": "string"},
+}
 
 
 def computing(model: type[BaseModel], result: type[BaseModel], examples: Mapping[str, Any]) -> dict[str, Any]:
@@ -35,7 +41,7 @@ def computing(model: type[BaseModel], result: type[BaseModel], examples: Mapping
         429: QUEUE_PROBLEM,
         503: STORE_PROBLEM,
     }
-    extra = json_body(model, examples) | {"parameters": [_PREFER]}
+    extra = json_body(model, examples) | {"parameters": [_PREFER, IDEMPOTENCY_KEY]}
     return {"response_model": result, "responses": responses, "openapi_extra": extra}
 
 

@@ -1,6 +1,7 @@
 import time
 
 import httpx
+from prometheus_client.parser import text_string_to_metric_families
 
 from tests.bonds import SEASONED, vary
 
@@ -20,6 +21,13 @@ def problem_of(reply, status):
     assert problem["status"] == status
     assert problem["title"] and problem["detail"]
     return problem
+
+
+def metric(client, name, **labels):
+    samples = (
+        sample for family in text_string_to_metric_families(client.get("/metrics").text) for sample in family.samples
+    )
+    return sum(each.value for each in samples if each.name == name and labels.items() <= each.labels.items())
 
 
 def eventually(holds, seconds=20):

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 
+import jsonschema
 import openpyxl
 import pytest
 
@@ -81,15 +82,35 @@ def test_cancelling_keeps_the_finished_rows_and_purging_removes_them(client):
     problem_of(client.get(job), 404)
 
 
-def test_every_computing_route_gives_the_same_answer_as_a_job(client):
-    posts = {path: each["post"] for path, each in client.get("/openapi.json").json()["paths"].items() if "post" in each}
+def test_every_computing_route_gives_the_same_answer_as_a_job_and_the_reference_describes_it(client):
+    spec = client.get("/openapi.json").json()
+    results = jsonschema.Draft202012Validator({"$ref": "#/components/schemas/Results"} | spec)
+    posts = {path: each["post"] for path, each in spec["paths"].items() if "post" in each}
     computing = {path: post for path, post in posts.items() if "X-Cache" in json.dumps(post["responses"])}
     assert {"/v1/price", "/v1/scenarios", "/v1/calibrations/volatility"} <= computing.keys()
     for path, post in computing.items():
         body = next(iter(post["requestBody"]["content"]["application/json"]["examples"].values()))["value"]
         job = submit(client, body, path, headers=AS_A_JOB)
         assert finished(client, job) == [{"id": "1", "result": client.post(path, json=body).json()}], path
+        assert results.is_valid(client.get(f"{job}/results").json()), path
     problem_of(client.get(f"{job}/results?format=csv"), 422)
+
+
+@pytest.mark.parametrize(
+    ("lines", "status"),
+    [
+        (["wait=10, Respond-Async; x=1"], 202),
+        (["return=minimal", "respond-async"], 202),
+        (['foo="a, \\"b", respond-async'], 202),
+        (['foo="respond-async"'], 200),
+        (['foo="a, respond-async, b"'], 200),
+        (["foo=respond-async"], 200),
+        (["foo; respond-async"], 200),
+        (["no-respond-async"], 200),
+    ],
+)
+def test_only_a_preference_of_that_name_starts_a_job(client, lines, status):
+    assert client.post("/v1/price", json=SEASONED, headers=[("Prefer", line) for line in lines]).status_code == status
 
 
 def test_a_row_prices_on_a_stored_curve_and_an_unknown_name_fails_alone(client):

@@ -9,7 +9,6 @@ from contextlib import ExitStack, closing
 
 import httpx
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from app.base.problems import Refusal
 from app.operations.accepting import AcceptingLoop, Loads
@@ -20,7 +19,7 @@ from app.operations.server import warn_if_exposed
 from app.settings import Settings
 from benchmarks.service import running_service
 from pricing_core.base.budget import check_time
-from tests.app.helpers import client_of, eventually, post_price, problem_of
+from tests.app.helpers import client_of, eventually, metric, post_price, problem_of
 from tests.bonds import SEASONED, vary
 
 KEY = {"Authorization": "Bearer second-key"}
@@ -40,13 +39,6 @@ def guarded(tmp_path_factory):
 def keyed(guarded):
     with client_of(guarded, headers=KEY) as client:
         yield client
-
-
-def metric(client, name, **labels):
-    samples = (
-        sample for family in text_string_to_metric_families(client.get("/metrics").text) for sample in family.samples
-    )
-    return sum(each.value for each in samples if each.name == name and labels.items() <= each.labels.items())
 
 
 def log_of(service):
