@@ -12,6 +12,8 @@ services:
       CBPRICER_REDIS_URL: redis://store:6379/0
       CBPRICER_CACHE_URL: redis://cache:6379/0
       CBPRICER_API_KEYS: "${CBPRICER_API_KEYS:-}"
+      CBPRICER_ROOT_PATH: "${CBPRICER_ROOT_PATH:-}"
+      CBPRICER_CORS_ORIGINS: "${CBPRICER_CORS_ORIGINS:-}"
       CBPRICER_WORKER_PROCESSES: "0"
     depends_on: [store, cache]
     init: true
@@ -35,7 +37,8 @@ services:
 
   # Eviction and persistence are a whole server's, so what is stored and what is cached have one each.
   cache: &redis
-    image: valkey/valkey:8.1.3-alpine
+    # No older than the embedded server, or it could not load a backup of that one.
+    image: valkey/valkey:9.1.3-alpine
     command: [valkey-server, --save, "", --maxmemory, 256mb, --maxmemory-policy, allkeys-lru]
     healthcheck:
       test: [CMD, valkey-cli, ping]
