@@ -23,9 +23,9 @@ _NICENESS = 5  # requests that someone is waiting for come first
 
 
 @contextmanager
-def local_worker(url: str, not_before: threading.Event | None) -> Iterator[None]:
+def local_worker(url: str) -> Iterator[None]:
     stopping = threading.Event()
-    keeper = threading.Thread(target=_keep, args=[url, not_before, stopping], daemon=True)
+    keeper = threading.Thread(target=_keep, args=[url, stopping], daemon=True)
     keeper.start()
     try:
         yield
@@ -34,12 +34,12 @@ def local_worker(url: str, not_before: threading.Event | None) -> Iterator[None]
         keeper.join()
 
 
-def _keep(url: str, not_before: threading.Event | None, stopping: threading.Event) -> None:
+def _keep(url: str, stopping: threading.Event) -> None:
     until = time.monotonic() + _HEAD_START_SECONDS
     with client(url, 1, retries=0) as redis:
         while not stopping.wait(0.1) and time.monotonic() < until:
             with suppress(Exception):  # what answers may not be Redis at all
-                if (not_before is None or not_before.is_set()) and redis.exists(f"{PREFIX}rota"):
+                if redis.exists(f"{PREFIX}rota"):
                     break
     pause = _RESTART_SECONDS
     while not stopping.is_set():

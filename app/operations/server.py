@@ -8,10 +8,9 @@ import signal
 import socket
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import uvicorn
 
@@ -33,7 +32,7 @@ _STOPS = (signal.SIGINT, signal.SIGTERM)
 def serve(settings: Settings, host: str, port: int) -> None:
     start_logging(settings)
     warn_if_exposed(settings, host)
-    _check_port(host, port)
+    _check_port(host, port)  # before Redis and the worker are started for nothing
     # Uvicorn raises the signal again once it has drained. By default that would skip stopping Redis.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
@@ -43,23 +42,39 @@ def serve(settings: Settings, host: str, port: int) -> None:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(
             tempfile.TemporaryDirectory(prefix="cbpricer-metrics-", ignore_cleanup_errors=True)
         )
-        all_forked = _prepare_to_fork(settings.processes)
-        if store and settings.worker_processes:
-            stack.enter_context(local_worker(store, all_forked))
-        uvicorn.run(
-            f"{__name__}:api_for_this_process",
-            factory=True,
-            host=host,
-            port=port,
-            workers=settings.processes,
-            loop="auto" if sys.platform == "win32" else "app.operations.accepting:AcceptingLoop",
-            log_config=log_config(settings),
-            access_log=False,
-            root_path=settings.root_path,
-            timeout_keep_alive=settings.keep_alive_seconds,
-            timeout_graceful_shutdown=math.ceil(settings.request_seconds) + 5,
-            timeout_worker_healthcheck=60,  # a process that is importing on a busy machine is slow, not hung
-        )
+
+        def start_worker() -> None:
+            if store and settings.worker_processes:
+                stack.enter_context(local_worker(store))
+
+        options = _uvicorn_options(settings, host, port)
+        if settings.processes > 1 and sys.platform == "linux":
+            from app.operations.supervisor import supervise
+
+            _load_before_forking()
+            _check_port(host, port)  # again, as the supervisor would share it with a service that started meanwhile
+            supervise(options, settings.processes, once_forked=start_worker)
+        else:
+            start_worker()
+            # A process that is importing on a busy machine is slow, not hung.
+            uvicorn.run(**options, workers=settings.processes, timeout_worker_healthcheck=60)
+
+
+def _uvicorn_options(settings: Settings, host: str, port: int) -> dict[str, Any]:
+    return {
+        "app": f"{__name__}:api_for_this_process",
+        "factory": True,
+        "host": host,
+        "port": port,
+        # uvloop accepts one connection a round. Under overload the rest would queue in the kernel, where nothing can
+        # refuse them and a health check waits behind them.
+        "loop": "asyncio",
+        "log_config": log_config(settings),
+        "access_log": False,
+        "root_path": settings.root_path,
+        "timeout_keep_alive": settings.keep_alive_seconds,
+        "timeout_graceful_shutdown": math.ceil(settings.request_seconds) + 5,
+    }
 
 
 def warn_if_exposed(settings: Settings, host: str) -> None:
@@ -68,7 +83,6 @@ def warn_if_exposed(settings: Settings, host: str) -> None:
 
 
 def _check_port(host: str, port: int) -> None:
-    """Before Redis and the worker are started for nothing."""
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:
@@ -83,16 +97,12 @@ def api_for_this_process() -> "FastAPI":
     return create_api()
 
 
-def _prepare_to_fork(processes: int) -> threading.Event | None:
-    if processes == 1 or sys.platform != "linux":
-        return None
+def _load_before_forking() -> None:
     with _loading():
         import app.api  # noqa: F401
-        from app.operations.forking import fork_first
         from app.warming import load_plain_from_disk
 
         load_plain_from_disk()
-    return fork_first(processes)
 
 
 @contextmanager

@@ -2,16 +2,17 @@ import asyncio
 import json
 import signal
 import socket
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 import httpx
+import psutil
 import pytest
 
 from app.base.problems import Refusal
-from app.operations.accepting import AcceptingLoop, Loads
 from app.operations.capacity import SLOW_THREADS, ComputeLimit
 from app.operations.gateway import Gateway
 from app.operations.keys import is_loopback
@@ -156,57 +157,25 @@ def test_slow_work_cannot_take_every_thread(monkeypatch):
     assert limit.run(check_time, lambda: False) is None
 
 
-def test_connections_that_have_piled_up_are_all_accepted_in_a_few_rounds():
-    opened = []
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux spreads connections over sockets")
+def test_connections_are_spread_even_if_one_process_is_always_the_first_to_wake(service):
+    def connections_of(process):
+        return [each for each in process.net_connections("tcp") if each.laddr.port == service.port]
 
-    class Counting(asyncio.Protocol):
-        def connection_made(self, transport):
-            opened.append(transport)
+    def taken_by(process):
+        return sum(bool(each.raddr) and each.raddr.port in ports for each in connections_of(process))
 
-    async def rounds_needed(listener):
-        with closing(await asyncio.get_running_loop().create_server(Counting, sock=listener)):
-            rounds = 0
-            while len(opened) < 60:
-                await asyncio.sleep(0)
-                rounds += 1
-            for transport in opened:
-                transport.close()
-        return rounds
-
+    awake, asleep = (each for each in psutil.Process(service.process.pid).children() if connections_of(each))
     with ExitStack() as stack:
-        listener = stack.enter_context(socket.create_server(("127.0.0.1", 0), backlog=100))
-        for _ in range(60):
-            stack.enter_context(socket.create_connection(listener.getsockname()))
-        assert stack.enter_context(asyncio.Runner(loop_factory=AcceptingLoop)).run(rounds_needed(listener)) < 10
-
-
-def test_a_process_with_more_connections_leaves_new_ones_to_another_but_not_for_ever(monkeypatch):
-    opened, loads = [], Loads(2)
-    monkeypatch.setattr(AcceptingLoop, "loads", loads)
-    monkeypatch.setattr("app.operations.accepting._STALE_SECONDS", 60)
-    loads.own = 1
-    loads.post(0)  # the other process, which is idle
-    loads.own = 0
-
-    class Counting(asyncio.Protocol):
-        def connection_made(self, transport):
-            opened.append(transport)
-
-    async def taken_of_six(patience, expected):
-        monkeypatch.setattr("app.operations.accepting._PATIENCE_SECONDS", patience)
-        with ExitStack() as stack:
-            listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
-            for _ in range(6):
-                stack.enter_context(socket.create_connection(listener.getsockname()))
-            stack.enter_context(closing(await asyncio.get_running_loop().create_server(Counting, sock=listener)))
-            async with asyncio.timeout(20):
-                while len(opened) < expected:
-                    await asyncio.sleep(0.01)
-            await asyncio.sleep(0.01)
-            return len([opened.pop().close() for _ in range(len(opened))])
-
-    with asyncio.Runner(loop_factory=AcceptingLoop) as runner:
-        assert [runner.run(taken_of_six(60, 2)), runner.run(taken_of_six(0.01, 6))] == [2, 6]
+        asleep.suspend()
+        try:
+            made = [stack.enter_context(socket.create_connection(("127.0.0.1", service.port))) for _ in range(100)]
+            ports = {each.getsockname()[1] for each in made}
+            eventually(lambda: taken_by(awake))
+        finally:
+            asleep.resume()
+        eventually(lambda: taken_by(awake) + taken_by(asleep) == 100)
+        assert 20 <= taken_by(awake) <= 80  # six standard deviations
 
 
 def test_an_upload_beyond_the_setting_is_refused(keyed):

@@ -47,6 +47,25 @@ def test_after_kill_9_a_process_is_replaced_and_a_whole_service_leaves_its_port_
     assert not is_alive(pid)
 
 
+@pytest.mark.slow
+def test_a_process_that_hangs_is_replaced_and_so_are_all_on_sighup(tmp_path):
+    with running_service(tmp_path, processes="2", worker_processes="0") as service:
+        eventually(lambda: service.log.read_text().count("startup complete") == 2)
+        next(each for each in family_of(service.process)[1:] if "valkey" not in each.name()).suspend()
+        eventually(lambda: service.log.read_text().count("startup complete") == 3, 180)
+        service.process.send_signal(signal.SIGHUP)
+        eventually(lambda: service.log.read_text().count("startup complete") == 5, 120)
+        assert post_price(service).is_success
+    assert service.process.returncode == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the processes are uvicorn's, and are not forked")
+def test_a_process_that_cannot_start_stops_the_service(tmp_path):
+    broken = [sys.executable, "-c", "import app.api; app.api.create_api = None; from app.cli import cli; cli()"]
+    with pytest.raises(RuntimeError, match="failed to start"), running_service(tmp_path, broken, processes="2"):
+        pass
+
+
 def test_a_data_folder_is_shared_until_the_last_user_leaves(tmp_path):
     first = embedded_redis(tmp_path, "cache")
     url = first.__enter__()
