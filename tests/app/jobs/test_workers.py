@@ -59,6 +59,7 @@ def test_a_worker_whose_task_fails_is_not_counted(store, tmp_path):
         assert store.figures()["workers"] == 0
 
 
+@pytest.mark.slow
 def test_a_worker_that_may_not_read_its_queue_is_counted_only_once_it_may(store, tmp_path):
     with Redis.from_url(store.url) as redis:
         redis.execute_command("ACL", "SETUSER", "default", "-brpop")

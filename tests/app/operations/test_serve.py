@@ -59,6 +59,7 @@ def test_a_process_that_hangs_is_replaced_and_so_are_all_on_sighup(tmp_path):
     assert service.process.returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the processes are uvicorn's, and are not forked")
 def test_a_process_that_cannot_start_stops_the_service(tmp_path):
     broken = [sys.executable, "-c", "import app.api; app.api.create_api = None; from app.cli import cli; cli()"]

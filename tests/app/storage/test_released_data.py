@@ -26,7 +26,7 @@ def cut_to(released, found):
     return found
 
 
-@pytest.mark.parametrize("name", ["embedded_valkey_9", "outside_valkey_8"])
+@pytest.mark.parametrize("name", ["embedded_valkey_9", pytest.param("outside_valkey_8", marks=pytest.mark.slow)])
 def test_a_released_data_folder_opens_whole_and_its_waiting_jobs_finish(tmp_path, name):
     shutil.unpack_archive(Path(__file__).with_name("released") / f"{name}.zip", tmp_path)
     expected = json.loads((tmp_path / "expected.json").read_text())
