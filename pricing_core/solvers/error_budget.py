@@ -64,8 +64,8 @@ AUGMENTED_WITH_RESETS = AUGMENTED._replace(rule=ErrorRule(1.0, 0.0, 0.5, least_m
 # Most of a change in the extrapolation is the earlier one's error, and with two factors another mesh is dear.
 TWO_FACTORS = Refinement(Convergence(order=2, ratio=2), ErrorRule(0.5, 0.0, 0.2, least_meshes=3), "rates")
 TWO_FACTORS_WITH_RESETS = TWO_FACTORS._replace(rule=ErrorRule(0.5, 0.0, 0.5, least_meshes=3))
-# Until a mesh resolves one day's move, the error at a trigger falls faster than second order.
-TRIGGERS = Refinement(Convergence(order=2.419023, ratio=1.5), ErrorRule(0.5, 0.0, 0.8, least_meshes=2), "clauses")
+# Each mesh of a trigger is dear, so the first two are trusted.
+TRIGGERS = Refinement(Convergence(order=2, ratio=1.5), ErrorRule(0.5, 0.0, 0.45, least_meshes=2), "clauses")
 TRIGGERS_WITH_RESETS = TRIGGERS._replace(rule=ErrorRule(0.5, 0.0, 1.2, least_meshes=2))
 # The two coarsest meshes of a trigger can agree and both be this many points off, so a tighter tolerance takes three.
 AGREEING_BY_CHANCE = 0.025
@@ -80,7 +80,7 @@ ROUNDING = Allowance("rounding", 1e-9, "accuracy")
 # Per point of the tolerance, or of the method's default if that is less: the grid's reach is chosen from it.
 GRID_EDGES = Allowance("edges of the grid", 0.1, "accuracy")
 # A trigger that counts days. Each is per point of its exposure: what being met is worth, weighted by the stock's reach.
-PROJECTED_WINDOW = Allowance("a trigger's window projected onto its count or the stock", 0.005, "clauses")
+PROJECTED_WINDOW = Allowance("a trigger's window projected onto its count or the stock", 0.003, "clauses")
 PROJECTED_RESET = Allowance("a triggered reset taken as a renewal", 0.1, "book")
 DEFERRED_CALL = Allowance("an issuer who waits after a trigger is met", 0.05, "clauses")
 # Where counting ends after one window. After w windows the error is w^-SETTLING_ORDER times that, and closes count

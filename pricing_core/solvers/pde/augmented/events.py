@@ -99,17 +99,18 @@ def reset_at_node(
     problem: Problem, clauses: Clauses, reset: np.void, average: Average, grid: GridState, place: Place
 ) -> None:
     """Writes the used rows, by two-point Gauss-Hermite quadrature over the average."""
-    multiple, points = multiple_of(grid, place.block), 2 if average.spread else 1
-    stock, chance = grid.stocks[place.node] / multiple, reset["probability"]
-    close = stock * problem.terms.spot / rate_at(clauses.fx, average.time, stock)
-    lift = 0.0  # at the floor: see `window_projection._pull_on_average`
-    if average.covariance:
+    multiple, chance = multiple_of(grid, place.block), reset["probability"]
+    stock, widening, lift = grid.stocks[place.node] / multiple, math.exp(average.spread), 0.0
+    to_come = average.multiple * stock * problem.terms.spot / rate_at(clauses.fx, average.time, stock)
+    if average.covariance:  # at the floor: see `window_projection._pull_on_average`
         variance = average.covariance + (cell_width(grid.stocks, place.node) / grid.stocks[place.node]) ** 2 / 2
-        above = math.log(reset["multiple"] * (average.known + close * average.multiple) / reset["floor"])
+        above = math.log(reset["multiple"] * (average.known + to_come) / reset["floor"])
         lift = average.covariance * math.exp(-above * above / (2 * variance)) / math.sqrt(2 * math.pi * variance)
+    one = multiple_after_reset(reset, clauses.path.conversion_price, multiple, average.known + to_come * widening)
+    other = multiple_after_reset(reset, clauses.path.conversion_price, multiple, average.known + to_come / widening)
+    points = 1 if one == other else 2
     for point in range(points):
-        price = average.known + close * average.multiple * math.exp((2 * point - 1) * average.spread)
-        new_multiple = multiple_after_reset(reset, clauses.path.conversion_price, multiple, price)
+        new_multiple = other if point else one
         parity = stock * new_multiple * (1 + lift * (new_multiple > multiple))
         jump = _Jump(parity, new_multiple, chance / points, 1.0 if point else 1 - chance)
         _read_at(jump, grid, place, grid.half * point)
@@ -134,16 +135,25 @@ def _read_at(jump: _Jump, grid: GridState, place: Place, kept_from: int) -> None
     """Gives a node's used rows the value where the jump leads, plus that of its own rows from `kept_from` on."""
     block, node, rows = place
     multiples, along, states = grid.multiples, cubic_at(grid.stocks, jump.point), rows.states
-    moves = len(multiples) > 1 and jump.multiple != multiple_of(grid, block)
-    across = cubic_at(multiples, min(jump.multiple, multiples[-1])) if moves else (block, 1.0, 0.0, 0.0, 0.0)
-    lowest = block - block % len(multiples) + across[0] if moves else block
-    weights = across[1], across[2], across[3], across[4]
+    lowest, weights = block, (1.0, 0.0, 0.0, 0.0)
+    if len(multiples) > 1 and jump.multiple != multiple_of(grid, block):
+        lowest = block - block % len(multiples)
+        if jump.multiple >= multiples[-1] * (1 - 1e-12):
+            lowest += len(multiples) - 1
+        elif len(multiples) == 2:
+            share = (jump.multiple - multiples[0]) / (multiples[1] - multiples[0])
+            weights = 1 - share, share, 0.0, 0.0
+        else:
+            across = cubic_at(multiples, jump.multiple)
+            lowest, weights = lowest + across[0], (across[1], across[2], across[3], across[4])
     for part in range(grid.values.shape[1]):
-        values = grid.values[block, part]
-        for outer in range(0, states, rows.period):
-            for state in range(outer + rows.first, outer + rows.stop):
-                value = jump.kept * load(values, kept_from + node * states + state)
-                for other in range(4 if moves else 1):
-                    there = read_cubic(grid.values[lowest + other, part], along, states, state)
-                    value = value + jump.weight * weights[other] * there
-                store(values, grid.half + node * states + state, value)
+        values, kept, source = grid.values[block, part], jump.kept, kept_from + node * states
+        for other in range(4):
+            if not weights[other]:
+                continue
+            there, weight = grid.values[lowest + other, part], jump.weight * weights[other]
+            for outer in range(0, states, rows.period):
+                for state in range(outer + rows.first, outer + rows.stop):
+                    value = kept * load(values, source + state) + weight * read_cubic(there, along, states, state)
+                    store(values, grid.half + node * states + state, value)
+            kept, source = 1.0, grid.half + node * states

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import BY_RATIO, QUARTERLY, PathArrays
+from pricing_core.contract.path_terms import BY_RATIO, CALL, QUARTERLY, PathArrays
 from pricing_core.models.links import follows_stock, hazard_factor
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array
+from pricing_core.rules.calls import table_price
 from pricing_core.rules.rights import call_amount
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.grid_state import sees_stock
@@ -34,6 +35,7 @@ class Layout(NamedTuple):
 
     places: Array
     spacings: Array
+    knots: Array  # a call's trigger, and then the columns of its make-whole table above that
     low: float
     high: float
     widest: float
@@ -79,16 +81,39 @@ def layout_of(problem: Problem, added: Augmentation) -> Layout:
     spacings = np.maximum(spacings, 1e-4)
     if not sees_stock(problem, firm):
         low = high = centres[0]  # the value is the same at every node
-    return Layout(centres, spacings, low, high, widest, highest, volatility**2, abs(means[RATE]) + hazard)
+    knots = _knots(problem, path)
+    return Layout(centres, spacings, knots, low, high, widest, highest, volatility**2, abs(means[RATE]) + hazard)
 
 
 def mesh_of(layout: Layout, problem: Problem, added: Augmentation, refinement: float) -> Mesh:
-    stocks = np.exp(_log_stocks(layout.places, layout.spacings, layout.low, layout.high, layout.widest, refinement))
+    logs = _log_stocks(layout.places, layout.spacings, layout.low, layout.high, layout.widest, refinement)
+    stocks = np.exp(_with_nodes_on(layout.knots, logs) if len(layout.knots) > 1 else logs)
     span = math.log(layout.highest_multiple)
-    blocks = min(max(round(refinement * span / _BLOCK_SPACING), 2 + round(refinement)) + 1, _MOST_BLOCKS) if span else 1
+    blocks = min(max(round(refinement * span / _BLOCK_SPACING), 2 + round(refinement)) + 1, _MOST_BLOCKS)
+    blocks = 1 if not span else 2 if refinement * span < _BLOCK_SPACING and not len(added.path.resets) else blocks
     multiples = np.exp(np.arange(blocks) * (span / max(blocks - 1, 1)))
     rate_grid = rate_grid_of(problem, added.rates, added.firm, refinement)
     return Mesh(stocks, multiples, rate_grid, _times(layout, problem, added, refinement), refinement)
+
+
+def _knots(problem: Problem, path: PathArrays) -> Array:
+    calls, columns = path.triggers[path.triggers["use"] == CALL], path.rights.tables.prices[:1].ravel()
+    if not (len(calls) and len(columns)):
+        return np.empty(0)
+    trigger = float(trigger_stocks(problem, calls[0], problem.on[0]))
+    stocks = columns / table_price(problem.terms, problem.on[0]["ratio"] * problem.terms.parity, 1.0)
+    return np.log([trigger, *stocks[stocks > trigger]])
+
+
+def _with_nodes_on(knots: Array, logs: Array) -> Array:
+    """Stretches the grid above the first. An issuer who waits calls at a table's kinks, and must find a node there."""
+    nodes = np.arange(len(logs))
+    places = np.interp(knots, logs, nodes)
+    fixed = math.floor(places[0]) + 1
+    moved, first = np.unique(places[1:].round(), return_index=True)
+    is_free = (fixed < moved) & (moved < nodes[-1])
+    warped = np.interp(nodes, [0, fixed, *moved[is_free], nodes[-1]], [0, fixed, *places[1 + first[is_free]], nodes[-1]])
+    return np.asarray(np.interp(warped, nodes, logs))
 
 
 def _times(layout: Layout, problem: Problem, added: Augmentation, refinement: float) -> Times:
@@ -148,6 +173,7 @@ def _spacing_at_trigger(problem: Problem, added: Augmentation, index: int, volat
     if trigger["first"] > 1 or trigger["use"] == QUARTERLY:
         return float(_AT_TRIGGER * a_day)
     needed = next(days for days in range(1, len(history) + 1) if days + sum(history[days:]) >= trigger["days"])
+    needed = 1 if trigger["days"] == len(history) and history[-1] else needed  # one close can lose a whole run
     days = max(needed, added.path.moments["time"][trigger["opens"]] / _DAY)
     away = np.abs(np.log(problem.spots / trigger_stocks(problem, trigger, problem.on[0]))).min() / a_day
     return float(min(_NEARLY_MET * math.hypot(math.sqrt(days), away / 2), _AT_TRIGGER) * a_day)
@@ -183,7 +209,7 @@ def _highest_multiple(problem: Problem, path: PathArrays) -> float:
         return 1.0  # before the reset the ratio is today's, and after it the value depends on parity alone
     if path.protection == BY_RATIO and (is_seen or len(path.resets)):
         events, stock = problem.events, problem.terms.spot * problem.spots[0] / 4
-        paid = np.minimum(1 - events["stock_kept"] + events["cash_dividend"] / stock, 0.9)
+        paid = (1 - events["stock_kept"] + (events["cash_dividend"] - path.threshold) / stock).clip(0, 0.9)
         highest *= min(max(float(np.prod(1 / (1 - paid))), 1.01), _HIGHEST_MULTIPLE)
     return highest
 

@@ -10,15 +10,12 @@ from pricing_core.base.budget import check_time
 from pricing_core.contract.conditional_rights import NONE
 from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.firm_value import NO_FIRM
-from pricing_core.models.rate_process import decayed
 from pricing_core.numerics.compiling import entry, kernel
 from pricing_core.numerics.lanes import WIDTH, Array
 from pricing_core.rules.calls import between, quote_of
 from pricing_core.rules.dividends import is_paid
 from pricing_core.rules.rights import Rights
-from pricing_core.solvers.error_budget import RATE_CONVEXITY_IN_NOTICE, RATE_CORRELATION_IN_NOTICE
 from pricing_core.solvers.notice_values import NO_NOTICE, NoticeValues, elapsed_at_anchor
-from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.equation import forget_coefficients
 from pricing_core.solvers.pde.augmented.events import redeem, undo_payments
 from pricing_core.solvers.pde.augmented.exchange_rate import NO_EXCHANGE
@@ -26,7 +23,7 @@ from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState, copy
 from pricing_core.solvers.pde.augmented.obstacle import Clauses, exercise_in_cells
 from pricing_core.solvers.pde.augmented.rate_grid import POSITION, RateModel, rate_grid_of
 from pricing_core.solvers.pde.augmented.time_step import Stretch, step_through
-from pricing_core.solvers.problem import CORRELATION, RATE_VOLATILITY, Problem, dividend_at, rights_during, rights_on
+from pricing_core.solvers.problem import Problem, dividend_at, rights_during, rights_on
 
 _SHORT = 4 / 365  # a slot no longer than this needs only its two ends
 _RATE_NUDGE = 0.01
@@ -70,20 +67,6 @@ def notice_values(
     return NoticeValues(
         starts, stocks, tables[0], (tables[1] - tables[0]) / _RATE_NUDGE if process else NO_NOTICE.by_rate
     )
-
-
-def notice_allowances(problem: Problem, added: Augmentation) -> dict[str, float]:
-    """For holding the rate still: the value is not linear in it, and it moves with the stock meanwhile."""
-    rights, process = added.path.rights.records, added.rates.process
-    if process is None or not rights["has_notice"].any():
-        return {}
-    period, life = float((rights["redeemed"] - rights["time"]).max()), float(problem.events["time"][-1])
-    volatility, correlation = problem.rates[0, [RATE_VOLATILITY, CORRELATION], 0].tolist()
-    volatility *= math.sqrt(max(process.start, process.mean)) if process.is_square_root else 1.0
-    of_rate = volatility**2 * (decayed(2 * process.reversion, life) + period / 3)
-    variance = float(of_rate * decayed(process.reversion, period) ** 2)
-    covariance = abs(correlation) * volatility * period**1.5 * (problem.terms.parity > 0)
-    return RATE_CONVEXITY_IN_NOTICE.of(variance) | RATE_CORRELATION_IN_NOTICE.of(covariance)
 
 
 class _Reversion(NamedTuple):

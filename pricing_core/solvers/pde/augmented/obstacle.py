@@ -21,7 +21,14 @@ from pricing_core.numerics.lanes import (
     store,
 )
 from pricing_core.rules.calls import extra_shares, table_price
-from pricing_core.rules.exercise import Payoffs, apply_exercise, if_convertible, payoffs_of, prefers_shares
+from pricing_core.rules.exercise import (
+    Payoffs,
+    apply_exercise,
+    exercise_bounds,
+    if_convertible,
+    payoffs_of,
+    prefers_shares,
+)
 from pricing_core.rules.rights import Rights, replacing, shares_value
 from pricing_core.solvers.crossing import Sample, exercise_in_cell
 from pricing_core.solvers.notice_values import NoticeValues, OpenCall, called_value, open_call
@@ -179,11 +186,16 @@ def exercise_at_nodes(rights: Rights, split: int, grid: GridState, rows: StateRa
         for node in range(len(grid.stocks)):
             payoffs = payoffs_at(rights, grid, block, node)
             for outer in range(0, rows.states, rows.period):
+                if split == NO_SPLIT:  # the same, in a loop that tests nothing else
+                    lowest, _ = exercise_bounds(payoffs)
+                    for state in range(outer + rows.first, outer + rows.stop):
+                        row, least = node * rows.states + state, lowest if grid.convertible[state] else payoffs.put
+                        store(values, offset + row, maximum(minimum(load(values, row), payoffs.call), least))
+                    continue
                 for state in range(outer + rows.first, outer + rows.stop):
                     row, own = node * rows.states + state, if_convertible(payoffs, grid.convertible[state])
                     value, part = apply_exercise(own, split, load(values, row), load(parts, row))
-                    if split != NO_SPLIT:
-                        store(parts, offset + row, part)
+                    store(parts, offset + row, part)
                     store(values, offset + row, value)
 
 

@@ -44,19 +44,23 @@ def plans_on(problem: Problem, added: Augmentation, mesh: Mesh) -> list[Plan]:
     return [plan_of(added, stops, [*common, *own], problem.tomorrow) for own in ([], *rivals)]
 
 
+def new_march(
+    problem: Problem, added: Augmentation, mesh: Mesh, notice: NoticeValues, plan: Plan, records_stakes: bool = False
+) -> March:
+    """On the exchange rate's central path."""
+    clauses = Clauses(added.path, notice, added.fx.central if added.fx else NO_EXCHANGE)
+    grid = new_grid_state(problem, mesh.stocks, mesh.multiples, mesh.rate_grid, added.firm, plan.most_states)
+    transitions = new_transitions(added, plan, len(mesh.stocks), records_stakes)
+    return March(problem, clauses, mesh.times, grid, transitions, new_spot_values(len(problem.spots)), NO_TRACE)
+
+
 def uncounted_march(
     problem: Problem, added: Augmentation, mesh: Mesh, notice: NoticeValues, trace: Array = NO_TRACE
 ) -> March:
     """Carried out with every trigger projected, and its stakes recorded."""
     (plan,) = plans_on(problem, added, mesh)
-    clauses = Clauses(added.path, notice, added.fx.central if added.fx else NO_EXCHANGE)
-    grid = new_grid_state(problem, mesh.stocks, mesh.multiples, mesh.rate_grid, added.firm, plan.most_states)
-    transitions = new_transitions(added, plan, len(mesh.stocks), records_stakes=True)
-    march(
-        solve := March(problem, clauses, mesh.times, grid, transitions, new_spot_values(len(problem.spots)), trace),
-        len(mesh.times.stops) - 1,
-        0,
-    )
+    solve = new_march(problem, added, mesh, notice, plan, records_stakes=True)._replace(trace=trace)
+    march(solve, len(mesh.times.stops) - 1, 0)
     return solve
 
 

@@ -12,20 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.contract.conditional_rights import NONE
 from pricing_core.contract.timeline import PAR
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.numerics.lanes import Array
 from pricing_core.numerics.richardson import add_mesh, give_up, new_tableau
-from pricing_core.rules.triggers import CLOSES_A_YEAR
 from pricing_core.solvers import error_budget
 from pricing_core.solvers.error_budget import ErrorBudget, Refinement, discretisation_target
-from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE, TWO_FACTOR_TOLERANCE
+from pricing_core.solvers.method import DEFAULT_TOLERANCE, RESET_TOLERANCE, TRIGGER_TOLERANCE, TWO_FACTOR_TOLERANCE
+from pricing_core.solvers.pde.augmented.allowances import allowances_of
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
-from pricing_core.solvers.pde.augmented.counting import counting_for, lapsing_error
+from pricing_core.solvers.pde.augmented.counting import counting_for
+from pricing_core.solvers.pde.augmented.first_windows import start_correction
 from pricing_core.solvers.pde.augmented.grid_state import sees_stock
 from pricing_core.solvers.pde.augmented.mesh import Layout, Mesh, layout_of, mesh_of
-from pricing_core.solvers.pde.augmented.notice import notice_allowances
 from pricing_core.solvers.pde.augmented.one_mesh import Solved, notice_on, solve_on, uncounted_march
 from pricing_core.solvers.pde.augmented.rate_grid import POSITION, rate_grid_of, with_shifted_rates
 from pricing_core.solvers.pde.augmented.today import ending_today, exercise_todays_rights
@@ -78,8 +77,10 @@ def coarse_solve(given: Problem, added: Augmentation, is_fine: bool) -> list[flo
     problem = with_shifted_rates(given, added.rates)
     layout = layout_of(problem, added)
     added, solved, _ = first_solve(problem, added, layout, 10 * TRIGGER_TOLERANCE / (5 if is_fine else 1))
+    correction = start_correction(problem, added, solved)
     if is_fine:
         solved = solve_on(problem, added, mesh_of(layout, problem, added, 1.5 * solved.mesh.refinement))
+    solved.spot_values[:] += correction
     values: list[float] = _exercised(problem, added, solved)[0, VALUES].tolist()
     return values
 
@@ -117,7 +118,7 @@ def first_solve(
     problem: Problem, added: Augmentation, layout: Layout, tolerance: float
 ) -> tuple[Augmentation, Solved, dict[str, float]]:
     """On the coarsest mesh, once a solve with no counts has shown which closes to count. Also gives its allowances."""
-    mesh = mesh_of(layout, problem, added, next(_refinements(added)))
+    mesh = mesh_of(layout, problem, added, next(_refinements(added, tolerance)))
     notice, allowances = notice_on(problem, added, mesh), dict[str, float]()
     if len(added.path.triggers):
         pilot = uncounted_march(problem, added, mesh, notice)
@@ -150,31 +151,18 @@ def solutions_of(refined: Refined) -> list[Solution]:
     return solutions_from(refined.spot_values, refined.budgets, [0.0] * len(refined.budgets), size)
 
 
-def allowances_of(problem: Problem, added: Augmentation, tolerance: float) -> dict[str, float]:
-    """Those that are known before solving."""
-    usual = TRIGGER_TOLERANCE if len(added.path.triggers) else DEFAULT_TOLERANCE
-    lapsing = error_budget.LAPSING_CONDITION
-    dated = added.path.resets[added.path.resets["trigger"] == NONE]
-    averaged = mean_volatility(problem) ** 2 * (dated["averaging_days"] - 1) @ dated["probability"] / CLOSES_A_YEAR
-    return {
-        **error_budget.AVERAGE_AS_ONE_CLOSE.of(averaged),
-        **error_budget.GRID_EDGES.of(min(tolerance, usual)),
-        **notice_allowances(problem, added),
-        **lapsing.of(lapsing_error(problem, added.path) / lapsing.size),
-    }
-
-
 def _exercised(problem: Problem, added: Augmentation, solved: Solved) -> Array:
     exercise_todays_rights(problem, added, solved.notice, solved.spot_values)
     return solved.spot_values
 
 
-def _refinements(added: Augmentation) -> Iterator[float]:
+def _refinements(added: Augmentation, tolerance: float) -> Iterator[float]:
     """A counted trigger has a step a day, and its cost goes with the square of the refinement or more."""
     triggers = added.path.triggers
     # A long count blurs its trigger over many days' moves, which a coarser mesh can follow.
     is_blurred = triggers["window"] >= _LONG_WINDOW
     refinement = 1.0 if is_blurred.all() else 2.0 if triggers["days"].min() > _FEW_DAYS else 3.0
+    refinement *= 2 / 3 if len(triggers) and tolerance >= RESET_TOLERANCE else 1.0
     while True:
         yield refinement
         refinement *= _convergence_of(added, False).convergence.ratio
@@ -191,8 +179,10 @@ def _convergence_of(added: Augmentation, has_resets: bool) -> Refinement:
 def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: float) -> Refined:
     added, solved, allowances = first_solve(problem, added, layout, tolerance)
     allowances |= allowances_of(problem, added, tolerance) | error_budget.FORESIGHT_OF_FX.of(solved.fx_convexity)
-    has_triggers = bool(len(added.path.triggers))
-    meshes = (mesh_of(layout, problem, added, each) for each in itertools.islice(_refinements(added), 1, None))
+    has_triggers, correction = bool(len(added.path.triggers)), start_correction(problem, added, solved)
+    meshes = (
+        mesh_of(layout, problem, added, each) for each in itertools.islice(_refinements(added, tolerance), 1, None)
+    )
     convergence, rule, _ = _convergence_of(added, problem.default.split in RESET_SPLITS)
     if has_triggers and tolerance < error_budget.AGREEING_BY_CHANCE:
         rule = rule._replace(least_meshes=3)
@@ -213,6 +203,7 @@ def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: fl
         solved = solve_on(problem, added, mesh if count > 1 else next(meshes))
     if has_triggers:  # a close's jump is a day from today, and the derivatives converge too unevenly to extrapolate
         tableau.best[:, FIGURES, [SLOPE, CURVATURE]] = tableau.finest[:, FIGURES, [SLOPE, CURVATURE]]
+    tableau.best[:] += correction
     exercise_todays_rights(problem, added, solved.notice, tableau.best)
     budgets = [ErrorBudget(error, 0.0, allowances | first_order) for error in tableau.errors.tolist()]
     return Refined(tableau.best, budgets, solved.mesh, added, solved.most_states)

@@ -44,7 +44,7 @@ def projection_table(days: int, window: int, use: int, averaging_days: int) -> A
     if window == 1 and averaging_days == 1:
         return table
     keeps_on = use in (QUARTERLY, DAILY)  # being met does not end the bond
-    seen, sums = _walk(days, window, use == RESET, 1 if keeps_on else _FOLLOWED, averaging_days, _normals())
+    seen, sums = _walk(days, window, use == RESET, 1 if keeps_on else _FOLLOWED, averaging_days, half_normals())
     # Where few walks have been, an estimate leans on the nearest bins, and where none have, on the prior.
     nearness = 0.1 ** np.abs(np.subtract.outer(np.arange(BINS), np.arange(BINS)))
     prior = np.concatenate([np.zeros(COUNTS), np.linspace(0, 1, window + 1)])[:, np.newaxis]
@@ -69,7 +69,8 @@ def _pull_on_average(rates: Array, window: int, averaging_days: int) -> Array:
 
 
 @cache
-def _normals() -> Array:
+def half_normals() -> Array:
+    """The difference of two is a standard normal."""
     return np.random.default_rng(1).standard_normal(2**16) * math.sqrt(0.5)
 
 
