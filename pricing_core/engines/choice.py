@@ -13,7 +13,7 @@ from pricing_core.models.default import RESET_SPLITS
 from pricing_core.models.links import rate_slope
 from pricing_core.solvers import closed_form
 from pricing_core.solvers.method import TRIGGER_TOLERANCE, Method
-from pricing_core.solvers.pde.augmented import lapsing_error
+from pricing_core.solvers.pde.augmented import is_reset_too_likely, lapsing_error
 from pricing_core.solvers.planning import has_table_without_trigger
 from pricing_core.solvers.problem import Problem
 
@@ -58,6 +58,8 @@ def _chosen(context: PricingContext, problem: Problem, method: Method) -> Engine
     is_free = method.name == "auto" and not (method.size_is_fixed or method.scheme or is_firm)
     if is_free and context.path and lapsing_error(problem, context.path.arrays) > TRIGGER_TOLERANCE:
         return _simulating(context, problem, method, "undervalues a daily N of M condition that lasts to the end")
+    if is_free and context.path and is_reset_too_likely(context.path.arrays):
+        return _simulating(context, problem, method, "overvalues a likely reset to an average")
     return augmented_engine(context, problem, method) if context.needs_augmenting else pde_engine(problem, method)
 
 

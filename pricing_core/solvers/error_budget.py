@@ -80,9 +80,10 @@ ROUNDING = Allowance("rounding", 1e-9, "accuracy")
 # Per point of the tolerance, or of the method's default if that is less: the grid's reach is chosen from it.
 GRID_EDGES = Allowance("edges of the grid", 0.1, "accuracy")
 # A trigger that counts days. Each is per point of its exposure: what being met is worth, weighted by the stock's reach.
-PROJECTED_WINDOW = Allowance("a trigger's window projected onto its count or the stock", 0.003, "clauses")
+PROJECTED_WINDOW = Allowance("a trigger's window projected onto its count or the stock", 0.0035, "clauses")
 PROJECTED_RESET = Allowance("a triggered reset taken as a renewal", 0.1, "book")
-DEFERRED_CALL = Allowance("an issuer who waits after a trigger is met", 0.05, "clauses")
+LIKELY_RESET = Allowance("the walks of a reset, which take no reset", 0.5, "book")  # times its probability too
+DEFERRED_CALL = Allowance("an issuer who waits after a trigger is met", 0.12, "clauses")
 # Where counting ends after one window. After w windows the error is w^-SETTLING_ORDER times that, and closes count
 # until it is UNSETTLED_SHARE of the tolerance: from today, and for SETTLING_AFTER_OPENING as long after a right opens.
 UNSETTLED_WINDOW = Allowance("a trigger's chance before it has settled", 0.03, "clauses")
@@ -92,7 +93,7 @@ WORTH_COUNTING = 0.1
 # Per unit of the stock's variance over a dated reset's average.
 AVERAGE_AS_ONE_CLOSE = Allowance("a reset's average taken as its middle close", 2.0, "book")
 # Per point that the exchange rate's own variance adds to the price.
-FORESIGHT_OF_FX = Allowance("the exchange rate held on three paths", 0.5, "book")
+FORESIGHT_OF_FX = Allowance("the exchange rate held on three paths", 0.15, "book")
 # Per point that converting gains at the trigger, were one window left.
 LAPSING_CONDITION = Allowance("a daily condition that lapses unforeseen", 0.06, "agreement")
 # Per unit of volatility, at the coarsest mesh: an issuer who calls at some prices and waits above them leaves a

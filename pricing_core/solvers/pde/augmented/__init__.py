@@ -1,7 +1,7 @@
 """The PDE for a bond whose value needs more than the stock: path states, a moving ratio, a short rate or a firm."""
 
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
-from pricing_core.solvers.pde.augmented.counting import lapsing_error
+from pricing_core.solvers.pde.augmented.counting import is_reset_too_likely, lapsing_error
 from pricing_core.solvers.pde.augmented.exchange_rate import random_exchange_rate
 from pricing_core.solvers.pde.augmented.notice import notice_values
 from pricing_core.solvers.pde.augmented.rate_grid import RateModel
@@ -14,6 +14,7 @@ __all__ = [
     "RateModel",
     "bond_floors",
     "coarse_solve",
+    "is_reset_too_likely",
     "is_too_large",
     "lapsing_error",
     "notice_values",

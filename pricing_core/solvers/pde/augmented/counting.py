@@ -6,20 +6,25 @@ follows from the trigger's stake, which a first solve with no counts measures: w
 """
 
 import math
+from collections import defaultdict
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.contract.conditional_rights import NONE
 from pricing_core.contract.path_terms import DAILY, QUARTERLY, RESET, PathArrays
-from pricing_core.solvers import error_budget
+from pricing_core.numerics.lanes import Array
+from pricing_core.solvers import error_budget as budget
+from pricing_core.solvers.error_budget import Allowance
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
 from pricing_core.solvers.pde.augmented.march import March
 from pricing_core.solvers.pde.augmented.states import closes_read
 from pricing_core.solvers.planning import mean_volatility, opens_after_condition
 from pricing_core.solvers.problem import Problem, trigger_stocks
 
+_LIKELY_RESET = 0.15  # a probability
 _MOST_AT_ONCE = 8  # triggers, each of which doubles the states
 _DAILY_ANYWAY = 5  # a trigger that needs no more closes has a stop at each, so counting it adds little
 
@@ -42,9 +47,12 @@ def spans_for_life(problem: Problem, path: PathArrays) -> tuple[Span, ...]:
     """The triggers that two states cannot stand for.
 
     Two calls or two puts that are open together are met by the same closes, which separate chances would not show. And
-    where a daily condition lasts to the end, the holder converts by how near its count is to lapsing.
+    where a daily condition lasts to the end, the holder converts by how near its count is to lapsing. A likely reset
+    is counted where that is all the state that it needs.
     """
     found = {0} if lapsing_error(problem, path) else set()
+    is_likely = (path.resets["probability"] > _LIKELY_RESET) & (path.resets["averaging_days"] == 1)
+    found |= set(path.resets["trigger"][is_likely].tolist()) - {NONE}
     for (one, first), (other, second) in combinations(enumerate(path.triggers[["use", "opens", "last"]].tolist()), 2):
         if first[0] == second[0] and max(first[1], second[1]) <= min(first[2], second[2]):
             found |= {one, other}
@@ -64,73 +72,91 @@ def lapsing_error(problem: Problem, path: PathArrays) -> float:
         return 0.0
     at_stake = trigger_stocks(problem, trigger, problem.on[0]) * problem.terms.parity - problem.terms.final_payment
     closes_left = max(path.moments[trigger["last"]]["time"] * path.closes_a_year, trigger["window"])
-    return float(error_budget.LAPSING_CONDITION.size * max(at_stake, 0.0) * math.sqrt(trigger["window"] / closes_left))
+    return float(budget.LAPSING_CONDITION.size * max(at_stake, 0.0) * math.sqrt(trigger["window"] / closes_left))
+
+
+def is_reset_too_likely(path: PathArrays) -> bool:
+    """Whether a triggered reset to an average is made too often for the projection, whose walks are never reset."""
+    resets = path.resets[(path.resets["trigger"] != NONE) & (path.resets["averaging_days"] > 1)]
+    return bool((resets["probability"] > _LIKELY_RESET).any())
+
+
+class _Stakes(NamedTuple):
+    """In points. All but the first are weighted by how readily the stock gets there."""
+
+    at_trigger: float  # what being met is worth there, soon after the right opens
+    moments: NDArray[np.int64]
+    exposures: Array  # at each of those, the most that being met is worth at any stock price
+    exposure: float  # near the trigger, as a mean that weighs early closes more
+    deferral: float  # likewise, what the issuer saves by waiting once it is met
+
+
+def _stakes_of(problem: Problem, path: PathArrays, index: int, pilot: March) -> _Stakes | None:
+    steps, trigger, volatility = pilot.transitions.plan.steps[:, index], path.triggers[index], mean_volatility(problem)
+    if not (acts := (steps["closes"] > 0) & steps["has_effect"]).any():
+        return None
+    logs, (lowest, highest), moments = (
+        np.log(pilot.grid.stocks),
+        np.log(problem.spots[[0, -1]]),
+        pilot.times.stops[acts],
+    )
+    times, a_window = path.moments["time"][moments], trigger["window"] / path.closes_a_year
+    past = (logs - math.log(pilot.transitions.made_for[index, 0])) * (-1 if trigger["is_below"] else 1)
+    is_near = past <= max(volatility * math.sqrt(a_window), past[past >= 0].min(initial=0.0))
+    stakes, deferrals = pilot.transitions.stakes[index, acts].swapaxes(0, 1) * (past >= 0)
+    distances = np.maximum(np.maximum(lowest - logs, logs - highest), 0.0) / volatility
+    reach = np.exp(np.multiply.outer(-0.5 / (times + a_window), distances**2))
+    weights = steps["closes"][acts] / (times - times[0] + 0.25)
+    near = (
+        (np.array([stakes, np.minimum(stakes, deferrals)]) * reach**0.5 * is_near).max(axis=2) @ weights / weights.sum()
+    )
+    at_trigger = (stakes[times <= times[0] + 4 * a_window] * is_near).max()
+    return _Stakes(at_trigger, moments, (stakes * reach).max(axis=1), *near.tolist())
 
 
 def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance: float) -> Counting:
     """From a solve that has recorded its stakes."""
-    path, steps, moments = added.path, pilot.transitions.plan.steps, pilot.times.stops
-    spans = {span.trigger: span for span in spans_for_life(problem, path)}
-    logs, (lowest, highest), volatility = (
-        np.log(pilot.grid.stocks),
-        np.log(problem.spots[[0, -1]]),
-        mean_volatility(problem),
-    )
-    squares = np.maximum(np.maximum(lowest - logs, logs - highest), 0.0) ** 2 / (2 * volatility**2)
-    units = dict.fromkeys(
-        (error_budget.PROJECTED_WINDOW, error_budget.PROJECTED_RESET, error_budget.DEFERRED_CALL), 0.0
-    )
-    early = 0.0
-    for index, trigger in enumerate(path.triggers):
-        acts, window = (steps["closes"][:, index] > 0) & steps["has_effect"][:, index], int(trigger["window"])
-        if not acts.any() or (window == 1 and trigger["use"] != RESET):
+    path, spans = added.path, {span.trigger: span for span in spans_for_life(problem, added.path)}
+    units = defaultdict[Allowance, float](float)
+    for index, (use, days, window) in enumerate(path.triggers[["use", "days", "window"]].tolist()):
+        if (window == 1 and use != RESET) or not (stakes := _stakes_of(problem, path, index, pilot)):
             continue
-        closes, times, a_window = (
-            closes_read(path, index),
-            path.moments["time"][moments[acts]],
-            window / path.closes_a_year,
-        )
-        past = (logs - math.log(pilot.transitions.made_for[index, 0])) * (-1 if trigger["is_below"] else 1)
-        stakes, deferrals = pilot.transitions.stakes[index, acts].swapaxes(0, 1) * (past >= 0)
-        # The exposure is the most that is at stake, each node's weighted by how readily the stock gets there.
-        reach = np.exp(np.divide.outer(-squares, times + a_window).T)
-        exposures = (stakes * reach).max(axis=1)
-        is_near = past <= max(volatility * math.sqrt(a_window), past[past >= 0].min(initial=0.0))
-        stake = stakes[times <= times[0] + 4 * a_window][:, is_near].max(initial=0.0)
-        units[error_budget.PROJECTED_RESET if trigger["use"] == RESET else error_budget.PROJECTED_WINDOW] += (
-            exposures.max()
-        )
-        units[error_budget.DEFERRED_CALL] += (np.minimum(stakes, deferrals) * reach)[:, is_near].max(initial=0.0)
-        if index in spans or window == 1:
-            continue
-        span, windows = _span_of(added, index, closes, stake / tolerance)
-        if exposures[moments[acts] <= span.last].max(initial=0.0) > error_budget.WORTH_COUNTING * tolerance:
-            spans[index] = span
-            early += exposures[moments[acts] > span.last][:1].sum() * windows**-error_budget.SETTLING_ORDER
-    allowances = error_budget.UNSETTLED_WINDOW.of(early)
-    for allowance, count in units.items():
-        allowances |= allowance.of(count)
+        if index not in spans and window > 1:
+            span, windows = _span_of(added, index, stakes, tolerance)
+            if stakes.exposures[stakes.moments <= span.last].max(initial=0.0) > budget.WORTH_COUNTING * tolerance:
+                spans[index], after = span, stakes.exposures[stakes.moments > span.last][:1].sum()
+                units[budget.UNSETTLED_WINDOW] += after * windows**-budget.SETTLING_ORDER
+        is_for_life = window == 1 or (index in spans and spans[index].last >= stakes.moments[-1])
+        resets = path.resets[path.resets["trigger"] == index]
+        if len(resets) and (not is_for_life or resets["averaging_days"].max() > 1):
+            units[budget.PROJECTED_RESET] += stakes.exposures.max()
+            units[budget.LIKELY_RESET] += stakes.exposures.max() * resets["probability"].max()
+        elif not (is_for_life and days == window):  # a count of closes in a row is the whole state
+            units[budget.PROJECTED_WINDOW] += stakes.exposure
+            units[budget.DEFERRED_CALL] += stakes.deferral
+    allowances = {name: points for each, count in units.items() for name, points in each.of(count).items()}
     return Counting(tuple(spans.values()), allowances)
 
 
-def _span_of(
-    added: Augmentation, index: int, closes: NDArray[np.int64], stake_over_tolerance: float
-) -> tuple[Span, float]:
+def _span_of(added: Augmentation, index: int, stakes: _Stakes, tolerance: float) -> tuple[Span, float]:
     """And the windows that it is counted for. It does not depend on the spot, so the price is smooth in that."""
-    path, history = added.path, added.history.counted[index]
-    trigger, window = path.triggers[index], int(path.triggers[index]["window"])
-    if trigger["use"] == QUARTERLY:  # only its first test
+    path, closes = added.path, closes_read(added.path, index)
+    use, days, window, opens = path.triggers[index][["use", "days", "window", "opens"]].item()
+    if use == QUARTERLY:  # only its first test
         test = int(path.moments["ends_quarter"][closes].argmax())
         return Span(index, closes[max(test + 1 - window, 0)], closes[test]), math.inf
-    unsettled = error_budget.UNSETTLED_WINDOW.size * stake_over_tolerance / error_budget.UNSETTLED_SHARE
-    windows = math.inf if trigger["days"] <= _DAILY_ANYWAY else max(unsettled ** (1 / error_budget.SETTLING_ORDER), 1.0)
+    if days <= _DAILY_ANYWAY:
+        return Span(index, closes[0], closes[-1]), math.inf
+    unsettled = budget.UNSETTLED_WINDOW.size * stakes.at_trigger / (budget.UNSETTLED_SHARE * tolerance)
+    windows, lead = (
+        max(unsettled ** (1 / budget.SETTLING_ORDER), 1.0),
+        path.moments["time"][closes[0]] * path.closes_a_year,
+    )
     # Before a right opens no path has been stopped, and those that are left after it settle sooner.
-    opens, lead = closes.searchsorted(trigger["opens"]), path.moments["time"][closes[0]] * path.closes_a_year
-    last = max(windows * window - lead, opens + windows * window * error_budget.SETTLING_AFTER_OPENING)
-    if trigger["use"] == RESET and math.isfinite(last):
+    last = max(windows * window - lead, closes.searchsorted(opens) + windows * window * budget.SETTLING_AFTER_OPENING)
+    if use == RESET:
         # Far below its trigger a reset comes due every N closes, and the count must end midway between two of them.
-        days = int(trigger["days"])
-        midway = max(days - sum(history), 1) + days // 2 - 1
+        midway = max(days - sum(added.history.counted[index]), 1) + days // 2 - 1
         last = midway + days * max(math.ceil((last - midway) / days), 0)
     return Span(index, closes[0], closes[round(min(last, len(closes) - 1))]), windows
 

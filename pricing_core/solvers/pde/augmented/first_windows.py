@@ -19,7 +19,8 @@ from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
 from pricing_core.solvers.pde.augmented.march import March, march
 from pricing_core.solvers.pde.augmented.one_mesh import Solved, new_march
-from pricing_core.solvers.pde.augmented.states import BY_COUNT, Stops, closes_read, plan_of
+from pricing_core.solvers.pde.augmented.plan import BY_COUNT
+from pricing_core.solvers.pde.augmented.states import Stops, closes_read, plan_of
 from pricing_core.solvers.pde.augmented.window_projection import BINS, COUNTS, bin_of, half_normals
 from pricing_core.solvers.planning import mean_volatility
 from pricing_core.solvers.problem import Problem, trigger_stocks
@@ -41,7 +42,8 @@ class _Count(NamedTuple):
 
 def start_correction(problem: Problem, added: Augmentation, solved: Solved) -> Array:
     """To be added to the spot values."""
-    return sum((_for_span(problem, added, solved, span) for span in added.spans), np.zeros_like(solved.spot_values))
+    changes = (_for_span(problem, added, solved, span) for span in added.spans)
+    return np.zeros_like(solved.spot_values) + sum(changes, 0.0)
 
 
 def _for_span(problem: Problem, added: Augmentation, solved: Solved, span: Span) -> Array | float:

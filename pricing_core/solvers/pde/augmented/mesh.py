@@ -22,7 +22,7 @@ from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem,
 
 _DAY = 1 / 365
 # Spacings at the coarsest refinement, in standard deviations of the stock over the time that matters there.
-_AT_TRIGGER, _NEARLY_MET, _ELSEWHERE = 2.4, 0.9, 0.3
+_AT_TRIGGER, _NEARLY_MET, _ELSEWHERE = 2.4, 0.75, 0.3
 _WIDENING = 0.25  # of the distance from the nearest such place
 _DEVIATIONS, _DEVIATIONS_WITH_TRIGGERS = 4.6, 3.6
 _FARTHEST = 14.0  # in logs
@@ -112,7 +112,8 @@ def _with_nodes_on(knots: Array, logs: Array) -> Array:
     fixed = math.floor(places[0]) + 1
     moved, first = np.unique(places[1:].round(), return_index=True)
     is_free = (fixed < moved) & (moved < nodes[-1])
-    warped = np.interp(nodes, [0, fixed, *moved[is_free], nodes[-1]], [0, fixed, *places[1 + first[is_free]], nodes[-1]])
+    sources = places[1 + first[is_free]]
+    warped = np.interp(nodes, [0, fixed, *moved[is_free], nodes[-1]], [0, fixed, *sources, nodes[-1]])
     return np.asarray(np.interp(warped, nodes, logs))
 
 
@@ -176,6 +177,7 @@ def _spacing_at_trigger(problem: Problem, added: Augmentation, index: int, volat
     needed = 1 if trigger["days"] == len(history) and history[-1] else needed  # one close can lose a whole run
     days = max(needed, added.path.moments["time"][trigger["opens"]] / _DAY)
     away = np.abs(np.log(problem.spots / trigger_stocks(problem, trigger, problem.on[0]))).min() / a_day
+    away *= needed == trigger["days"]  # after a count the spot is near, and a grid that stays put reprices smoothly
     return float(min(_NEARLY_MET * math.hypot(math.sqrt(days), away / 2), _AT_TRIGGER) * a_day)
 
 

@@ -16,7 +16,8 @@ from pricing_core.solvers.pde.augmented.march import NO_TRACE, March, march
 from pricing_core.solvers.pde.augmented.mesh import Mesh
 from pricing_core.solvers.pde.augmented.notice import notice_values
 from pricing_core.solvers.pde.augmented.obstacle import Clauses
-from pricing_core.solvers.pde.augmented.states import Plan, Stops, plan_of
+from pricing_core.solvers.pde.augmented.plan import Plan
+from pricing_core.solvers.pde.augmented.states import Stops, plan_of
 from pricing_core.solvers.pde.augmented.transitions import new_transitions
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.spot_values import new_spot_values

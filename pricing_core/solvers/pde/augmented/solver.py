@@ -77,10 +77,10 @@ def coarse_solve(given: Problem, added: Augmentation, is_fine: bool) -> list[flo
     problem = with_shifted_rates(given, added.rates)
     layout = layout_of(problem, added)
     added, solved, _ = first_solve(problem, added, layout, 10 * TRIGGER_TOLERANCE / (5 if is_fine else 1))
-    correction = start_correction(problem, added, solved)
     if is_fine:
+        correction = start_correction(problem, added, solved)
         solved = solve_on(problem, added, mesh_of(layout, problem, added, 1.5 * solved.mesh.refinement))
-    solved.spot_values[:] += correction
+        solved.spot_values[:] += correction
     values: list[float] = _exercised(problem, added, solved)[0, VALUES].tolist()
     return values
 

@@ -16,18 +16,8 @@ from pricing_core.contract.conditional_rights import NONE
 from pricing_core.contract.path_terms import DAILY, KNOCK_IN, QUARTERLY, RESET, PathArrays
 from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
+from pricing_core.solvers.pde.augmented.plan import BY_COUNT, BY_STATE, DELIVERY, QUARTER_END, RULE, STEP, Plan
 from pricing_core.solvers.problem import Problem
-
-DELIVERY = KNOCK_IN + 1
-# How it is told whether the close that leaves the window had counted. Where that is known, it is 0 or 1 instead.
-BY_COUNT, BY_STATE, QUARTER_END = -1, -2, -3
-
-RULE = np.dtype([(name, int) for name in ("use", "days", "window")] + [("includes_last_day", bool)], align=True)
-# One variable at one stop. After it the counts are the `size` from `low` on.
-STEP = np.dtype(
-    [(name, int) for name in ("low", "size", "closes", "leaves")] + [("has_effect", bool), ("needs_latest", bool)],
-    align=True,
-)
 
 _STOPS_TO_BE_MET = 3  # on the coarsest mesh, the closes that a trigger needs make about this many stops
 _NOT_READ = 10**6
@@ -36,20 +26,6 @@ _NOT_READ = 10**6
 class Stops(NamedTuple):
     moments: NDArray[np.int64]  # those at which something happens, from today on
     closes: NDArray[np.int64]  # the number that each stands for, where a trigger reads it
-
-
-class Plan(NamedTuple):
-    rules: NDArray[np.void]
-    steps: NDArray[np.void]  # by stop and variable
-    states: NDArray[np.int64]  # by stop, just after it
-    closed: Array  # likewise, the share of them, from the first on, that cannot convert
-    theta_variable: int  # the one whose close tomorrow is read exactly, or NONE
-
-    @property
-    def most_states(self) -> int:
-        """Also within a stop, where the variables change one at a time."""
-        sizes = self.steps["size"]
-        return int(np.maximum(sizes[1:], sizes[:-1]).prod(axis=1, dtype=float).max())
 
 
 def closes_read(path: PathArrays, trigger: int) -> NDArray[np.int64]:
@@ -169,6 +145,11 @@ def _set_steps(
         high[places[-1:]] = low[places[-1:]]
     latest = np.maximum.accumulate(np.arange(len(moments)) * acts)  # between its closes a variable keeps its states
     steps["closes"], steps["low"], steps["size"] = stops.closes * acts, low[latest], (high - low + 1)[latest]
+    if use < RESET and days < window and not needs_last:
+        # Who waits to use a right knows which close leaves the window next, and the state does not. So the right may be
+        # used as it lapses. That is too much foresight for a count, which has it at two closes in three.
+        is_foreseen = (steps["leaves"] == BY_STATE) | ((steps["leaves"] == BY_COUNT) & (acts.cumsum() % 3 > 0))
+        steps["foresees_lapse"][1:] = is_foreseen[1:] & steps["has_effect"][:-1]
     if is_condition:
         steps["size"][moments >= path.free_from] = 1
 

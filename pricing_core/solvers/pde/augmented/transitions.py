@@ -37,7 +37,7 @@ from pricing_core.solvers.pde.augmented.obstacle import (
     set_obstacle,
     without_calls,
 )
-from pricing_core.solvers.pde.augmented.states import BY_COUNT, BY_STATE, DELIVERY, QUARTER_END, Plan
+from pricing_core.solvers.pde.augmented.plan import BY_COUNT, BY_STATE, DELIVERY, QUARTER_END, Plan
 from pricing_core.solvers.pde.augmented.window_projection import (
     AVERAGE_MEAN,
     AVERAGE_SPREAD,
@@ -124,7 +124,8 @@ def pass_close(
     rule, step, earlier, inner = plan.rules[variable], plan.steps[stop, variable], plan.steps[stop - 1, variable], 1
     for later in range(variable + 1, len(plan.rules)):
         inner *= plan.steps[stop - 1, later]["size"]
-    first_met = 0 if rule["use"] == RESET else min(max(rule["days"] - step["low"], 0), step["size"] - 1)
+    first_met = min(max(rule["days"] - step["foresees_lapse"] - step["low"], 0), step["size"] - 1)
+    first_met = 0 if rule["use"] == RESET else first_met
     met = StateRange(
         states, first_met * inner, (1 if rule["use"] == RESET else step["size"]) * inner, step["size"] * inner
     )
@@ -180,6 +181,7 @@ def _set_targets(
             if not step["closes"] or (rule["use"] == KNOCK_IN and count >= days):
                 after = count
             is_used = used > 0 and is_met(days, rule["includes_last_day"], after, counts > 0)
+            is_used |= used > 0 and count >= days > after and step["foresees_lapse"]
             place = 0 if is_used and rule["use"] == RESET else min(max(after - step["low"], 0), step["size"] - 1)
             targets[state, outcome] = place * inner + used * is_used
         targets[state, _CHANCE] = (

@@ -15,6 +15,7 @@ from pricing_core.solvers import error_budget
 from pricing_core.solvers.error_budget import ErrorBudget
 from pricing_core.solvers.method import Method
 from pricing_core.solvers.pde.augmented import equation
+from pricing_core.solvers.pde.augmented.allowances import allowances_of
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.grid_state import PART, VALUE, GridState
 from pricing_core.solvers.pde.augmented.march import March, march
@@ -23,7 +24,6 @@ from pricing_core.solvers.pde.augmented.one_mesh import Solved, solve_on
 from pricing_core.solvers.pde.augmented.rate_grid import DRIFT, POSITION, SHAPE, rate_grid_of, with_shifted_rates
 from pricing_core.solvers.pde.augmented.solver import (
     Refined,
-    allowances_of,
     first_solve,
     measured_against,
     solutions_of,
