@@ -4,6 +4,7 @@ import importlib
 import sys
 
 NAMES = (
+    "book",
     "library",
     "server",
     "market",

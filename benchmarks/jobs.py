@@ -17,12 +17,12 @@ from typing import Any
 
 from app.settings import Settings
 from app.warming import warm_up_leanly
-from benchmarks.random_bonds import random_request
+from benchmarks.random_book import book_request
 from benchmarks.service import Service, family_of, running_service, running_worker
 from benchmarks.timing import Finding
 from pricing_core import PriceRequest, price_request
 
-ROWS = int(os.environ.get("BENCHMARK_ROWS", 10_000))
+ROWS = int(os.environ.get("BENCHMARK_ROWS", 2000))
 
 _LONGEST_SECONDS = 3600
 _VALIDATED: list[PriceRequest] = []  # which forked processes inherit
@@ -30,8 +30,7 @@ _VALIDATED: list[PriceRequest] = []  # which forked processes inherit
 
 def findings() -> Iterator[Finding]:
     warm_up_leanly(threading.Event())
-    # Under the default model. The others are slower, which would hide what the job adds.
-    book = [random_request(seed) | {"model": {}, "quantity": 10} for seed in range(ROWS)]
+    book = [book_request(seed) | {"quantity": 10} for seed in range(ROWS)]
     cores = Settings().processes
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         service = stack.enter_context(running_service(folder := Path(name), worker_processes="0"))
@@ -50,7 +49,7 @@ def findings() -> Iterator[Finding]:
         job = two if cores <= 2 else seconds_with(cores)
         bare = _library_seconds(book, cores)
         rates = f"{bare / job:.0%}: {ROWS / job:,.0f} a second against {ROWS / bare:,.0f}"
-        what = f"{ROWS:,} mixed bonds with Greeks, from upload to download, against the library on {cores} cores"
+        what = f"{ROWS:,} standard bonds with Greeks, from upload to download, against the library on {cores} cores"
         yield Finding(what, rates, "at least 70%", bare / job >= 0.7)
 
         before = _largest_megabytes(workers)

@@ -6,8 +6,8 @@ import pytest
 from pydantic import ValidationError
 from scipy.stats import norm
 
-from pricing_core import ScenarioRequest, field_errors, scenarios
-from tests.bonds import ABSENT, AFV, PLAIN, ROOT, SEASONED, dirty, priced, vary
+from pricing_core import ScenarioRequest, scenarios
+from tests.bonds import ABSENT, AFV, PLAIN, ROOT, SEASONED, assert_close, dirty, priced, vary
 
 BOND = vary(SEASONED, bond__coupon__day_count="ACT/ACT", greeks=[])
 UNCALLABLE = vary(BOND, bond__calls=[], bond__puts=[])
@@ -184,12 +184,11 @@ def test_a_stock_in_another_currency():
     assert priced(BOND, greeks=["fx"]).greeks.fx is None
 
 
-def test_under_fx_a_level_tests_parity_and_the_pde_refuses_a_price():
+def test_under_fx_a_level_tests_parity_and_a_price_tests_the_stock():
     soft = {"bond__calls__0__trigger": {"level": 1.3, "days": 5}}
     assert dirty(FOREIGN, **soft) == pytest.approx(dirty(BOND, market__volatility=math.sqrt(0.1115), **soft), abs=1e-6)
-    with pytest.raises(ValidationError) as caught:
-        priced(FOREIGN, bond__calls__0__trigger={"price": 12_000}, method__name="pde")
-    assert [error.field for error in field_errors(caught.value)] == ["bond.calls[0].trigger.price"]
+    by_price = vary(FOREIGN, bond__calls__0__trigger={"price": 12_000}, greeks=[])
+    assert_close(priced(by_price, method__name="pde"), priced(by_price, method={"name": "monte_carlo"}), 0.3)
 
 
 def test_an_exchangeables_shares_survive_the_issuer():
@@ -249,11 +248,11 @@ REAL_BONDS = {
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "examples" / "bonds").glob("*.json")))
 def test_every_real_bond_prices_with_all_its_clauses(name):
-    request, is_simulated = vary(example(name), greeks=[]), name.startswith("xiamen")
+    request, has_reset = vary(example(name), greeks=[]), name.startswith("xiamen")
     result = priced(request)
     assert abs(result.price.clean - REAL_BONDS[name]) <= result.price.error + 0.005
-    assert result.price.error <= (0.3 if is_simulated else 0.05)
-    assert result.method.name == ("monte_carlo" if is_simulated else "pde")
+    assert result.price.error <= (0.2 if has_reset else 0.05)
+    assert result.method.name == "pde"
     assert len(result.triggers) == json.dumps(request).count('"trigger"')
     assert f"({name}.json)" in (ROOT / "examples" / "bonds" / "README.md").read_text()
 
@@ -278,11 +277,11 @@ def test_a_mandatorys_rights_do_not_see_its_share_count_early():
     assert priced(averaged, method__paths=2000).method.name == "monte_carlo"
 
 
-def test_the_pde_refuses_what_reads_a_foreign_stock_alone():
+def test_the_pde_refuses_a_foreign_stock_that_parity_says_too_little_of():
     protection = {"type": "cash", "threshold": 100}
     protected = vary(FOREIGN, bond__conversion__dividend_protection=protection, market__dividend_yield=0.05)
-    with pytest.raises(ValidationError, match="a threshold on a dividend in another currency"):
-        priced(protected, method__name="pde")
+    with pytest.raises(ValidationError, match="a threshold on a dividend in a currency more than half"):
+        priced(protected, method__name="pde", market__fx__volatility=0.3)
     linked = vary(FOREIGN, market__credit__link={"type": "power", "exponent": 1}, boundaries=True)
     with pytest.raises(ValidationError, match="They come from the PDE"):
         scenarios(ScenarioRequest.model_validate(linked))
