@@ -91,11 +91,14 @@ def test_an_issuer_who_waits_until_its_trigger_is_about_to_lapse():
     assert abs(price.dirty - 151.580) < price.error < 0.1
 
 
-def test_a_mandatory_in_another_currency():
+@pytest.mark.parametrize(
+    "method", [{"name": "monte_carlo", "paths": 50_000}, {"name": "pde"}], ids=["simulated", "pde"]
+)
+def test_a_mandatory_in_another_currency(method):
     """It is a mandatory in the stock's currency, at that currency's interest rate, changed at today's rate."""
     conversion = {"fixed_fx": 0.4, "mandatory": {"lower_price": 55, "upper_price": CONVERSION_PRICE}}
     result = priced(
-        RISKLESS, bond__conversion=RISKLESS["bond"]["conversion"] | conversion, market__fx=FX, method__paths=50_000
+        RISKLESS, bond__conversion=RISKLESS["bond"]["conversion"] | conversion, market__fx=FX, method=method
     )
 
     rate, deviation = RATE - FX["rate_differential"], VOLATILITY * LIFE**0.5
@@ -105,7 +108,6 @@ def test_a_mandatory_in_another_currency():
         return SPOT * norm.cdf(high) - strike * np.exp(-rate * LIFE) * norm.cdf(high - deviation)
 
     at_home = 100 * ((SPOT - call(55)) / 55 + call(CONVERSION_PRICE) / CONVERSION_PRICE)
-    assert result.method.name == "monte_carlo"
     assert abs(result.price.dirty - at_home * FX["rate"] / 0.4) < result.price.error < 0.1
 
 
