@@ -84,7 +84,7 @@ def is_reset_too_likely(path: PathArrays) -> bool:
 class _Stakes(NamedTuple):
     """In points. All but the first are weighted by how readily the stock gets there."""
 
-    at_trigger: float  # what being met is worth there, soon after the right opens
+    at_trigger: float  # the most that being met is worth there
     moments: NDArray[np.int64]
     exposures: Array  # at each of those, the most that being met is worth at any stock price
     exposure: float  # near the trigger, as a mean that weighs early closes more
@@ -110,8 +110,7 @@ def _stakes_of(problem: Problem, path: PathArrays, index: int, pilot: March) -> 
     near = (
         (np.array([stakes, np.minimum(stakes, deferrals)]) * reach**0.5 * is_near).max(axis=2) @ weights / weights.sum()
     )
-    at_trigger = (stakes[times <= times[0] + 4 * a_window] * is_near).max()
-    return _Stakes(at_trigger, moments, (stakes * reach).max(axis=1), *near.tolist())
+    return _Stakes((stakes * is_near).max(), moments, (stakes * reach).max(axis=1), *near.tolist())
 
 
 def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance: float) -> Counting:
@@ -124,7 +123,7 @@ def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance:
         if index not in spans and window > 1:
             span, windows = _span_of(added, index, stakes, tolerance)
             if stakes.exposures[stakes.moments <= span.last].max(initial=0.0) > budget.WORTH_COUNTING * tolerance:
-                spans[index], after = span, stakes.exposures[stakes.moments > span.last][:1].sum()
+                spans[index], after = span, stakes.exposures[stakes.moments > span.last].max(initial=0.0)
                 units[budget.UNSETTLED_WINDOW] += after * windows**-budget.SETTLING_ORDER
         is_for_life = window == 1 or (index in spans and spans[index].last >= stakes.moments[-1])
         resets = path.resets[path.resets["trigger"] == index]

@@ -44,6 +44,7 @@ class Refined(NamedTuple):
     mesh: Mesh  # the finest
     added: Augmentation  # as it was solved
     most_states: int
+    correction: Array  # see `first_windows`: the spot values have it, and a single mesh's do not
 
 
 class Trace(NamedTuple):
@@ -135,13 +136,14 @@ def first_solve(
 
 def measured_against(refined: Refined, problem: Problem, solved: Solved) -> Refined:
     """One mesh's own values, whose error is their distance from the refined ones plus the error of those."""
+    solved.spot_values[:] += refined.correction
     spot_values = _exercised(problem, refined.added, solved)
     distances = np.abs(prices_of(spot_values - refined.spot_values)).tolist()
     budgets = [
         budget._replace(discretisation=budget.discretisation + distance)
         for budget, distance in zip(refined.budgets, distances, strict=True)
     ]
-    return Refined(spot_values, budgets, solved.mesh, refined.added, solved.most_states)
+    return refined._replace(spot_values=spot_values, budgets=budgets, mesh=solved.mesh, most_states=solved.most_states)
 
 
 def solutions_of(refined: Refined) -> list[Solution]:
@@ -206,4 +208,4 @@ def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: fl
     tableau.best[:] += correction
     exercise_todays_rights(problem, added, solved.notice, tableau.best)
     budgets = [ErrorBudget(error, 0.0, allowances | first_order) for error in tableau.errors.tolist()]
-    return Refined(tableau.best, budgets, solved.mesh, added, solved.most_states)
+    return Refined(tableau.best, budgets, solved.mesh, added, solved.most_states, correction)

@@ -17,17 +17,13 @@ from pricing_core.solvers.method import Method
 from pricing_core.solvers.pde.augmented import equation
 from pricing_core.solvers.pde.augmented.allowances import allowances_of
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
+from pricing_core.solvers.pde.augmented.first_windows import start_correction
 from pricing_core.solvers.pde.augmented.grid_state import PART, VALUE, GridState
 from pricing_core.solvers.pde.augmented.march import March, march
 from pricing_core.solvers.pde.augmented.mesh import Layout, Mesh, layout_of, mesh_of
 from pricing_core.solvers.pde.augmented.one_mesh import Solved, solve_on
 from pricing_core.solvers.pde.augmented.rate_grid import DRIFT, POSITION, SHAPE, rate_grid_of, with_shifted_rates
-from pricing_core.solvers.pde.augmented.solver import (
-    Refined,
-    first_solve,
-    measured_against,
-    solutions_of,
-)
+from pricing_core.solvers.pde.augmented.solver import Refined, first_solve, measured_against, solutions_of
 from pricing_core.solvers.pde.augmented.time_step import Stretch
 from pricing_core.solvers.pde.augmented.today import exercise_todays_rights
 from pricing_core.solvers.pde.augmented.work import deferral_of, sized, states_bound
@@ -51,7 +47,7 @@ def solve(given: Problem, added: Augmentation, method: Method, tolerance: float,
     problem, scheme = with_shifted_rates(given, added.rates), str(method.scheme)
     layout = _finer_at_call(layout_of(problem, added), problem)
     # Which closes to count is a matter of the bond, which the default scheme finds sooner.
-    added, _, of_projection = first_solve(problem, added, layout_of(problem, added), tolerance)
+    added, first, of_projection = first_solve(problem, added, layout_of(problem, added), tolerance)
     fixed = sized(layout, problem, added, method.nodes, method.steps) if method.size_is_fixed else None
     if _work(added, fixed or _mesh(layout, problem, added, 2)) > _MOST_WORK[scheme]:
         field = "nodes" if method.nodes else "steps" if method.steps else "scheme"
@@ -74,9 +70,10 @@ def solve(given: Problem, added: Augmentation, method: Method, tolerance: float,
     if len(solves) > 2:  # what is then left is of second order
         earlier = richardson(solves[-3].spot_values, solves[-2].spot_values, convergence)
         best = richardson(earlier, best, convergence._replace(order=2))
+    best += (correction := start_correction(problem, added, first))
     exercise_todays_rights(problem, added, solves[-1].notice, best)
     budgets = [ErrorBudget(error, 0.0, allowances) for error in errors.tolist()]
-    refined = Refined(best, budgets, solves[-1].mesh, added, solves[-1].most_states)
+    refined = Refined(best, budgets, solves[-1].mesh, added, solves[-1].most_states, correction)
     return solutions_of(
         measured_against(refined, problem, _solve_on(problem, added, fixed, scheme, lanes)) if fixed else refined
     )
