@@ -12,7 +12,7 @@ from benchmarks.library import pricing, quantlib_seconds
 from benchmarks.random_bonds import random_request
 from benchmarks.timing import Finding, median_seconds
 from pricing_core import HedgeRequest, Method, PriceRequest, price_request, simulate_hedge
-from pricing_core.solvers.monte_carlo.workers import thread_count
+from pricing_core.solvers.monte_carlo import thread_count
 
 # None of these seeds was looked at when the allowance for bias was chosen.
 _SEEDS = range(7000, 7120)

@@ -59,7 +59,7 @@ def _chosen(context: PricingContext, problem: Problem, method: Method) -> Engine
     if is_free and context.path and lapsing_error(problem, context.path.arrays) > TRIGGER_TOLERANCE:
         return _simulating(context, problem, method, "undervalues a daily N of M condition that lasts to the end")
     if is_free and context.path and is_reset_too_likely(context.path.arrays):
-        return _simulating(context, problem, method, "overvalues a likely reset to an average")
+        return _simulating(context, problem, method, "overvalues a reset to an average that is so likely")
     return augmented_engine(context, problem, method) if context.needs_augmenting else pde_engine(problem, method)
 
 

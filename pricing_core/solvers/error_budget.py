@@ -86,14 +86,18 @@ LIKELY_RESET = Allowance("the walks of a reset, which take no reset", 0.5, "book
 DEFERRED_CALL = Allowance("an issuer who waits after a trigger is met", 0.12, "clauses")
 # Where counting ends after one window. After w windows the error is w^-SETTLING_ORDER times that, and closes count
 # until it is UNSETTLED_SHARE of the tolerance: from today, and for SETTLING_AFTER_OPENING as long after a right opens.
-UNSETTLED_WINDOW = Allowance("a trigger's chance before it has settled", 0.03, "clauses")
-SETTLING_ORDER, UNSETTLED_SHARE, SETTLING_AFTER_OPENING = 1.5, 0.3, 1 / 3
+UNSETTLED_WINDOW = Allowance("a trigger's chance before it has settled", 0.04, "clauses")
+SETTLING_ORDER, UNSETTLED_SHARE, SETTLING_AFTER_OPENING = 1.5, 1 / 3, 1 / 3
 # A trigger whose exposure is under this share of the tolerance is not counted at all.
 WORTH_COUNTING = 0.1
 # Per unit of the stock's variance over a dated reset's average.
 AVERAGE_AS_ONE_CLOSE = Allowance("a reset's average taken as its middle close", 2.0, "book")
 # Per point that the exchange rate's own variance adds to the price.
 FORESIGHT_OF_FX = Allowance("the exchange rate held on three paths", 0.15, "book")
+# With a trigger price: per point that one deviation of that factor moves the price, times its share of the volatility.
+TRIGGER_UNDER_FX = Allowance("a trigger price crossed by the exchange rate", 0.35, "agreement")
+# Per unit of that factor's variance over a mandatory's average.
+AVERAGE_UNDER_FX = Allowance("an exchange rate held still over an average", 100.0, "agreement")
 # Per point that converting gains at the trigger, were one window left.
 LAPSING_CONDITION = Allowance("a daily condition that lapses unforeseen", 0.06, "agreement")
 # Per unit of volatility, at the coarsest mesh: an issuer who calls at some prices and waits above them leaves a
@@ -126,6 +130,8 @@ RARE_PATHS = Allowance("rare paths", 1.0, "simulation")
 POLICY = Allowance("the fitted exercise policy", 0.005, "simulation")
 POLICY_WITH_RESETS = Allowance("the policy's effect on a reset bond part", 0.02, "simulation")
 POLICY_WITH_STATES = Allowance("the policy in further state variables", 0.02, "agreement")
+# Once: near a mandatory's average, holding and converting differ so little that the fit has some paths convert.
+POLICY_WITH_AVERAGE = Allowance("early conversion beside a mandatory's average", 0.08, "agreement")
 # Once: a call with no trigger is made at a level for all paths or for none, whatever their states.
 LEVELS_OF_TABLE = Allowance("calls at a table's columns", 0.06, "agreement")
 LEVELS_WITH_CONDITION = Allowance("calls at a level beside a condition on conversion", 0.2, "agreement")

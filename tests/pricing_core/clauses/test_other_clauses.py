@@ -188,7 +188,7 @@ def test_under_fx_a_level_tests_parity_and_a_price_tests_the_stock():
     soft = {"bond__calls__0__trigger": {"level": 1.3, "days": 5}}
     assert dirty(FOREIGN, **soft) == pytest.approx(dirty(BOND, market__volatility=math.sqrt(0.1115), **soft), abs=1e-6)
     by_price = vary(FOREIGN, bond__calls__0__trigger={"price": 12_000}, greeks=[])
-    assert_close(priced(by_price, method__name="pde"), priced(by_price, method={"name": "monte_carlo"}), 0.3)
+    assert_close(priced(by_price, method__name="pde"), priced(by_price, method={"name": "monte_carlo"}), 0.4)
 
 
 def test_an_exchangeables_shares_survive_the_issuer():

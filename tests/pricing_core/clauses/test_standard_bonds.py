@@ -27,7 +27,7 @@ def test_a_reset_to_an_average_agrees_with_simulation(request_, most):
 def test_a_likely_reset_to_an_average_is_simulated_and_the_pde_allows_for_it():
     request = vary(CHINESE, bond__conversion__resets__0__probability=1, bond__puts=[])
     simulated = priced(request, method={"paths": 16_384})
-    assert simulated.method.name == "monte_carlo" and "likely reset" in simulated.warnings[0].message
+    assert simulated.method.name == "monte_carlo" and "so likely" in simulated.warnings[0].message
     assert_close(priced(request, method={"name": "pde"}), simulated, 2)
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from pricing_core.contract.conditional_rights import NONE
 from pricing_core.models.rate_process import decayed
 from pricing_core.rules.triggers import CLOSES_A_YEAR
@@ -38,3 +40,17 @@ def _notice_allowances(problem: Problem, added: Augmentation) -> dict[str, float
     variance = float(of_rate * decayed(process.reversion, period) ** 2)
     covariance = abs(correlation) * volatility * period**1.5 * (problem.terms.parity > 0)
     return error_budget.RATE_CONVEXITY_IN_NOTICE.of(variance) | error_budget.RATE_CORRELATION_IN_NOTICE.of(covariance)
+
+
+def fx_allowances(problem: Problem, added: Augmentation, by_fx: tuple[float, float]) -> dict[str, float]:
+    """For holding the exchange rate's own factor on smooth paths, which cross a trigger less and do not average."""
+    if added.fx is None:
+        return {}
+    (slope, convexity), path, volatility = by_fx, added.path, added.fx.volatility
+    crossing = slope * volatility / mean_volatility(problem) * path.triggers["price"].any()
+    averaging = np.ptp(path.moments["time"][[*path.delivery.moments[:1], -1]])
+    return {
+        **error_budget.FORESIGHT_OF_FX.of(convexity),
+        **error_budget.TRIGGER_UNDER_FX.of(crossing),
+        **error_budget.AVERAGE_UNDER_FX.of(volatility**2 * averaging),
+    }

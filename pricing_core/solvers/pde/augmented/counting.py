@@ -144,7 +144,7 @@ def _span_of(added: Augmentation, index: int, stakes: _Stakes, tolerance: float)
     if use == QUARTERLY:  # only its first test
         test = int(path.moments["ends_quarter"][closes].argmax())
         return Span(index, closes[max(test + 1 - window, 0)], closes[test]), math.inf
-    if days <= _DAILY_ANYWAY:
+    if days <= _DAILY_ANYWAY or budget.DEFERRED_CALL.size * stakes.deferral > tolerance:
         return Span(index, closes[0], closes[-1]), math.inf
     unsettled = budget.UNSETTLED_WINDOW.size * stakes.at_trigger / (budget.UNSETTLED_SHARE * tolerance)
     windows, lead = (

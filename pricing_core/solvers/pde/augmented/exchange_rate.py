@@ -70,8 +70,8 @@ def rate_at_price(fx: ExchangeRate, time: float, own_stock: float) -> float:
 
 def averaged_over_fx(
     solve: Callable[[ExchangeRate], Array], fx: RandomExchangeRate, spots: Array
-) -> tuple[Array, float]:
-    """The spot values, and the most that Z's variance adds to a price.
+) -> tuple[Array, tuple[float, float]]:
+    """The spot values, and the most that a price moves by one deviation of Z and by its variance.
 
     Moving the spot leaves today's exchange rate as it is, so Z then starts from -beta log(spot).
     """
@@ -84,4 +84,7 @@ def averaged_over_fx(
     by_spot, price_by_z = by_log_spot / spots, prices_of(by_z)
     spot_values[:, FIGURES, SLOPE] += price_by_z * by_spot
     spot_values[:, FIGURES, CURVATURE] += (2 * by_z[:, FIGURES, SLOPE] - price_by_z / spots) * by_spot
-    return spot_values, float(np.abs(prices_of(square)).max() * variance)
+    return spot_values, (
+        float(np.abs(prices_of(linear)).max() * math.sqrt(variance)),
+        float(np.abs(prices_of(square)).max() * variance),
+    )

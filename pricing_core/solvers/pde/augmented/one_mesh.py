@@ -31,7 +31,7 @@ class Solved(NamedTuple):
     mesh: Mesh
     notice: NoticeValues
     most_states: int
-    fx_convexity: float = 0.0
+    by_fx: tuple[float, float] = (0.0, 0.0)  # see `averaged_over_fx`
 
 
 def notice_on(problem: Problem, added: Augmentation, mesh: Mesh) -> NoticeValues:
@@ -96,5 +96,5 @@ def solve_on(
 
     if added.fx is None:
         return Solved(on_path(NO_EXCHANGE), mesh, notice, most_states)
-    spot_values, convexity = averaged_over_fx(on_path, added.fx, problem.spots)
-    return Solved(spot_values, mesh, notice, most_states, convexity)
+    spot_values, by_fx = averaged_over_fx(on_path, added.fx, problem.spots)
+    return Solved(spot_values, mesh, notice, most_states, by_fx)

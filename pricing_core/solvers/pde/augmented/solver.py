@@ -19,7 +19,7 @@ from pricing_core.numerics.richardson import add_mesh, give_up, new_tableau
 from pricing_core.solvers import error_budget
 from pricing_core.solvers.error_budget import ErrorBudget, Refinement, discretisation_target
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, RESET_TOLERANCE, TRIGGER_TOLERANCE, TWO_FACTOR_TOLERANCE
-from pricing_core.solvers.pde.augmented.allowances import allowances_of
+from pricing_core.solvers.pde.augmented.allowances import allowances_of, fx_allowances
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.counting import counting_for
 from pricing_core.solvers.pde.augmented.first_windows import start_correction
@@ -180,7 +180,7 @@ def _convergence_of(added: Augmentation, has_resets: bool) -> Refinement:
 
 def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: float) -> Refined:
     added, solved, allowances = first_solve(problem, added, layout, tolerance)
-    allowances |= allowances_of(problem, added, tolerance) | error_budget.FORESIGHT_OF_FX.of(solved.fx_convexity)
+    allowances |= allowances_of(problem, added, tolerance) | fx_allowances(problem, added, solved.by_fx)
     has_triggers, correction = bool(len(added.path.triggers)), start_correction(problem, added, solved)
     meshes = (
         mesh_of(layout, problem, added, each) for each in itertools.islice(_refinements(added, tolerance), 1, None)
@@ -203,8 +203,12 @@ def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: fl
             give_up(tableau, count, target, rule)
             break
         solved = solve_on(problem, added, mesh if count > 1 else next(meshes))
-    if has_triggers:  # a close's jump is a day from today, and the derivatives converge too unevenly to extrapolate
-        tableau.best[:, FIGURES, [SLOPE, CURVATURE]] = tableau.finest[:, FIGURES, [SLOPE, CURVATURE]]
+    if (
+        has_triggers
+    ):  # a close's jump is a day from today, and the derivatives converge unevenly, so half is extrapolated
+        tableau.best[:, FIGURES, [SLOPE, CURVATURE]] = (tableau.best + tableau.finest)[
+            :, FIGURES, [SLOPE, CURVATURE]
+        ] / 2
     tableau.best[:] += correction
     exercise_todays_rights(problem, added, solved.notice, tableau.best)
     budgets = [ErrorBudget(error, 0.0, allowances | first_order) for error in tableau.errors.tolist()]

@@ -45,6 +45,8 @@ def projection_table(days: int, window: int, use: int, averaging_days: int) -> A
         return table
     keeps_on = use in (QUARTERLY, DAILY)  # being met does not end the bond
     seen, sums = _walk(days, window, use == RESET, 1 if keeps_on else _FOLLOWED, averaging_days, half_normals())
+    # The stock is spread evenly, but below the trigger a walk is followed only until its window is empty.
+    seen[MET_ON_A_DAY, : BINS // 2 + 1] = seen[MET_ON_A_DAY, BINS // 2 + 1 : -1].mean()
     # Where few walks have been, an estimate leans on the nearest bins, and where none have, on the prior.
     nearness = 0.1 ** np.abs(np.subtract.outer(np.arange(BINS), np.arange(BINS)))
     prior = np.concatenate([np.zeros(COUNTS), np.linspace(0, 1, window + 1)])[:, np.newaxis]
