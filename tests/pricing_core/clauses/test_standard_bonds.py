@@ -41,7 +41,7 @@ def test_delta_and_gamma_beside_a_live_trigger_are_those_of_repricing(days, spot
     request, step = with_days_met(days, spot), 0.4
     result = priced(request)
     down, middle, up = (
-        dirty(with_days_met(days, spot + move), greeks=[], method={"tolerance": 0.005}) for move in (-step, 0, step)
+        dirty(with_days_met(days, spot + move), greeks=[], method={"tolerance": 0.002}) for move in (-step, 0, step)
     )
     assert result.greeks.delta == pytest.approx((up - down) / (4 * step), abs=0.01)  # parity is twice the spot
     assert result.greeks.gamma == pytest.approx((up - 2 * middle + down) / (2 * step) ** 2, rel=0.1, abs=0.001)

@@ -124,13 +124,13 @@ def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance:
             span, windows = _span_of(added, index, stakes, tolerance)
             if stakes.exposures[stakes.moments <= span.last].max(initial=0.0) > budget.WORTH_COUNTING * tolerance:
                 spans[index], after = span, stakes.exposures[stakes.moments > span.last].max(initial=0.0)
-                units[budget.UNSETTLED_WINDOW] += after * windows**-budget.SETTLING_ORDER
+                units[budget.UNSETTLED_WINDOW] += min(after, stakes.at_trigger) * windows**-budget.SETTLING_ORDER
         is_for_life = window == 1 or (index in spans and spans[index].last >= stakes.moments[-1])
         resets = path.resets[path.resets["trigger"] == index]
         if len(resets) and (not is_for_life or resets["averaging_days"].max() > 1):
             units[budget.PROJECTED_RESET] += stakes.exposures.max()
             units[budget.LIKELY_RESET] += stakes.exposures.max() * resets["probability"].max()
-        elif not (is_for_life and days == window):  # a count of closes in a row is the whole state
+        elif not (is_for_life and (days == window or use == QUARTERLY)):  # there the count is the whole state
             units[budget.PROJECTED_WINDOW] += stakes.exposure
             units[budget.DEFERRED_CALL] += stakes.deferral
     allowances = {name: points for each, count in units.items() for name, points in each.of(count).items()}
@@ -141,12 +141,13 @@ def _span_of(added: Augmentation, index: int, stakes: _Stakes, tolerance: float)
     """And the windows that it is counted for. It does not depend on the spot, so the price is smooth in that."""
     path, closes = added.path, closes_read(added.path, index)
     use, days, window, opens = path.triggers[index][["use", "days", "window", "opens"]].item()
-    if use == QUARTERLY:  # only its first test
-        test = int(path.moments["ends_quarter"][closes].argmax())
-        return Span(index, closes[max(test + 1 - window, 0)], closes[test]), math.inf
+    unsettled = budget.UNSETTLED_WINDOW.size * stakes.at_trigger / (budget.UNSETTLED_SHARE * tolerance)
+    if use == QUARTERLY:  # this quarter's test, or every one if they matter and their windows do not overlap
+        tests = path.moments["ends_quarter"][closes].nonzero()[0]
+        is_for_life = unsettled > 1 and np.diff(tests).min(initial=window) >= window
+        return Span(index, closes[max(tests[0] + 1 - window, 0)], closes[tests[-1 if is_for_life else 0]]), 1.0
     if days <= _DAILY_ANYWAY or budget.DEFERRED_CALL.size * stakes.deferral > tolerance:
         return Span(index, closes[0], closes[-1]), math.inf
-    unsettled = budget.UNSETTLED_WINDOW.size * stakes.at_trigger / (budget.UNSETTLED_SHARE * tolerance)
     windows, lead = (
         max(unsettled ** (1 / budget.SETTLING_ORDER), 1.0),
         path.moments["time"][closes[0]] * path.closes_a_year,

@@ -13,10 +13,11 @@ DELIVERY = KNOCK_IN + 1
 BY_COUNT, BY_STATE, QUARTER_END = -1, -2, -3
 
 RULE = np.dtype([(name, int) for name in ("use", "days", "window")] + [("includes_last_day", bool)], align=True)
-# One variable at one stop. After it the counts are the `size` from `low` on.
+# One variable at one stop. After it the counts run from `low` on. A quarterly test that has been made keeps two
+# `copies` of them, for a closed quarter and an open one, so there are `size` states in all.
 STEP = np.dtype(
-    [(name, int) for name in ("low", "size", "closes", "leaves")]
-    + [(name, bool) for name in ("has_effect", "needs_latest", "foresees_lapse")],
+    [(name, int) for name in ("low", "size", "copies", "closes", "leaves")]
+    + [(name, bool) for name in ("has_effect", "needs_latest", "foresees_lapse", "ends_quarter")],
     align=True,
 )
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import DAILY, KNOCK_IN, QUARTERLY, RESET, PathArrays
+from pricing_core.contract.path_terms import KNOCK_IN, QUARTERLY, RESET, PathArrays
 from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
 from pricing_core.solvers.pde.augmented.plan import BY_COUNT, BY_STATE, DELIVERY, QUARTER_END, RULE, STEP, Plan
@@ -61,7 +61,12 @@ def stops_of(added: Augmentation, problem: Problem, refinement: float) -> Stops:
         strides[closes] = np.minimum(strides[closes], stride)
         is_alone[[*closes[:1], *closes[-1:], *closes[closes >= path.triggers[index]["opens"]][:1]]] = True
     for span in added.spans:
-        strides[span.first : span.last + 1][path.moments["is_close"][span.first : span.last + 1]] = 1
+        closes = closes_read(path, span.trigger)
+        closes = closes[(span.first <= closes) & (closes <= span.last)]
+        if path.triggers[span.trigger]["use"] == QUARTERLY:
+            tests = path.moments["ends_quarter"][closes].nonzero()[0]
+            closes = closes[np.subtract.outer(tests, np.arange(path.triggers[span.trigger]["window"])).clip(0).ravel()]
+        strides[closes] = 1
     closes = (strides < _NOT_READ).nonzero()[0]
     # The last close before a payment is the last chance to call without making it, or to convert for it.
     events = problem.events[(slots[closes] + 1) // 2]
@@ -85,10 +90,14 @@ def plan_of(added: Augmentation, stops: Stops, spans: Sequence[Span], tomorrow: 
     rules = np.zeros(len(path.triggers) + bool(path.delivery.lower_price), RULE)
     steps, closed = np.zeros((len(moments), len(rules)), STEP), np.zeros(len(moments))
     is_tomorrow, counted = path.moments["slot"][moments] == 2 * tomorrow, {span.trigger: span for span in spans}
+    steps["copies"] = 1
     for index, trigger in enumerate(path.triggers):
         check_time()
         rules[index] = trigger["use"], trigger["days"], trigger["window"], trigger["includes_last_day"]
-        _set_steps(added, index, stops, counted.get(index), is_tomorrow, steps[:, index])
+        if trigger["use"] == QUARTERLY:
+            _set_quarterly_steps(added, stops, counted.get(index), steps[:, index])
+        else:
+            _set_steps(added, index, stops, counted.get(index), is_tomorrow, steps[:, index])
     if path.free_from:
         closed = _closed_by_condition(added, moments, steps[:, 0])
     if path.delivery.lower_price:
@@ -111,11 +120,11 @@ def _set_steps(
 ) -> None:
     path, moments, history = added.path, stops.moments, added.history.counted[index]
     use, days, window, needs_last, _, _, _, first, opens, last = path.triggers[index].item()
-    is_condition, until = use in (QUARTERLY, KNOCK_IN), min(last + 1, path.free_from) if use >= QUARTERLY else last + 1
+    is_condition, until = use == KNOCK_IN, min(last + 1, path.free_from) if use >= QUARTERLY else last + 1
     reads = (stops.closes > 0) & (first <= moments) & (moments < until)
-    acts = reads & (path.moments["ends_quarter"][moments] if use == QUARTERLY else ~is_tomorrow | (window == 1))
-    steps["has_effect"], steps["needs_latest"] = moments >= opens, days == window or use == QUARTERLY
-    steps["leaves"] = QUARTER_END if use == QUARTERLY else BY_STATE if window > 1 else 0
+    acts = reads & (~is_tomorrow | (window == 1))
+    steps["has_effect"], steps["needs_latest"] = moments >= opens, days == window
+    steps["leaves"] = BY_STATE if window > 1 else 0
     count = [*history[::-1], False].index(False) if days == window else sum(history)
     count = min(count, days - 1) if use == KNOCK_IN or (use == RESET and not span) else count
     low, high = (
@@ -124,8 +133,6 @@ def _set_steps(
     )
     if span:
         places = (reads & (span.first <= moments) & (moments <= span.last)).nonzero()[0]
-        if span.first > first or not any(history):  # no past close is in a later quarter's window
-            history, count = (False,) * window, 0
         acts[places], to_come, elapsed = True, np.arange(len(places))[::-1], np.arange(1, len(places) + 1)
         leaves = np.array([*history, *[BY_COUNT] * (len(places) - window)][: len(places)]) * (days < window)
         if use == RESET:  # it starts the count again, and then no close from before it can leave
@@ -136,7 +143,6 @@ def _set_steps(
         low[places] = least.clip(np.maximum(days - 1 - to_come, 0), high[places] + to_come)
         high[places] = most.clip(low[places], high[places] + to_come)
         steps["leaves"][places], steps["needs_latest"][places] = leaves, days == window
-        steps["needs_latest"][places[-1:]] |= use == QUARTERLY and needs_last
     else:
         count = days if count >= days else days - 1
     places = acts.nonzero()[0]
@@ -154,14 +160,35 @@ def _set_steps(
         steps["size"][moments >= path.free_from] = 1
 
 
-def _closed_by_condition(added: Augmentation, moments: NDArray[np.int64], steps: NDArray[np.void]) -> Array:
-    path, trigger = added.path, added.path.triggers[0]
-    closed = (
-        ((trigger["days"] - steps["low"]) / steps["size"]).clip(0, 1)
-        if trigger["use"] != DAILY
-        else np.ones(len(moments))
+def _set_quarterly_steps(added: Augmentation, stops: Stops, span: Span | None, steps: NDArray[np.void]) -> None:
+    """A test that is counted has an empty window to fill, or for this quarter one with past closes in it."""
+    path, moments, history = added.path, stops.moments, added.history.counted[0]
+    days, window, first, last = path.triggers[0][["days", "window", "first", "last"]].item()
+    reads = ((stops.closes > 0) & (first <= moments) & (moments <= min(last, path.free_from - 1))).nonzero()[0]
+    tests, sizes = path.moments["ends_quarter"][moments[reads]].nonzero()[0], np.ones(len(moments), int)
+    steps["leaves"][reads[tests]] = QUARTER_END
+    for test in tests[moments[reads[tests]] <= span.last].tolist() if span else ():
+        places = reads[max(test + 1 - window, 0) : test + 1]
+        past, elapsed = min(sum(history[len(places) :]), days), np.arange(1, len(places) + 1)
+        high = np.minimum(past + elapsed, days)
+        low = np.minimum(np.maximum(past, days - 1 - len(places) + elapsed), high)
+        steps["closes"][places], steps["leaves"][places], steps["low"][: places[0] * (test == tests[0])] = 1, 0, past
+        between = np.arange(places[0], places[-1])  # between its closes a variable keeps its states
+        latest = places.searchsorted(between, "right") - 1
+        steps["low"][between], sizes[between] = low[latest], (high - low + 1)[latest]
+    steps["closes"][reads[tests]], steps["ends_quarter"][reads[tests]], steps["has_effect"][reads[tests]] = (
+        1,
+        True,
+        True,
     )
+    steps["copies"] += np.logical_or.accumulate(steps["ends_quarter"]) & (moments < path.free_from)
+    steps["size"] = sizes * steps["copies"]
+
+
+def _closed_by_condition(added: Augmentation, moments: NDArray[np.int64], steps: NDArray[np.void]) -> Array:
+    trigger, closed = added.path.triggers[0], np.ones(len(moments))
     if trigger["use"] == QUARTERLY:  # until the first test, it is as today
-        is_tested = np.logical_or.accumulate(path.moments["ends_quarter"][moments] & (steps["closes"] > 0))
-        closed[~is_tested] = not added.history.is_convertible
-    return np.asarray(closed * (moments < path.free_from))
+        closed = np.where(steps["copies"] > 1, 0.5, not added.history.is_convertible)
+    elif trigger["use"] == KNOCK_IN:
+        closed = ((trigger["days"] - steps["low"]) / steps["size"]).clip(0, 1)
+    return np.asarray(closed * (moments < added.path.free_from))

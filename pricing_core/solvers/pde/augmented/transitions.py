@@ -168,8 +168,9 @@ def _set_targets(
 ) -> None:
     """For each state and outcome, the row that it leads to, which is `used` rows on if the right can be used there."""
     days, targets, rows = rule["days"], transitions.targets, transitions.tables.shape[1] + 2
+    before, counts_after = earlier["size"] // earlier["copies"], step["size"] // step["copies"]
     for state in range(earlier["size"]):
-        count = earlier["low"] + state
+        count, first = earlier["low"] + state % before, min(state // before, step["copies"] - 1) * counts_after
         for outcome in range(_CHANCE):
             counts, leaves = (
                 outcome // 2,
@@ -182,7 +183,11 @@ def _set_targets(
                 after = count
             is_used = used > 0 and is_met(days, rule["includes_last_day"], after, counts > 0)
             is_used |= used > 0 and count >= days > after and step["foresees_lapse"]
-            place = 0 if is_used and rule["use"] == RESET else min(max(after - step["low"], 0), step["size"] - 1)
+            place = (
+                0 if is_used and rule["use"] == RESET else first + min(max(after - step["low"], 0), counts_after - 1)
+            )
+            if step["ends_quarter"]:
+                place = int(is_met(days, rule["includes_last_day"], after, counts > 0))
             targets[state, outcome] = place * inner + used * is_used
         targets[state, _CHANCE] = (
             COUNTS + count if step["leaves"] == BY_COUNT else rows + _OVER_SEVERAL_CLOSES + (count >= days)
