@@ -48,7 +48,8 @@ def _variants(request: Json, first: PriceResult) -> Iterator[tuple[str, Json]]:
     for name, method in METHODS.items():
         # Patel's model exercises with foresight of the rates, and says that its error leaves that out.
         if name != first.method.name and not (name == "implied_tree" and has_short_rate):
-            yield name, request | {"method": method}
+            # The papers' schemes solve each bump in turn, which takes minutes.
+            yield name, request | {"method": method} | ({"greeks": []} if "tolerance" in method else {})
     if first.method.name == "monte_carlo":
         yield "other paths", request | {"method": {"paths": 8192, "seed": 1}}
     by_pde = request | {"method": METHODS["pde"]}
