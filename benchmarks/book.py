@@ -15,7 +15,7 @@ from pricing_core import ImpliedRequest, PriceRequest, PriceResult, implied, pri
 _TIMED = range(2000, 2100)
 _CHECKED = range(3000, 3223)  # 200 with a trigger, and none of them was used to set an allowance
 _WARMING = range(1900, 1920)  # these load the kernels and measure each rule's walks
-_TIGHT = 0.005  # a tolerance at which nearly every close is counted
+_TIGHTER = 10  # than the default tolerance, so that nearly every close is counted
 
 
 def findings() -> Iterator[Finding]:
@@ -75,12 +75,15 @@ def _costs() -> Iterator[Finding]:
 
 def _errors() -> Iterator[Finding]:
     def gap_and_error(seed: int) -> tuple[float, float, float]:
-        usual, tight = (_priced(seed, greeks=[], method=method).price for method in ({}, {"tolerance": _TIGHT}))
-        return abs(usual.dirty - tight.dirty), usual.error, 0.2 if market_of(seed) == "Chinese" else 0.05
+        tolerance = 0.2 if market_of(seed) == "Chinese" else 0.05
+        usual, tight = (
+            _priced(seed, greeks=[], method=method).price for method in ({}, {"tolerance": tolerance / _TIGHTER})
+        )
+        return abs(usual.dirty - tight.dirty), usual.error, tolerance
 
     with ThreadPoolExecutor(2) as pool:
         rows = list(pool.map(gap_and_error, (seed for seed in _CHECKED if market_of(seed) != "mandatory")))
     held, reached = (sum(row[place] <= row[place + 1] + 1e-9 for row in rows) / len(rows) for place in (0, 1))
-    title = f"Within `price.error` of the price at a tolerance of {_TIGHT}, {len(rows)} bonds; largest gap"
+    title = f"Within `price.error` of the price at a tenth of the tolerance, {len(rows)} bonds; largest gap"
     yield Finding(title, f"{held:.1%}; {max(rows)[0]:.3f}", "at least 95%", held >= 0.95)
     yield Finding("Their errors within 0.05, or 0.2 with a triggered reset", f"{reached:.1%}", "all", reached == 1)

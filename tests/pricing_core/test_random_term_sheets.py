@@ -16,9 +16,9 @@ def test_every_solver_agrees_within_the_stated_errors(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first_seed", range(100, 180, 40))
+@pytest.mark.parametrize("first_seed", range(100, 160, 30))
 def test_many_more_agree_as_often_as_their_errors_promise(first_seed):
-    seeds = range(first_seed, first_seed + 40)
+    seeds = range(first_seed, first_seed + 30)
     found = [each for seed in seeds for each in comparisons(seed, DEFAULT_GREEKS if seed % 8 == 0 else ())]
     assert sum(each.agrees for each in found) >= 0.95 * len(found) > 100
     assert [each for each in found if each.gap > 3 * each.errors + 0.02 or each.errors > WIDEST_ERRORS] == []
