@@ -38,7 +38,8 @@ def _plain() -> None:
 
 
 def _augmented() -> None:
-    _price(bond=_PLAIN["bond"] | {"calls": [_SOFT_CALL]})
+    near_trigger = _PLAIN["market"] | {"spot": 80}  # only there are its first windows corrected
+    _price(bond=_PLAIN["bond"] | {"calls": [_SOFT_CALL]}, market=near_trigger)
 
 
 def _trees() -> None:
