@@ -16,7 +16,8 @@ from pricing_core.contract.clauses import (
     Reset,
     Trigger,
 )
-from pricing_core.contract.terms import Bond, Call, Conversion, Coupon, CouponStep, Put
+from pricing_core.contract.embedded_options import Call, Conversion, Put
+from pricing_core.contract.terms import Bond, Coupon, CouponStep
 from pricing_core.market.curve_inputs import HazardQuotes, YieldQuotes
 from pricing_core.market.curves import HazardCurve, YieldCurve
 from pricing_core.market.data import Credit, Dividend, Fx, Market

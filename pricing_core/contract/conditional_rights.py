@@ -16,8 +16,9 @@ from pricing_core.base.budget import check_time
 from pricing_core.base.schema import refuse
 from pricing_core.contract.clauses import MakeWhole
 from pricing_core.contract.conventions import Ordinals, years_between, years_from, years_to_ordinals
-from pricing_core.contract.terms import Call, Right
-from pricing_core.contract.timeline import Timeline, Window, exercise_windows
+from pricing_core.contract.embedded_options import Call, Right
+from pricing_core.contract.timeline import Timeline
+from pricing_core.contract.windows import Window, exercise_windows
 
 NONE = -1
 _MOST_RECORDS = 200_000

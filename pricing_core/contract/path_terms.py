@@ -23,7 +23,7 @@ from pricing_core.contract.conditional_rights import (
     resolve_rights,
 )
 from pricing_core.contract.conventions import Ordinals, quarter_of, roll, trading_days, years_to_ordinals
-from pricing_core.contract.terms import Call
+from pricing_core.contract.embedded_options import Call
 from pricing_core.contract.timeline import Timeline
 
 CALL, PUT, RESET, QUARTERLY, DAILY, KNOCK_IN = range(6)

@@ -10,19 +10,11 @@ from pricing_core.base.schema import Input, Path, refuse, refuse_all
 from pricing_core.base.units import Amount, Date, Flag, Fraction, Points, whole
 from pricing_core.contract.clauses import (
     ChangeOfControl,
-    ConversionTrigger,
-    DividendProtection,
-    MakeWhole,
-    Mandatory,
-    RatioStep,
-    Reset,
-    Trigger,
 )
 from pricing_core.contract.conventions import BusinessDay, Calendar, DayCount, Frequency, is_month_end
+from pricing_core.contract.embedded_options import MAX_QUALIFIED, MAX_SCHEDULE, Call, Conversion, Put
 
 MAX_YEARS = 100
-MAX_SCHEDULE = 2000
-_MAX_QUALIFIED = 100
 # Term sheets round the ratio to four decimals and the conversion price to cents.
 _RATIO_AND_PRICE_AGREE = 5e-4
 
@@ -51,96 +43,6 @@ class Coupon(Input):
         description="How a payment date, maturity included, moves off a holiday. Accrual moves with it.",
     )
     end_of_month: Flag = Field(default=False, description="Pay on each month's last day. Maturity must be one.")
-
-
-class Conversion(Input):
-    """The holder's right to take shares. Give `ratio` or `price`."""
-
-    ratio: Amount | None = Field(default=None, description="Shares per bond of `face_value`.")
-    price: Amount | None = Field(default=None, description="The conversion price, in the stock's currency.")
-    start: Date | None = Field(
-        default=None, description="The first date; by default issue. At maturity, it is European."
-    )
-    end: Date | None = Field(default=None, description="The last date; by default maturity.")
-    pays_accrued: Flag = Field(
-        default=False, description="A converting holder gets accrued interest, and the last coupon."
-    )
-
-    trigger: ConversionTrigger | None = Field(default=None, description="Left out, conversion is unconditional.")
-    mandatory: Mandatory | None = Field(
-        default=None, description="Maturity pays in shares. The conversion price defaults to its `upper_price`."
-    )
-    steps: tuple[RatioStep, ...] = Field(default=(), max_length=MAX_SCHEDULE, description="Later ratios, in any order.")
-    resets: tuple[Reset, ...] = Field(
-        default=(), max_length=_MAX_QUALIFIED, description="Those that have passed are taken to be in the ratio."
-    )
-    dividend_protection: DividendProtection | None = Field(default=None, description="Left out, there is none.")
-    exchangeable: Flag = Field(
-        default=False, description="The shares are another company's, so the issuer's default does not move them."
-    )
-    fixed_fx: Amount | None = Field(
-        default=None, description="Bond currency per unit of the stock's: it turns a conversion price into a ratio."
-    )
-
-    def _check(self) -> None:
-        if self.ratio is None and self.price is None and self.mandatory is None:
-            refuse(("ratio",), "Give ratio (shares per bond) or price (the conversion price).")
-        for one, other in (("resets", "steps"), ("mandatory", "steps"), ("mandatory", "resets")):
-            if getattr(self, one) and getattr(self, other):
-                refuse((other,), f"It cannot be combined with {one}: both would set the number of shares.")
-        for index, step in enumerate(self.steps):
-            if any(step.start == other.start for other in self.steps[:index]):
-                refuse(("steps", index, "start"), f"Another step also starts on {step.start}.")
-        if self.start and self.end and self.end < self.start:
-            refuse(("end",), f"Must not be before start, {self.start}.")
-
-
-class Right(Input):
-    """What calls and puts have in common."""
-
-    date: Date | None = Field(default=None, description="The one date on which it can be used.")
-    start: Date | None = Field(
-        default=None, description="The first date of a window, in which it can be used at any instant."
-    )
-    end: Date | None = Field(default=None, description="The window's last date; by default maturity.")
-    price: Points = Field(description="Clean, in points (per 100 of face). Accrued interest is paid on top.")
-    end_price: Points | None = Field(
-        default=None, description="In points: the price accretes to this at a constant rate, from `start` to `end`."
-    )
-    trigger: Trigger | None = Field(default=None, description="With one, it can be used only at a close that meets it.")
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is just a price, open at every instant of its window."""
-        return self.trigger is None
-
-    def _check(self) -> None:
-        if self.date and self.end_price:
-            refuse(("end_price",), "A price accretes over a window. Give start instead of date.")
-        if self.date and (self.start or self.end):
-            refuse(("date",), "Give either date, or a window with start and end, not both.")
-        if not (self.date or self.start):
-            refuse(("start" if self.end else "date",), "Give date for one day, or start for a window.")
-        if self.start and self.end and self.end < self.start:
-            refuse(("end",), f"Must not be before start, {self.start}.")
-
-
-class Call(Right):
-    """The issuer's right to redeem early, on a `date` or from `start` to `end`. A called holder may convert."""
-
-    notice_days: Annotated[int, *whole(0, 366)] = Field(
-        default=0, description="Calendar days from the call to redemption, during which the holder may convert."
-    )
-    make_whole: MakeWhole | None = Field(default=None, description="What a called holder gets besides.")
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is just a price, open at every instant of its window."""
-        return not (self.trigger or self.notice_days or self.make_whole)
-
-
-class Put(Right):
-    """The holder's right to be repaid early, on a `date` or from `start` to `end`."""
 
 
 class Bond(Input):
@@ -215,8 +117,8 @@ class Bond(Input):
     def _clause_problems(self) -> Iterator[tuple[Path, str]]:
         for name, rights in (("calls", self.calls), ("puts", self.puts)):
             qualified = [(index, right) for index, right in enumerate(rights) if not right.is_plain]
-            if len(qualified) > _MAX_QUALIFIED:
-                yield (name,), f"At most {_MAX_QUALIFIED} may have a trigger, a notice period or a make-whole."
+            if len(qualified) > MAX_QUALIFIED:
+                yield (name,), f"At most {MAX_QUALIFIED} may have a trigger, a notice period or a make-whole."
             for index, right in () if self.conversion else qualified:
                 if right.trigger:
                     yield (name, index, "trigger"), "A trigger needs conversion, and this bond has none."

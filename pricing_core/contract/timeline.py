@@ -5,7 +5,7 @@ and the stock goes ex-dividend, then that date's own rights can be used (the `on
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
 from pricing_core.base.schema import refuse
-from pricing_core.contract.conventions import DayCount, Ordinals, add_trading_days, roll, years_from
+from pricing_core.contract.conventions import DayCount, Ordinals, add_trading_days, years_from
 from pricing_core.contract.coupons import CouponSchedule
-from pricing_core.contract.terms import Bond, Right, ratio_on
+from pricing_core.contract.terms import Bond, ratio_on
+from pricing_core.contract.windows import Window, clause_dates, conversion_windows, exercise_windows
 
 PAR = 100.0  # today's face, in points
 
@@ -34,23 +35,12 @@ EVENT = np.dtype([(name, float) for name in ("time", "coupon", "stock_kept", "ca
 
 # 30/360 gives the 30th and the 31st one time; they must still happen in order.
 _INSTANT = 1e-9
-_ACCRETION_DAYS = 30  # a price that accretes at 5% is within 0.0003 of linear over this many
 
 
 class StockDrop(NamedTuple):
     ex_date: date
     amount: float
     fraction: float
-
-
-class Window(NamedTuple):
-    first: date
-    last: date
-    price: float
-    daily_growth: float = 1.0
-
-    def price_on(self, days: Ordinals) -> NDArray[np.float64]:
-        return np.asarray(self.price * self.daily_growth ** (days - self.first.toordinal()), float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +90,7 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
     conversion, calls, puts = (
         [window for window in windows if window.last >= settlement]
         for windows in (
-            _conversion_windows(bond, maturity),
+            conversion_windows(bond, maturity),
             exercise_windows((call for call in bond.calls if call.is_plain), bond, maturity),
             exercise_windows((put for put in bond.puts if put.is_plain), bond, maturity),
         )
@@ -110,7 +100,7 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
     tomorrow = min(_next_day(today, clock), maturity)
     edges = (day for window in (*conversion, *calls, *puts) for day in (window.first, window.last))
     marked = {today, tomorrow, maturity, bond.issue_date, *payments, *edges, *(drop.ex_date for drop in drops)}
-    marked.update(marks, _clause_dates(bond, maturity, [*payments, *(drop.ex_date for drop in drops), maturity]))
+    marked.update(marks, clause_dates(bond, maturity, [*payments, *(drop.ex_date for drop in drops), maturity]))
     dates = sorted(day for day in marked if today <= day <= maturity)
 
     events = np.zeros(len(dates), EVENT)
@@ -161,51 +151,6 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         clock,
         ratio,
     )
-
-
-def exercise_windows(rights: Iterable[Right], bond: Bond, maturity: date) -> list[Window]:
-    """Each right as a window, which for a single date is empty inside. `maturity` is the day that the bond is paid."""
-    windows = []
-    for right in rights:
-        first, last = _paid(right.date or right.start, bond, maturity), _paid(right.date or right.end, bond, maturity)
-        if right.trigger and first == last:  # it needs a close
-            first = last = roll(first, bond.calendar, "following" if first < maturity else "preceding")
-            first = last = min(first, maturity)
-        growth = (right.end_price / right.price) ** (1 / max((last - first).days, 1)) if right.end_price else 1.0
-        windows.append(Window(first, last, right.price, growth))
-    return windows
-
-
-def _clause_dates(bond: Bond, maturity: date, payments: list[date]) -> Iterator[date]:
-    """The dates on which a clause changes what a right pays, or whether it is open."""
-    for right in (*bond.calls, *bond.puts):
-        if right.is_plain and not right.end_price:
-            continue
-        check_time()
-        ((first, last, _, _),) = exercise_windows([right], bond, maturity)
-        yield from (first, last)
-        if right.end_price:
-            yield from (first + timedelta(days) for days in range(0, (last - first).days, _ACCRETION_DAYS))
-        if notice := getattr(right, "notice_days", 0):
-            yield from (day for paid in payments if first < (day := paid - timedelta(notice)) < last)
-    if conversion := bond.conversion:
-        yield from (step.start for step in conversion.steps)
-        yield from (reset.date for reset in conversion.resets if reset.date)
-        if conversion.trigger and conversion.trigger.until:
-            yield conversion.trigger.until
-
-
-def _conversion_windows(bond: Bond, maturity: date) -> list[Window]:
-    if (conversion := bond.conversion) is None:
-        return []
-    return [
-        Window(_paid(conversion.start or bond.issue_date, bond, maturity), _paid(conversion.end, bond, maturity), 1)
-    ]
-
-
-def _paid(day: date | None, bond: Bond, maturity: date) -> date:
-    """A right dated at maturity follows it when it moves off a holiday."""
-    return maturity if day is None or day == bond.maturity_date else min(day, maturity)
 
 
 def _next_day(today: date, clock: DayCount) -> date:

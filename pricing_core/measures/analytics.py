@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing_core.base.caching import remembered
-from pricing_core.contract.timeline import Timeline, exercise_windows
+from pricing_core.contract.timeline import Timeline
+from pricing_core.contract.windows import exercise_windows
 from pricing_core.market.data import Market
 from pricing_core.measures.change_of_control import change_of_control_value
 from pricing_core.measures.yields import cash_flows, yield_from_flows

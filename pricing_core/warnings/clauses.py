@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.contract.clauses import MakeWhole, Trigger
 from pricing_core.contract.conventions import trading_days
-from pricing_core.contract.terms import Bond, Conversion
+from pricing_core.contract.embedded_options import Conversion
+from pricing_core.contract.terms import Bond
 from pricing_core.contract.timeline import Timeline
 from pricing_core.market.data import Market
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from pricing_core.base.caching import remembered
 from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.contract.coupons import regular_dates
+from pricing_core.contract.embedded_options import Right
 from pricing_core.contract.path_terms import path_terms_of
-from pricing_core.contract.terms import Bond, Right
-from pricing_core.contract.timeline import Timeline, Window, exercise_windows
+from pricing_core.contract.terms import Bond
+from pricing_core.contract.timeline import Timeline
+from pricing_core.contract.windows import Window, exercise_windows
 from pricing_core.warnings.clauses import about_clauses
 
 _HIGH_COUPON, _LOW_PRICE, _HIGH_PRICE = 0.2, 10, 300
