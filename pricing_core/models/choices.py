@@ -10,7 +10,7 @@ from pricing_core.base.units import Flag, Fraction, Number, Volatility, multiple
 from pricing_core.models.short_rates import ShortRate
 
 ModelName = Literal[
-    "afv", "davis_lischka", "takahashi", "tsiveriotis_fernandes", "dual_recovery", "goldman_sachs", "firm_value"
+    "afv", "desk", "davis_lischka", "takahashi", "tsiveriotis_fernandes", "dual_recovery", "goldman_sachs", "firm_value"
 ]
 RecoveryOf = Literal["par", "discounted_par", "market_value", "bond_part", "equity_part", "bond_and_equity"]
 Split = Literal["cash_only", "premium", "bond_floor", "afv"]
@@ -27,6 +27,7 @@ class _Choices(NamedTuple):
 
 _NAMED: dict[ModelName, _Choices] = {
     "afv": _Choices(1.0, "par", "bond_floor", True),
+    "desk": _Choices(0.4, "par", "bond_floor", True),  # the drop in Bloomberg's OVCV Model Description (Frank, 2009)
     "davis_lischka": _Choices(1.0, "par", None, True),
     "takahashi": _Choices(1.0, "market_value", None, True),
     "tsiveriotis_fernandes": _Choices(0.0, "bond_and_equity", "cash_only", False),
@@ -41,7 +42,8 @@ class Model(Input):
 
     name: ModelName = Field(
         default="afv",
-        description="`goldman_sachs` has no default event. Under `firm_value`, `spot` is the firm's assets per bond.",
+        description="`desk`, in which the stock loses 40% on default, matches the volatilities that desks quote. "
+        "`goldman_sachs` has no default event. Under `firm_value`, `spot` is the firm's assets per bond.",
     )
     stock_drop: Fraction | None = Field(
         default=None, description="The share of its price that the stock loses, a decimal."
