@@ -15,7 +15,8 @@ from pricing_core.assembly.market_state import MarketState, grid_of, market_stat
 from pricing_core.base.budget import check_time
 from pricing_core.base.caching import remembered
 from pricing_core.base.schema import NO_EFFECT, InputWarning
-from pricing_core.contract.conventions import DayCount, add_months
+from pricing_core.contract.conventions import add_months
+from pricing_core.contract.day_counts import DayCount
 from pricing_core.contract.path_terms import PathTerms, path_terms_of
 from pricing_core.contract.terms import Bond
 from pricing_core.contract.timeline import StockDrop, Timeline, resolve

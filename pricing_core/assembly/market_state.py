@@ -9,7 +9,7 @@ from pricing_core.base.schema import InputWarning, dotted, refuse, within
 from pricing_core.calibration.given import refuse_reference, seen_from, yield_curve_of, yield_shape
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
 from pricing_core.calibration.options import Expiry, expiries_of
-from pricing_core.contract.conventions import DayCount
+from pricing_core.contract.day_counts import DayCount
 from pricing_core.contract.timeline import Timeline
 from pricing_core.market.curve_inputs import CurveReference, HazardQuotes
 from pricing_core.market.curves import HazardCurve

@@ -14,7 +14,8 @@ from pricing_core.base.schema import FieldMessage, Input, InputWarning, Output, 
 from pricing_core.base.units import Date, Number, Rate, decimal
 from pricing_core.calibration.given import yield_shape
 from pricing_core.calibration.option_formulas import bachelier, black
-from pricing_core.contract.conventions import PERIODS_A_YEAR, DayCount, Frequency, add_months, years_between
+from pricing_core.contract.conventions import PERIODS_A_YEAR, Frequency, add_months
+from pricing_core.contract.day_counts import DayCount, years_between
 from pricing_core.market.curve_inputs import YieldInput
 from pricing_core.market.curves import CurveLabel
 from pricing_core.market.shape import Shape

@@ -10,14 +10,8 @@ from numpy.typing import NDArray
 
 from pricing_core.base.schema import Path
 from pricing_core.calibration.pillars import bond_flows
-from pricing_core.contract.conventions import (
-    PERIODS_A_YEAR,
-    Calendar,
-    add_months,
-    add_trading_days,
-    roll,
-    years_between,
-)
+from pricing_core.contract.conventions import PERIODS_A_YEAR, Calendar, add_months, add_trading_days, roll
+from pricing_core.contract.day_counts import years_between
 from pricing_core.market.quotes import YieldQuote
 from pricing_core.market.shape import DAYS_A_YEAR
 from pricing_core.market.tenors import add_tenor, check_horizon, months_in

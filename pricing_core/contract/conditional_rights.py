@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from pricing_core.base.budget import check_time
 from pricing_core.base.schema import refuse
 from pricing_core.contract.clauses import MakeWhole
-from pricing_core.contract.conventions import Ordinals, years_between, years_from, years_to_ordinals
+from pricing_core.contract.conventions import Ordinals
+from pricing_core.contract.day_counts import years_between, years_from, years_to_ordinals
 from pricing_core.contract.embedded_options import Call, Right
 from pricing_core.contract.timeline import Timeline
 from pricing_core.contract.windows import Window, exercise_windows

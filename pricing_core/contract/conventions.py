@@ -1,4 +1,4 @@
-"""Calendars, day counts and date rolling.
+"""Calendars and date rolling.
 
 The only module that uses QuantLib. Its evaluation date is shared by all threads, so it is never set or read here.
 """
@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 # Dates as `date.toordinal` numbers them, so that thousands of closes can be handled at once.
 Ordinals = NDArray[np.int64]
 
-DayCount = Literal["30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT"]
 Frequency = Literal["annual", "semiannual", "quarterly", "monthly"]
 BusinessDay = Literal["unadjusted", "following", "modified_following", "preceding", "modified_preceding"]
 Calendar = Literal[
@@ -70,31 +69,8 @@ _ROLLS: dict[BusinessDay, int] = {
     "preceding": ql.Preceding,
     "modified_preceding": ql.ModifiedPreceding,
 }
-_ACTUAL_ACTUAL = ql.ActualActual(ql.ActualActual.ISDA)
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
-
-
-def years_between(start: date, end: date, day_count: DayCount) -> float:
-    """With no coupon period to refer to, ACT/ACT is ISDA's. The rest are quicker to count here than to ask for."""
-    if day_count == "ACT/ACT":
-        return float(_ACTUAL_ACTUAL.yearFraction(_to_ql(start), _to_ql(end)))
-    if day_count in ("ACT/365F", "ACT/360"):
-        return (end - start).days / (365 if day_count == "ACT/365F" else 360)
-    first = min(start.day, 30)
-    last = min(end.day, 30) if first == 30 or day_count == "30E/360" else end.day
-    return (360 * (end.year - start.year) + 30 * (end.month - start.month) + last - first) / 360
-
-
-def years_from(start: date, days: list[date], day_count: DayCount) -> list[float]:
-    return [years_between(start, day, day_count) for day in days]
-
-
-def years_to_ordinals(start: date, days: Ordinals, day_count: DayCount) -> NDArray[np.float64]:
-    if day_count in ("ACT/365F", "ACT/360"):
-        return (days - start.toordinal()) / (365 if day_count == "ACT/365F" else 360)
-    years = years_from(start, [date.fromordinal(day) for day in days.ravel().tolist()], day_count)
-    return np.array(years).reshape(days.shape)
 
 
 def add_months(day: date, months: int, end_of_month: bool = False) -> date:

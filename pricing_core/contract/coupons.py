@@ -4,7 +4,8 @@ from bisect import bisect_right
 from datetime import date
 from itertools import pairwise
 
-from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months, roll, years_between
+from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months, roll
+from pricing_core.contract.day_counts import years_between
 from pricing_core.contract.terms import Bond, Coupon
 
 # A zero-coupon bond has no schedule of its own; its yields are quoted on this one.

@@ -22,7 +22,8 @@ from pricing_core.contract.conditional_rights import (
     open_conditional_rights,
     resolve_rights,
 )
-from pricing_core.contract.conventions import Ordinals, quarter_of, roll, trading_days, years_to_ordinals
+from pricing_core.contract.conventions import Ordinals, quarter_of, roll, trading_days
+from pricing_core.contract.day_counts import years_to_ordinals
 from pricing_core.contract.embedded_options import Call
 from pricing_core.contract.timeline import Timeline
 

@@ -11,7 +11,8 @@ from pricing_core.base.units import Amount, Date, Flag, Fraction, Points, whole
 from pricing_core.contract.clauses import (
     ChangeOfControl,
 )
-from pricing_core.contract.conventions import BusinessDay, Calendar, DayCount, Frequency, is_month_end
+from pricing_core.contract.conventions import BusinessDay, Calendar, Frequency, is_month_end
+from pricing_core.contract.day_counts import DayCount
 from pricing_core.contract.embedded_options import MAX_QUALIFIED, MAX_SCHEDULE, Call, Conversion, Put
 
 MAX_YEARS = 100

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
 from pricing_core.base.schema import refuse
-from pricing_core.contract.conventions import DayCount, Ordinals, add_trading_days, years_from
+from pricing_core.contract.conventions import Ordinals, add_trading_days
 from pricing_core.contract.coupons import CouponSchedule
+from pricing_core.contract.day_counts import DayCount, years_from
 from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.contract.windows import Window, clause_dates, conversion_windows, exercise_windows
 

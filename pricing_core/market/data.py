@@ -17,7 +17,7 @@ from pricing_core.base.units import (
     Spread,
     decimal,
 )
-from pricing_core.contract.conventions import DayCount
+from pricing_core.contract.day_counts import DayCount
 from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY, HazardInput, YieldInput
 from pricing_core.market.link import Link

@@ -6,7 +6,8 @@ from pydantic import Field
 
 from pricing_core.base.schema import Input, check_variant, refuse
 from pricing_core.base.units import Date, Fraction, Hazard, Number, Points, Rate, Spread, decimal
-from pricing_core.contract.conventions import DayCount, Frequency
+from pricing_core.contract.conventions import Frequency
+from pricing_core.contract.day_counts import DayCount
 from pricing_core.market.tenors import Tenor
 
 _SCHEDULE = ("frequency", "day_count")

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from pricing_core.contract.conventions import DayCount, years_between
+from pricing_core.contract.day_counts import DayCount, years_between
 from pricing_core.market.shape import DAYS_A_YEAR, Interpolation, Shape
 from pricing_core.numerics.lanes import Array
 

@@ -14,7 +14,7 @@ from pricing_core.assembly.context import PricingContext, context_of
 from pricing_core.assembly.market_state import MarketState
 from pricing_core.base.schema import FieldMessage, Input, InputWarning, Output, as_messages, blamed_on, refuse
 from pricing_core.base.units import MAX_HAZARD, Flag, Number, Rate, decimal, whole
-from pricing_core.contract.conventions import years_between
+from pricing_core.contract.day_counts import years_between
 from pricing_core.contract.path_terms import BY_RATIO
 from pricing_core.market.shape import Shape
 from pricing_core.models.choices import Model
