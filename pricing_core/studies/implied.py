@@ -29,8 +29,14 @@ _SCANNED: dict[Unknown, tuple[float, ...]] = {
     "spread": (0.0, 0.01, 0.03, 0.07, 0.15, 0.4, 1.2, 5.0),
 }
 _LOWEST: dict[Unknown, float] = {"volatility": 0.001, "spread": 0.0}
+# A bond can trade a little above its riskless value. Its spread continues the model's price to a hazard this low.
+_LOWEST_HAZARD = -0.02
 # The points within which an engine's coarse solve could be on either side of the target.
 _ROUGH_ERROR, _SURVEY_ERROR = 0.5, 0.1
+_NEGATIVE_SPREAD = (
+    "It is above the bond's riskless value, so the spread is negative. That measures how rich the bond is; it is no "
+    "default risk, and a market cannot be given it. Check the yield curve and the other inputs."
+)
 
 
 class ImpliedRequest(PriceRequest):
@@ -110,6 +116,8 @@ class _Search:
         trials = survey(self._accurate_enough, points, self._tolerance)
         if not trials:
             self._give_up()
+        if not places_of_roots(trials, self._tolerance):
+            trials = [*self._below_zero(trials[0]), *trials]
         if not (places := places_of_roots(trials, self._tolerance)):
             prices = [trial.miss + self._request.clean_price for trial in trials]
             reach = f"They give clean prices from about {min(prices):.2f} to {max(prices):.2f}."
@@ -124,7 +132,17 @@ class _Search:
         notes += self._about_others(places)
         if abs(found.miss) > 2 * self._tolerance:
             notes.append(("clean_price", f"The nearest price found is {abs(found.miss):.2g} points from it."))
+        if found.at < 0:
+            notes.append(("clean_price", _NEGATIVE_SPREAD))
         return found
+
+    def _below_zero(self, lowest: Trial) -> list[Trial]:
+        """A trial at a negative spread, if the target is above the riskless price. A link would magnify it."""
+        credit = self._request.market.credit
+        if self._unknown != "spread" or credit.link or lowest.at or lowest.miss > 0 or lowest.slope >= 0:
+            return []
+        trial = self._accurate_enough(_LOWEST_HAZARD * (1 - credit.recovery))
+        return [trial] if trial else []
 
     def _give_up(self) -> NoReturn:
         """With the reason that the pricer gave for a trial that it refused."""
@@ -136,7 +154,7 @@ class _Search:
         # Every trial is within its field's range, so the rest of the market need not be validated again.
         if self._unknown == "volatility":
             return BaseModel.model_copy(market, update={"volatility": value})
-        credit = market.credit.model_copy(update={"spread": value, "hazard_rate": None, "curve": None})
+        credit = BaseModel.model_copy(market.credit, update={"spread": value, "hazard_rate": None, "curve": None})
         return BaseModel.model_copy(market, update={"credit": credit})
 
     def _rough(self, value: float, is_fine: bool = False) -> Trial | None:

@@ -1,3 +1,4 @@
+import math
 import re
 
 import pytest
@@ -90,6 +91,16 @@ def test_it_works_on_curves_with_a_refitted_link():
 def test_a_curve_or_surface_that_is_replaced_draws_a_warning():
     assert warned(solved(SEASONED, 112, market__volatility=skewed_surface())) == ["market.volatility"]
     assert "market.credit.curve" in warned(solved(SEASONED, 112, "spread", market__credit={"curve": CDS}))
+
+
+@pytest.mark.parametrize("method", ["auto", "pde"])
+def test_a_price_just_above_the_riskless_value_implies_a_negative_spread(method):
+    zero = {"face_value": 100, "issue_date": "2020-01-01", "maturity_date": "2029-11-03"}
+    market = {"valuation_date": "2025-11-04", "spot": 50, "volatility": 0.3, "yield_curve": 0.04}
+    request = {"bond": zero, "market": market | {"credit": {"spread": 0.01, "recovery": 0}}, "method": {"name": method}}
+    result = solved(request, 100 * math.exp(-4 * (0.04 - 0.001)), "spread")
+    assert (result.value, warned(result)[-1]) == (pytest.approx(-0.001, abs=3e-6), "clean_price")
+    assert "No spread from -0.02 to" in refusal(lambda: solved(request, 99, "spread"))[1]
 
 
 def test_a_straight_bond_has_a_spread_but_no_volatility():
