@@ -10,9 +10,9 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
+from app.bonds import routes as bonds
 from app.calibrations import routes as calibrations
 from app.curves import routes as curves
-from app.curves.store import CurveStore
 from app.hedging import routes as hedging
 from app.jobs import routes as jobs
 from app.jobs.files import FileWork
@@ -20,6 +20,7 @@ from app.jobs.store import JobStore
 from app.operations import health, metrics
 from app.operations.gateway import Gateway
 from app.pricing import routes as pricing
+from app.references import Stores
 from app.settings import Settings
 from app.storage.cache import ResultCache
 from app.web.engine import Engine
@@ -38,13 +39,14 @@ def create_api() -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
-        cache, store = ResultCache(settings.cache_url or settings.redis_url), CurveStore(settings.redis_url)
+        cache, stores = ResultCache(settings.cache_url or settings.redis_url), Stores.at(settings.redis_url)
         await cache.connect()
-        engine, checking = Engine(cache, store, settings), asyncio.create_task(store.warn_if_it_may_lose_curves())
+        engine = Engine(cache, stores, settings)
+        checking = asyncio.create_task(stores.curves.warn_if_it_may_lose_curves())
         yield {"engine": engine, "settings": settings, "jobs": JobStore(settings.redis_url), "files": FileWork()}
         checking.cancel()
         engine.close()
-        await asyncio.gather(cache.close(), store.close())
+        await asyncio.gather(cache.close(), stores.close())
 
     api: FastAPI = FastAPIOffline(
         title="cbpricer",
@@ -56,7 +58,8 @@ def create_api() -> FastAPI:
         separate_input_output_schemas=False,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
-    routers = [feature.router for feature in (pricing, hedging, curves, calibrations, jobs, health, metrics, workbench)]
+    features = (pricing, hedging, bonds, curves, calibrations, jobs, health, metrics, workbench)
+    routers = [feature.router for feature in features]
     for router in routers:
         api.include_router(router)
     answer_errors_as_problems(api)

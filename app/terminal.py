@@ -5,25 +5,24 @@ import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
 
-from app.curves.references import CurveName, fetch_curves
-from app.curves.store import Curve, CurveStore
+from app.references import Found, Reference, Stores
 from app.settings import Settings
 from app.storage.choice import store_url
 from pricing_core.base.schema import FieldMessage
 
 
-def stored_curves(names: set[CurveName], settings: Settings) -> dict[CurveName, Curve]:
+def fetch_stored(references: set[Reference], settings: Settings) -> Found:
     """From the store that the service would use, which is started for the while if need be."""
 
-    async def fetch(url: str | None) -> dict[CurveName, Curve]:
-        store = CurveStore(url)
+    async def fetch(url: str | None) -> Found:
+        stores = Stores.at(url)
         try:
-            return await fetch_curves(names, store)
+            return await stores.fetch(references)
         finally:
-            await store.close()
+            await stores.close()
 
     with ExitStack() as stack:
-        return asyncio.run(fetch(store_url(settings, stack))) if names else {}
+        return asyncio.run(fetch(store_url(settings, stack))) if references else {}
 
 
 def report(label: str, messages: Iterable[FieldMessage]) -> None:

@@ -123,7 +123,7 @@ async def store_yield_curve(request: Request, query: Annotated[_Upload, Query()]
 async def store_hazard_curve(request: Request, query: Annotated[_Reading, Query()]) -> Response:
     """From CDS by the ISDA standard model, the issuer's bonds, or hazards."""
     engine = engine_of(request)
-    quotes = await with_stored_curves(await validated_body(request, core.HazardQuotes), engine.store)
+    quotes = await with_stored_curves(await validated_body(request, core.HazardQuotes), engine.stores.curves)
     return await _store(request, "hazard", await engine.run(lambda: core.calibrate_hazard_curve(quotes)), query)
 
 
@@ -159,19 +159,19 @@ async def fetch_hazard_curve(request: Request, id_or_name: _Key, query: Annotate
 
 async def _store(request: Request, kind: Kind, curve: Curve, query: _Reading) -> Response:
     reply = _curve_reply(curve, query, 201)  # first, so that a refused request stores nothing
-    await engine_of(request).store.put(kind, curve)
+    await engine_of(request).stores.curves.put(kind, curve)
     reply.headers["Location"] = f"{request.url.path}/{curve.id}"
     return reply
 
 
 async def _fetch(request: Request, kind: Kind, id_or_name: str, query: _Reading) -> Response:
-    if (curve := await engine_of(request).store.get(kind, id_or_name)) is None:
+    if (curve := await engine_of(request).stores.curves.get(kind, id_or_name)) is None:
         raise Refusal(404, unknown_curve(kind))
     return _curve_reply(curve, query, 200)
 
 
 async def _list(request: Request, kind: Kind, page: _Page) -> Response:
-    found = await engine_of(request).store.listing(kind, page.offset, page.limit + 1)
+    found = await engine_of(request).stores.curves.listing(kind, page.offset, page.limit + 1)
     reply = CurveList(curves=found[: page.limit], next=page.offset + page.limit if len(found) > page.limit else None)
     return _reply(reply, Listed, reply.curves, page, 200)
 

@@ -9,10 +9,11 @@ from pydantic import BaseModel, SerializeAsAny
 import pricing_core as core
 from app.base.documents import read_json
 from app.base.problems import Refusal
-from app.curves.references import with_curves
+from app.bonds.references import labelled
 from app.portfolios.outputs import RowResult
 from app.portfolios.pricer import RowPricer
 from app.portfolios.rows import Row
+from app.references import resolved
 from pricing_core.base.schema import Input
 
 
@@ -38,8 +39,8 @@ class CallPricer(RowPricer):
     call: Call
 
     def _priced(self, row: Row) -> RowResult:
-        request = _public(self.call.request).model_validate(read_json(row.request.encode()))
-        return _CallResult(id=row.id, result=_public(self.call.function)(with_curves(request, self.curves)))
+        request, label = resolved(read_json(row.request.encode()), _public(self.call.request), self.lookup)
+        return _CallResult(id=row.id, result=labelled(_public(self.call.function)(request), label))
 
 
 def _public(name: str) -> Any:

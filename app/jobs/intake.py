@@ -12,8 +12,6 @@ from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.base.documents import text_of
-from app.curves.references import CurveName, fetch_curves, names_in, with_curves
-from app.curves.store import Curve, CurveStore
 from app.jobs.calls import Call
 from app.jobs.idempotency import Idempotency, idempotency_of
 from app.jobs.records import Packed, pack
@@ -23,8 +21,9 @@ from app.jobs.store import JobStore
 from app.portfolios.inputs import FileOptions, Portfolio, PortfolioScenario
 from app.portfolios.reading import read_portfolio
 from app.portfolios.rows import Row, Rows
+from app.references import Found, Stores
 from app.tables.workbook import unpacked_size
-from app.web.bodies import json_body_of, receive_file, validated
+from app.web.bodies import json_body_of, receive_file, resolved_request
 from pricing_core.base.schema import Input
 
 _log = logging.getLogger(__name__)
@@ -35,7 +34,7 @@ _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"?')
 
 
 async def submit_portfolio(
-    request: Request, curves: CurveStore, options: FileOptions, scenarios: tuple[PortfolioScenario, ...]
+    request: Request, stores: Stores, options: FileOptions, scenarios: tuple[PortfolioScenario, ...]
 ) -> Response:
     files, most_bytes = request.state.files, request.state.settings.upload_bytes
     with files.scratch_file() as path:
@@ -47,7 +46,7 @@ async def submit_portfolio(
         job, sizes = await files.run(partial(_pack_in_place, path, is_json, options, scenarios, most_bytes), is_heavy)
         with open(path, "rb") as file:
             job = job._replace(blocks=await run_in_threadpool(lambda: [file.read(size) for size in sizes]))
-    return await _accept(request, job, await fetch_curves(job.curves, curves), idempotency)
+    return await _accept(request, job, await stores.fetch(job.references), idempotency)
 
 
 def _pack_in_place(
@@ -67,14 +66,10 @@ def is_job_preferred(request: Request) -> bool:
     return any(re.split("[=;]", each)[0].strip().lower() == "respond-async" for each in preferences)
 
 
-async def submit_request(
-    request: Request, curves: CurveStore, model: type[Input], work: Callable[..., Any]
-) -> Response:
+async def submit_request(request: Request, stores: Stores, model: type[Input], work: Callable[..., Any]) -> Response:
     """What would be refused without solving is refused now."""
     content = await json_body_of(request)
-    valid = await validated(content, model)
-    found = await fetch_curves(set(names_in(valid)), curves)
-    with_curves(valid, found.get)
+    *_, found = await resolved_request(content, model, stores)
     alone = Portfolio(Rows(Row("1", 1, text_of(content), [])), set(), (), None, [])
     reply = await _accept(
         request, pack(alone, Call.of(work, model)), found, idempotency_of(request, io.BytesIO(content))
@@ -83,13 +78,11 @@ async def submit_request(
     return reply
 
 
-async def _accept(
-    request: Request, job: Packed, curves: dict[CurveName, Curve], idempotency: Idempotency | None
-) -> Response:
+async def _accept(request: Request, job: Packed, found: Found, idempotency: Idempotency | None) -> Response:
     store: JobStore = request.state.jobs
     # Asked first, so that a new job needs nothing more of the store once it is accepted.
     workers = (await run_in_threadpool(store.figures))["workers"]
-    progress = await run_in_threadpool(store.accept, job, curves, request.state.settings, idempotency)
+    progress = await run_in_threadpool(store.accept, job, found, request.state.settings, idempotency)
     _log.info("A job was accepted.", extra={"fields": {"job": progress.id, "rows": job.total}})
     if progress.finished_at:  # an earlier attempt made it
         reply = await run_in_threadpool(describe, store, progress.id)

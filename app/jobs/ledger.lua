@@ -4,7 +4,7 @@
 -- or has become results. Only the holder of the lease can turn it into results, so no row is ever counted twice.
 -- Keys do not expire, since Redis may evict those that do. `sweep` removes jobs instead.
 --
---   {job}          hash    the record, and `curve:{kind}:{name}` for each curve that its rows name
+--   {job}          hash    the record, and `curve:{kind}:{name}` or `bond:{name}` for each one that its rows name
 --   {job}:rows     hash    a block's number -> its rows, compressed
 --   {job}:waiting  list    shares
 --   {job}:results  zset    "start end " and those rows' results, compressed; by start
@@ -50,7 +50,7 @@ local function close(job, status)
   local expires = now + number(key, 'keep_seconds')
   call('HSET', key, 'status', status, 'finished_at', now, 'expires_at', expires)
   call('ZADD', prefix .. 'expiry', expires, job)
-  call('DEL', key .. ':rows', key .. ':waiting')
+  call('DEL', key .. ':waiting')
   call('LREM', rota, 0, job)
   count('open_jobs', -1)
   count('waiting_rows', number(key, 'done') - number(key, 'total'))
@@ -64,7 +64,7 @@ function operations.remove(job)
   local key = prefix .. job
   count('job_bytes', -number(key, 'bytes'))
   call('HDEL', keys, call('GET', key .. ':key') or '')
-  call('DEL', key, key .. ':results', key .. ':tallies', key .. ':key')
+  call('DEL', key, key .. ':rows', key .. ':results', key .. ':tallies', key .. ':key')
   call('ZREM', prefix .. 'expiry', job)
   call('ZREM', prefix .. 'listing', job)
 end

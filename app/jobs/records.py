@@ -2,19 +2,20 @@
 
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from app.curves.references import CurveName
-from app.curves.store import Curve, from_record, to_record
+from app.bonds import records as bonds
+from app.curves import store as curves
 from app.jobs.calls import Call
 from app.portfolios.inputs import Portfolio, PortfolioScenario
 from app.portfolios.rows import Row, rows_in
+from app.references import Found, Reference
 from pricing_core.base.schema import FieldMessage
 
-RECORD_FORMAT = 2  # 2 gave rows their warnings
+RECORD_FORMAT = 3  # 2 gave rows their warnings; 3 added saved bonds, and keeps the rows once the job has ended
 
 # Room set aside for results, compressed. A row in a large block takes about half as much.
 _BYTES_PER_ROW, _BYTES_PER_SCENARIO, _BYTES_PER_BLOCK, _BYTES_PER_CALL = 500, 200, 1500, 50_000
@@ -31,12 +32,12 @@ class Plan(BaseModel):
 
 
 class Packed(NamedTuple):
-    """A job that is ready to store, but for its curves."""
+    """A job that is ready to store, but for the curves and bonds that it names."""
 
     plan: Plan
     total: int
     blocks: list[bytes]
-    curves: set[CurveName]
+    references: set[Reference]
 
     @property
     def bytes_to_come(self) -> int:
@@ -55,7 +56,7 @@ def pack(portfolio: Portfolio, call: Call | None = None) -> Packed:
         warnings=portfolio.warnings,
         call=call,
     )
-    return Packed(plan, len(rows), [zlib.compress(block, 1) for block in rows.blocks()], portfolio.curves)
+    return Packed(plan, len(rows), [zlib.compress(block, 1) for block in rows.blocks()], portfolio.references)
 
 
 def unpack_rows(block: bytes) -> list[Row]:
@@ -70,14 +71,25 @@ def unpack_lines(packed: bytes) -> list[bytes]:
     return zlib.decompress(packed).split(b"\n")
 
 
-def curve_field(name: CurveName) -> str:
-    return f"curve:{name[0]}:{name[1]}"
+def field_of(reference: Reference) -> str:
+    kind, key = reference
+    return f"bond:{key}" if kind == "bond" else f"curve:{kind}:{key}"
 
 
-def pack_curves(curves: Mapping[CurveName, Curve]) -> dict[str, str]:
-    return {curve_field(name): json.dumps([curve.id, curve.name, to_record(curve)]) for name, curve in curves.items()}
+def pack_found(found: Found) -> dict[str, str]:
+    """Each as its id, its name and its record."""
+    return {
+        field_of(reference): json.dumps(
+            [each.label.id, each.label.name, bonds.to_record(each.bond)]
+            if isinstance(each, bonds.LabelledBond)
+            else [each.id, each.name, curves.to_record(each)]
+        )
+        for reference, each in found.items()
+    }
 
 
-def unpack_curve(name: CurveName, packed: bytes) -> Curve:
-    curve_id, label, record = json.loads(packed)
-    return from_record(name[0], curve_id, record, label)
+def unpack_found(reference: Reference, packed: bytes) -> curves.Curve | bonds.LabelledBond:
+    record_id, name, record = json.loads(packed)
+    if reference[0] == "bond":
+        return bonds.from_record(record_id, record, name)
+    return curves.from_record(reference[0], record_id, record, name)

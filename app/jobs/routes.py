@@ -89,7 +89,7 @@ async def submit_job(request: Request, query: Annotated[_Upload, Query()]) -> Re
     except Refusal as refusal:
         raise Refusal.of_field(422, "scenarios", refusal.problem.detail) from None
     options = FileOptions.model_validate(query.model_dump(exclude={"scenarios"}))
-    return await submit_portfolio(request, engine_of(request).store, options, read_scenarios(listed))
+    return await submit_portfolio(request, engine_of(request).stores, options, read_scenarios(listed))
 
 
 @router.get("", summary="List jobs", responses=_PROBLEMS)

@@ -20,7 +20,7 @@ class Progress(BaseModel):
     total: int = Field(description="The number of rows.")
     done: int = Field(description="The number that are finished, failures included.")
     failed: int = Field(description="The number that ended in an error.")
-    accepted_at: datetime = Field(description="When it was stored, and its named curves were fixed.")
+    accepted_at: datetime = Field(description="When it was stored, and the curves and bonds that it names were fixed.")
     finished_at: datetime | None = Field(default=None, description="When it was done or cancelled.")
     expires_at: datetime | None = Field(default=None, description="When it will be removed. Null until it has ended.")
 

@@ -4,7 +4,7 @@ import json
 import re
 import secrets
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from redis.exceptions import ResponseError
 
 from app.base.problems import Refusal
-from app.curves.references import CurveName
+from app.bonds.records import LabelledBond
 from app.curves.store import Curve
 from app.jobs import PREFIX, records
 from app.jobs.idempotency import Idempotency
@@ -20,12 +20,13 @@ from app.jobs.records import RECORD_FORMAT, Packed, Plan
 from app.jobs.schema import Progress
 from app.portfolios.pricer import Priced
 from app.portfolios.rows import Row
+from app.references import Found, Reference
 from app.settings import Settings
 from app.storage.clients import client
 
 _LEDGER = files(__package__).joinpath("ledger.lua").read_text()
 _PATIENCE_SECONDS = 5.0
-_USABLE = 0.8  # of Redis's maxmemory: the rest is for curves, messages and its own buffers
+_USABLE = 0.8  # of Redis's maxmemory: the rest is for curves, bonds, messages and its own buffers
 _ID = re.compile("[0-9a-f]{24}")
 _PROGRESS = [name for name in Progress.model_fields if name != "id"]
 _MAY_EXIST = "If only its answer was lost, the job exists. With an Idempotency-Key header, a retry makes no second."
@@ -55,13 +56,15 @@ class JobStore:
             self._when_there_is_room = self._redis.register_script(f"#!lua\n{_LEDGER}")
             self._always = self._redis.register_script(f"#!lua flags=allow-oom\n{_LEDGER}")
 
-    def accept(
-        self, job: Packed, curves: Mapping[CurveName, Curve], settings: Settings, idempotency: Idempotency | None = None
-    ) -> Progress:
+    def accept(self, job: Packed, found: Found, settings: Settings, idempotency: Idempotency | None = None) -> Progress:
         """Stores the whole job, with room set aside for its results, or none of it. A known key gives its first job."""
-        fields = {"plan": job.plan.model_dump_json(), **records.pack_curves(curves)}
+        fields = {"plan": job.plan.model_dump_json(), **records.pack_found(found)}
         size = 1000 + sum(map(len, fields.values()))
-        record = fields | {"format": RECORD_FORMAT, "keep_seconds": settings.keep_hours * 3600, "bytes": size}
+        record = fields | {
+            "format": RECORD_FORMAT,
+            "keep_seconds": settings.keep_hours * 3600,
+            "bytes": size + sum(map(len, job.blocks)),
+        }
         terms = {"total": job.total, "block_rows": job.plan.block_rows, "fields": len(record)}
         terms |= {"max_jobs": settings.max_jobs, "max_waiting_rows": settings.max_waiting_rows}
         terms |= {"promised_bytes": size + job.bytes_to_come, **self._room(round(settings.store_mb * 1e6))}
@@ -140,18 +143,21 @@ class JobStore:
             raise Refusal(503, f"Job {job} was stored by a newer version of the service. Upgrade this one.")
         return Plan.model_validate_json(plan)
 
-    def curve(self, job: str, name: CurveName) -> Curve | None:
+    def named(self, job: str, reference: Reference) -> Curve | LabelledBond | None:
         """As it was when the job was accepted."""
         with self._connected() as redis:
-            packed = redis.hget(PREFIX + job, records.curve_field(name))
-        return records.unpack_curve(name, packed) if packed else None
+            packed = redis.hget(PREFIX + job, records.field_of(reference))
+        return records.unpack_found(reference, packed) if packed else None
 
     def rows(self, share: Share, plan: Plan) -> list[Row]:
-        """None at all if the job has ended."""
         block, first = divmod(share.start, plan.block_rows)
+        return self.block(share.job, block)[first : first + share.stop - share.start]
+
+    def block(self, job: str, number: int) -> list[Row]:
+        """None at all if the job has been removed, or ended before format 3."""
         with self._connected() as redis:
-            packed = redis.hget(f"{PREFIX}{share.job}:rows", block)
-        return records.unpack_rows(packed)[first : first + share.stop - share.start] if packed else []
+            packed = redis.hget(f"{PREFIX}{job}:rows", number)
+        return records.unpack_rows(packed) if packed else []
 
     def results(self, job: str, offset: int = 0) -> Iterator[tuple[int, bytes]]:
         """The place and the JSON of each finished row from `offset` on, fetched a few shares at a time."""

@@ -10,8 +10,6 @@ from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from app.base.problems import Refusal
-from app.curves.references import CurveName
-from app.curves.store import Curve
 from app.jobs.calls import CallPricer
 from app.jobs.records import Plan
 from app.jobs.store import JobStore, Share, StoreDown
@@ -67,7 +65,7 @@ class Turns:
     def __init__(self, store: JobStore, row_seconds: float, is_stopping: Callable[[], bool]) -> None:
         self._store, self._row_seconds, self._is_stopping = store, row_seconds, is_stopping
         self._plan = lru_cache(16)(store.plan)
-        self._curve = lru_cache(512)(store.curve)
+        self._named = lru_cache(512)(store.named)
 
     def take(self, token: str) -> None:
         until = time.monotonic() + _TURN_SECONDS
@@ -111,16 +109,13 @@ class Turns:
         return results if rows else self._unreadable(share)
 
     def _unreadable(self, share: Share) -> list[RowResult]:
-        """If it is only that the job has just ended, these are never recorded."""
+        """If it is only that the job has just been removed, these are never recorded."""
         problem = Refusal.of_field(500, "body", "The stored row is damaged. Submit it again.").problem
         return [RowResult(id=str(place + 1), error=problem) for place in range(share.start, share.stop)]
 
     def _pricer(self, job: str, plan: Plan) -> RowPricer:
-        curves = partial(self._curve_of, job)
-        return CallPricer((), None, curves, plan.call) if plan.call else RowPricer(plan.scenarios, plan.columns, curves)
-
-    def _curve_of(self, job: str, name: CurveName) -> Curve | None:
-        return self._patiently(self._curve, job, name)
+        lookup = partial(self._patiently, self._named, job)
+        return CallPricer((), None, lookup, plan.call) if plan.call else RowPricer(plan.scenarios, plan.columns, lookup)
 
     def _patiently(self, act: Callable[..., _Result], *arguments: Any) -> _Result:
         """Waits out a store that is down or restarting."""

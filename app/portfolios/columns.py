@@ -28,11 +28,15 @@ def _right(word: str, parent: str) -> dict[str, str]:
 
 NAMED = {
     **_group("", "", "id quantity clean_price greeks"),
+    "saved_bond": "bond.name",
     **_group("", "bond.", "face_value issue_date maturity_date currency calendar settlement_days"),
     **_group("", "bond.", "redemption_price redemption_includes_coupon"),
     **_group("coupon_", "bond.coupon.", "rate frequency day_count first_date business_day end_of_month"),
+    **_group("coupon_step_", "bond.coupon.steps[0].", "start rate"),
     **_group("conversion_", "bond.conversion.", "ratio price start end pays_accrued"),
     **_right("conversion", "bond.conversion."),
+    **_group("reset_", "bond.conversion.resets[0].", "date start end floor multiple averaging_days probability"),
+    **_right("reset", "bond.conversion.resets[0]."),
     **_group("mandatory_", "bond.conversion.mandatory.", "lower_price upper_price"),
     **_group("call_", "bond.calls[0].", "date start end price notice_days"),
     **_right("call", "bond.calls[0]."),
@@ -48,7 +52,7 @@ NAMED = {
 }
 _SYNONYMS = {"market_price": "clean_price", "credit_spread": "spread", "recovery_rate": "recovery", "qty": "quantity"}
 _SYNONYMS |= {"maturity": "maturity_date", "coupon": "coupon_rate", "ccy": "currency", "vol": "volatility"}
-_SYNONYMS |= {"div_yield": "dividend_yield", "stock_price": "spot"}
+_SYNONYMS |= {"div_yield": "dividend_yield", "stock_price": "spot", "coupon_step_date": "coupon_step_start"}
 
 # Titles are compared without case, spaces or underscores, so Face Value and faceValue are face_value.
 _SQUEEZED = {name.replace("_", ""): _SYNONYMS.get(name, name) for name in (*NAMED, *_SYNONYMS)}
@@ -60,7 +64,7 @@ _VENDORS = {
 _SLIP = 0.85  # difflib's ratio
 _UNIT_IN_TITLE = re.compile(r"(.+?)[ _,]*(?:[(\[](?:in )?(%|pct|percent|bps?)[)\]]|(?:in )?(%)|[ _](pct|percent|bps?))")
 _PATH = re.compile(r"(bond|market|model|method)(\.[a-z_0-9]+|\[[0-9]{1,4}\])+")
-_NUMBERED_RIGHT = re.compile(r"(call|put)([0-9]{1,2})([a-z]+)")
+_NUMBERED_ENTRY = re.compile(r"(call|put|reset|couponstep)([0-9]{1,2})([a-z]+)")
 
 
 class Column(NamedTuple):
@@ -126,8 +130,8 @@ def _path_named(text: str) -> Path | None:
     name = squeezed(text)
     if name in _SQUEEZED and not _PATH.fullmatch(text):
         text = NAMED[_SQUEEZED[name]]
-    elif (right := _NUMBERED_RIGHT.fullmatch(name)) and right[1] + right[3] in _SQUEEZED and int(right[2]):
-        text = NAMED[_SQUEEZED[right[1] + right[3]]].replace("[0]", f"[{int(right[2]) - 1}]")
+    elif (entry := _NUMBERED_ENTRY.fullmatch(name)) and entry[1] + entry[3] in _SQUEEZED and int(entry[2]):
+        text = NAMED[_SQUEEZED[entry[1] + entry[3]]].replace("[0]", f"[{int(entry[2]) - 1}]")
     elif not _PATH.fullmatch(text):
         return None
     path = tuple(int(part) if part.isdigit() else part for part in re.findall(r"\w+", text))
@@ -140,7 +144,7 @@ def is_field(path: Path) -> bool:
 
 def _kind_of(path: Path) -> tuple[Kind, tuple[str, ...]]:
     """From the request's own schema, so that a new field is a column at once."""
-    if dotted(path) == "id":
+    if dotted(path) in ("id", NAMED["saved_bond"]):
         return "text", ()
     if path[-1] in ("yield_curve", "curve"):
         return "curve", ()

@@ -25,7 +25,7 @@ from app.portfolios.pool import price_on_cores
 from app.portfolios.pricer import RowPricer
 from app.portfolios.totals import Tally
 from app.settings import Settings
-from app.terminal import printable, report, stored_curves
+from app.terminal import fetch_stored, printable, report
 from app.warming import warm_up_leanly
 from pricing_core.base.schema import FieldMessage
 
@@ -36,7 +36,7 @@ _ROWS_SHOWN, _ERRORS_SHOWN = 50, 20
 
 def price_portfolio(portfolio: Portfolio, output: Path | None, as_json: bool, settings: Settings) -> int:
     form = _format_of(output, as_json)
-    pricer = RowPricer(portfolio.scenarios, portfolio.columns, stored_curves(portfolio.curves, settings).get)
+    pricer = RowPricer(portfolio.scenarios, portfolio.columns, fetch_stored(portfolio.references, settings).get)
     # Beside the output, so that a folder that cannot be written shows before the work, and the file appears whole.
     with _scratch_folder(output) as scratch, tempfile.TemporaryFile() as spool:
         report("warning", portfolio.warnings)

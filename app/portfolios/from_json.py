@@ -5,9 +5,9 @@ from typing import IO, Any
 from app.base.documents import is_unicode, read_json
 from app.base.json_stream import JsonStream
 from app.base.problems import Refusal
-from app.curves.references import names_in
 from app.portfolios.inputs import MAX_ID_LENGTH, MAX_ROWS, Portfolio, PortfolioRequest, read_scenarios, too_many_rows
 from app.portfolios.rows import Row, Rows
+from app.references import references_in
 
 _SHAPE = 'Send {"requests": [...]}, a list of price requests. For one request as a job, see the header Prefer.'
 _BOND_KEY = b'"bond":'
@@ -61,7 +61,7 @@ def _read_requests(stream: JsonStream, portfolio: Portfolio) -> None:
         if number > MAX_ROWS:
             raise too_many_rows()
         request, text = stream.value(f"requests[{number - 1}]")
-        portfolio.curves.update(names_in(request))
+        portfolio.references.update(references_in(request))
         portfolio.rows.append(_row(number, request, text))
 
 

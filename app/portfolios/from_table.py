@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from pydantic_core import to_json
 
-from app.curves.references import CurveName, names_in
+from app.bonds.schema import BondReference
 from app.portfolios import cells
 from app.portfolios.column_reader import ColumnReader
 from app.portfolios.columns import Column
@@ -17,6 +17,7 @@ from app.portfolios.inputs import MAX_ID_LENGTH, FileOptions, Portfolio
 from app.portfolios.layout import Layout, layout_of
 from app.portfolios.money import about_currency
 from app.portfolios.rows import Row, Rows
+from app.references import Reference, references_in
 from app.tables.dates import DateOrder, read_date
 from app.tables.numbers import DecimalMark, spelled_number
 from app.tables.workbook import Cell
@@ -39,26 +40,27 @@ def portfolio_in_table(file: IO[bytes], options: FileOptions, most_bytes: int) -
         f"These columns may hold terms, and were not read: {listed(layout.unread_terms)}. "
         "Map each to a name with the option columns, or to # if it is not for pricing."
     )
-    rows, curves, straight = Rows(), set[CurveName](), []
+    rows, references, straight = Rows(), set[Reference](), []
     for number, line in layout.lines:
         request, faults, warnings = _request(number, line, readers)
         if misfit := _misfit(line, layout):
             faults = [(place(number), misfit)]
-        if len(row_id := request.pop("id", str(number))) > MAX_ID_LENGTH:
+        bond = request.get("bond", {})
+        if len(row_id := request.pop("id", bond.get("name", str(number)))) > MAX_ID_LENGTH:
             faults.append((place(number, "id"), f"An id has at most {MAX_ID_LENGTH} characters."))
         if layout.unread_terms:
             warnings.append((place(number), unread))
-        if not faults and "conversion" not in request.get("bond", ()):
+        if not faults and bond.keys().isdisjoint(("conversion", *BondReference.model_fields)):
             straight.append(number)
             warnings.append((place(number), f"{_STRAIGHT}."))
-        curves.update(names_in(request))
+        references.update(references_in(request))
         rows.append(Row(row_id[:MAX_ID_LENGTH], number, to_json(request).decode(), faults, warnings))
     if straight:
         others = f", as are {len(straight) - 1:,} more rows" if straight[1:] else ""
         layout.notes.append((place(straight[0]), f"{_STRAIGHT}{others}."))
     titles = {dotted(column.path): column.title for column in layout.columns}
     notes = [*layout.notes, *(note for reader in readers for note in reader.notes), *_about_dates(layout, order)]
-    return Portfolio(rows, curves, (), titles, list(as_messages(notes)))
+    return Portfolio(rows, references, (), titles, list(as_messages(notes)))
 
 
 def _request(

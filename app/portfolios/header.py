@@ -17,7 +17,12 @@ MOST_COLUMNS = 500
 REQUIRED = ("face_value", "issue_date", "maturity_date", "valuation_date", "spot")
 
 # What every bond needs, and the fields of which any one gives it. Vasicek and CIR make their own yield curve.
-_NEEDED = {name: (NAMED[name],) for name in REQUIRED} | {
+_NEEDED = {
+    "face_value": ("bond.face_value", NAMED["saved_bond"]),
+    "issue_date": ("bond.issue_date", NAMED["saved_bond"]),
+    "maturity_date": ("bond.maturity_date", "bond.perpetual", NAMED["saved_bond"]),
+    "valuation_date": ("market.valuation_date",),
+    "spot": ("market.spot",),
     "volatility (or clean_price)": ("market.volatility", "clean_price"),
     "yield_curve": ("market.yield_curve", "model.short_rate"),
     "spread (or hazard_rate or hazard_curve)": tuple(NAMED[name] for name in ("spread", "hazard_rate", "hazard_curve")),

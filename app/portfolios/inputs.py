@@ -6,8 +6,8 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import AfterValidator, Field
 
 from app.base.problems import Refusal
-from app.curves.references import CurveName
 from app.portfolios.rows import RowId, Rows
+from app.references import Reference
 from app.tables.dates import DateOrder
 from app.tables.numbers import DecimalMark
 from pricing_core import PriceRequest
@@ -104,7 +104,7 @@ def too_many_rows() -> Refusal:
 
 class Portfolio(NamedTuple):
     rows: Rows
-    curves: set[CurveName]  # the stored curves that rows name
+    references: set[Reference]  # the stored curves and saved bonds that rows name
     scenarios: tuple[PortfolioScenario, ...]
     columns: dict[str, str] | None  # for a table: the title of the column that gives each field
     warnings: list[FieldMessage]

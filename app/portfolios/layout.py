@@ -21,6 +21,7 @@ from pricing_core.base.schema import InputWarning, Path, dotted
 
 _HEADER_HINT = f"It needs columns such as {', '.join(REQUIRED)}. The option columns maps other titles to these."
 _MATURITY = ("bond", "maturity_date")
+_WITHOUT_MATURITY = (("bond", "name"), ("bond", "perpetual"))
 _MOST_CELLS = 6_000_000
 _REMEMBERED_TEXTS = 200_000
 _NOT_A_UNIT = re.compile(r"[0-9]|^#[a-z]")  # a figure, or an error such as #N/A
@@ -150,12 +151,17 @@ def _in_workbook(
 
 
 def _count_bonds_first(peek: Callable[[int], Iterator[tuple[int, str]]], header: Line, titles: Titles) -> None:
-    """Refuses too many before they are read. Only a bond has a maturity: totals and repeated headers do not."""
-    for column in titles.columns(header[1]):
-        if column.path == _MATURITY:
-            bonds = (number for number, text in peek(column.place) if number > header[0] and text[:1].isdigit())
-            if any(islice(bonds, MAX_ROWS, None)):
-                raise too_many_rows()
+    """Refuses too many before they are read."""
+    if (dated := _place_of_dates(titles.columns(header[1]))) is not None:
+        bonds = (number for number, text in peek(dated) if number > header[0] and text[:1].isdigit())
+        if any(islice(bonds, MAX_ROWS, None)):
+            raise too_many_rows()
+
+
+def _place_of_dates(columns: list[Column]) -> int | None:
+    """A column in which every bond has a date, and totals and repeated headers have none."""
+    places = {column.path: column.place for column in columns}
+    return places.get(_MATURITY if places.keys().isdisjoint(_WITHOUT_MATURITY) else ("market", "valuation_date"))
 
 
 def _gathered(lines: Iterable[Line]) -> list[Line]:
@@ -189,7 +195,7 @@ def _units_in(cells: Sequence[Cell], columns: list[Column]) -> list[Column] | No
 def _bonds(
     lines: list[Line], header: Sequence[Cell], titles: Titles, columns: list[Column], notes: list[InputWarning]
 ) -> Iterator[Line]:
-    maturity = next(column.place for column in columns if column.path == _MATURITY)
+    dated = _place_of_dates(columns) or 0
     required = [column.place for column in columns if dotted(column.path) in map(NAMED.get, REQUIRED)]
     for number, cells in lines:
         if cells == ["```"]:  # pasted
@@ -199,7 +205,7 @@ def _bonds(
                 message = "It is a second header with other columns. Give each table a file, or both the same columns."
                 raise Refusal.of_field(422, place(number), message)
             continue
-        if cells[maturity : maturity + 1] in ([], [""]) and any(_TOTAL.fullmatch(as_text(cell)) for cell in cells):
+        if cells[dated : dated + 1] in ([], [""]) and any(_TOTAL.fullmatch(as_text(cell)) for cell in cells):
             notes.append((place(number), "It looks like a row of totals, and was not read."))
         else:
             yield number, cells

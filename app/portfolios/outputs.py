@@ -1,6 +1,6 @@
 """What pricing a portfolio gives back."""
 
-from pydantic import Field
+from pydantic import Field, SerializeAsAny
 
 from app.base.problems import Problem
 from app.portfolios.rows import RowId
@@ -47,7 +47,9 @@ class RowResult(Output):
     """One row, with either `result` or `error`. A field that does not apply is left out."""
 
     id: RowId = Field(description="As given, or else the row's number.")
-    result: PriceResult | None = Field(default=None, description="What the request's own route would answer.")
+    result: SerializeAsAny[PriceResult] | None = Field(
+        default=None, description="What the request's own route would answer."
+    )
     error: Problem | None = Field(default=None, description="Why the row failed. For a file it names row and column.")
     position: Position | None = Field(default=None, description="If the row has a quantity.")
     implied_volatility: float | None = Field(

@@ -10,13 +10,14 @@ from pydantic import ValidationError
 import pricing_core as core
 from app.base.documents import MAX_BYTES, read_json, too_large
 from app.base.problems import Problem, Refusal
-from app.curves.references import Lookup, with_curves
+from app.bonds.references import labelled
 from app.portfolios.columns import title_for
 from app.portfolios.header import place
 from app.portfolios.inputs import Holding, PortfolioScenario
 from app.portfolios.outputs import RowResult, RowScenario
 from app.portfolios.rows import Row
 from app.portfolios.totals import Tally, position_of
+from app.references import Lookup, resolved
 from pricing_core.base.budget import OutOfTime
 from pricing_core.base.schema import NO_EFFECT, FieldMessage, as_messages
 
@@ -45,7 +46,7 @@ class Priced(NamedTuple):
 class RowPricer:
     scenarios: Sequence[PortfolioScenario]
     columns: dict[str, str] | None
-    curves: Lookup
+    lookup: Lookup
 
     def price(self, row: Row) -> RowResult:
         try:
@@ -83,7 +84,7 @@ class RowPricer:
             raise too_large()
         document = read_json(row.request.encode(errors="replace"))
         is_solved_for = _lend_volatility(document)
-        holding = with_curves(Holding.model_validate(document), self.curves)
+        holding, label = resolved(document, Holding, self.lookup)
         request = {
             name: getattr(holding, name) for name in holding.model_fields_set if name in core.PriceRequest.model_fields
         }
@@ -108,7 +109,7 @@ class RowPricer:
         if notes or row.warnings:
             warnings = dict.fromkeys((*as_messages(row.warnings), *result.warnings, *notes))
             result = result.model_copy(update={"warnings": tuple(warnings)})
-        return RowResult(id=row.id, result=result, **extras)
+        return RowResult(id=row.id, result=labelled(result, label), **extras)
 
     def _moved(
         self, request: dict[str, Any], quantity: float | None, base: core.PriceResult, notes: list[FieldMessage]

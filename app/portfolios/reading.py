@@ -10,7 +10,7 @@ from app.portfolios.from_table import portfolio_in_table
 from app.portfolios.inputs import FileOptions, Portfolio, PortfolioScenario
 from pricing_core.base.schema import FieldMessage, refuse_all
 
-MAX_CURVES = 10_000
+MAX_NAMED = 10_000  # curves, and as many saved bonds
 MAX_PRICES = 2_000_000  # rows times scenarios
 
 _MOST_WARNINGS = 100
@@ -36,8 +36,10 @@ def read_portfolio(
     portfolio = portfolio._replace(scenarios=scenarios or portfolio.scenarios)
     if len(portfolio.rows) * len(portfolio.scenarios) > MAX_PRICES:
         raise Refusal.of_field(413, "scenarios", f"Rows times scenarios may be at most {MAX_PRICES:,}. Split the job.")
-    if len(portfolio.curves) > MAX_CURVES:
-        raise Refusal.of_field(413, "body", f"A portfolio may name at most {MAX_CURVES:,} curves. Split it.")
+    bonds = sum(kind == "bond" for kind, _ in portfolio.references)
+    for what, count in (("curves", len(portfolio.references) - bonds), ("saved bonds", bonds)):
+        if count > MAX_NAMED:
+            raise Refusal.of_field(413, "body", f"A portfolio may name at most {MAX_NAMED:,} {what}. Split it.")
 
     warnings = portfolio.warnings[:_MOST_WARNINGS]
     if unshown := len(portfolio.warnings) - len(warnings):

@@ -12,14 +12,15 @@ from rich.console import Console
 from app.base.documents import MAX_BYTES, read_json, starts_as_json, too_large
 from app.base.problems import Refusal
 from app.base.yaml_documents import read_yaml
-from app.curves.references import names_in, with_curves
+from app.bonds.references import labelled
 from app.portfolios.command import price_portfolio
 from app.portfolios.inputs import FileOptions, read_scenarios
 from app.portfolios.layout import looks_like_table
 from app.portfolios.reading import read_portfolio
 from app.pricing.table import result_table
+from app.references import references_in, resolved
 from app.settings import Settings
-from app.terminal import report, stored_curves
+from app.terminal import fetch_stored, report
 from pricing_core import PriceRequest, PriceResult, price_request
 from pricing_core.base.schema import FieldMessage
 from pricing_core.numerics.compiling import NotCompiled, without_compiling
@@ -62,8 +63,8 @@ def price_file(
 
 
 def _price_one(document: Any, as_json: bool, settings: Settings) -> int:
-    request = PriceRequest.model_validate(document)
-    result = _price_saying_why_it_waits(with_curves(request, stored_curves(set(names_in(request)), settings).get))
+    request, label = resolved(document, PriceRequest, fetch_stored(set(references_in(document)), settings).get)
+    result = labelled(_price_saying_why_it_waits(request), label)
     if as_json:
         print(result.model_dump_json(indent=2))
     else:

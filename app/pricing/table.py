@@ -66,6 +66,8 @@ def result_table(result: PriceResult) -> Table:
     for trigger in result.triggers:
         needs = f"closes past {trigger.price:,.6g}; {trigger.days} needed; {'met' if trigger.is_met else 'not met'}"
         table.add_row(Text(trigger.field.removeprefix("bond.")), f"{trigger.days_met} of {trigger.window}", needs)
+    if saved := getattr(result, "saved_bond", None):
+        table.add_row("saved bond", saved.id, Text(saved.name))
     for name, curve in result.curves:
         if curve:
             table.add_row(name.replace("_", " "), curve.id, Text(curve.name or ""))

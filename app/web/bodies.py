@@ -4,18 +4,22 @@ import asyncio
 import io
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import IO, TypeVar
 
 from fastapi import Request
-from pydantic import BaseModel
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.types import Receive
 
 from app.base.documents import MAX_BYTES, is_json_not_table, read_json, too_large
 from app.base.problems import Refusal
+from app.bonds.schema import BondLabel
+from app.references import Found, Stores, references_in, resolved
+from pricing_core.base.schema import Input
 
-_Body = TypeVar("_Body", bound=BaseModel)
+_Body = TypeVar("_Body", bound=Input)
+_Result = TypeVar("_Result")
 
 _INLINE_BYTES = 8_000  # a smaller body validates sooner than a thread would start on it
 _STALL_SECONDS = 60.0
@@ -24,13 +28,19 @@ _DRAIN_SECONDS = 1.0
 
 
 async def validated_body(request: Request, model: type[_Body]) -> _Body:
-    return await validated(await json_body_of(request), model)
+    content = await json_body_of(request)
+    return await _by_size(content, lambda: model.model_validate(read_json(content)))
 
 
-async def validated(content: bytes, model: type[_Body]) -> _Body:
-    if len(content) < _INLINE_BYTES:
-        return model.model_validate(read_json(content))
-    return await asyncio.to_thread(lambda: model.model_validate(read_json(content)))
+async def resolved_request(content: bytes, model: type[_Body], stores: Stores) -> tuple[_Body, BondLabel | None, Found]:
+    """As `resolved` gives it, with all that it names as the stores now have it."""
+    document = await _by_size(content, partial(read_json, content))
+    found = await stores.fetch(references_in(document))
+    return *await _by_size(content, partial(resolved, document, model, found.get)), found
+
+
+async def _by_size(content: bytes, work: Callable[[], _Result]) -> _Result:
+    return work() if len(content) < _INLINE_BYTES else await asyncio.to_thread(work)
 
 
 async def json_body_of(request: Request) -> bytes:

@@ -1,4 +1,4 @@
-"""Does the library's work for the routes: with stored curves and the cache, within limits, off the event loop."""
+"""Does the library's work for the routes: with the stores and the cache, within limits, off the event loop."""
 
 import asyncio
 import gc
@@ -12,15 +12,15 @@ from typing import Any, TypeVar
 from fastapi import Request, Response
 from pydantic import BaseModel
 
-from app.curves.references import with_stored_curves
-from app.curves.store import CurveStore
+from app.bonds.references import labelled
 from app.jobs.intake import is_job_preferred, submit_request
 from app.operations import metrics
 from app.operations.capacity import THREADS, ComputeLimit, Places
+from app.references import Stores
 from app.settings import Settings
 from app.storage.cache import ResultCache
 from app.warming import ask_for, compile_all, load_plain
-from app.web.bodies import json_body_of, validated
+from app.web.bodies import json_body_of, resolved_request
 from app.web.parameters import no_parameters
 from pricing_core.base.schema import Input
 from pricing_core.base.version import engine_version
@@ -34,15 +34,15 @@ _LOOK_FOR_KERNEL_SECONDS = 0.2
 _LARGEST_CACHED = 500_000  # bytes: a larger result would crowd out many others, and be slow to move
 
 
-def cache_key(request: Input) -> str:
+def cache_key(request: Input, *labels: object) -> str:
     """Key order, spacing, and whether defaults are spelled out make no difference. A stored curve counts as its id."""
-    digest = hashlib.sha256(request.model_dump_json().encode()).hexdigest()
+    digest = hashlib.sha256(f"{request.model_dump_json()}{labels}".encode()).hexdigest()
     return f"cbpricer:result:{engine_version()}:{type(request).__name__}:{digest}"
 
 
 class Engine:
-    def __init__(self, cache: ResultCache, store: CurveStore, settings: Settings) -> None:
-        self.store, self._cache = store, cache
+    def __init__(self, cache: ResultCache, stores: Stores, settings: Settings) -> None:
+        self.stores, self._cache = stores, cache
         self._threads = ThreadPoolExecutor(THREADS, "engine")
         self._places, self._limit = Places(settings.max_requests, "requests"), ComputeLimit(settings.request_seconds)
         self._stopping = threading.Event()
@@ -61,13 +61,17 @@ class Engine:
         """The result as JSON, and whether it came from the cache."""
         content = await json_body_of(client)
         with self._places.one():  # before validating, so that a refusal costs little
-            request = await with_stored_curves(await validated(content, model), self.store)
-            key = cache_key(request)
-            if cached := await self._cache.get(key):
-                metrics.CACHE_HITS.inc()
-                return cached, True
-            metrics.CACHE_MISSES.inc()
-            result = await self._compute(lambda: work(request).model_dump_json().encode(), client)
+            request, label, _ = await resolved_request(content, model, self.stores)
+            return await self._through_cache(cache_key(request, label), lambda: labelled(work(request), label), client)
+
+    async def _through_cache(
+        self, key: str, work: Callable[[], BaseModel], client: Request | None
+    ) -> tuple[bytes, bool]:
+        if cached := await self._cache.get(key):
+            metrics.CACHE_HITS.inc()
+            return cached, True
+        metrics.CACHE_MISSES.inc()
+        result = await self._compute(lambda: work().model_dump_json().encode(), client)
         if len(result) <= _LARGEST_CACHED:
             await self._cache.put(key, result)
         return result, False
@@ -125,6 +129,6 @@ async def answer(request: Request, model: type[_Input], work: Callable[[_Input],
     """The whole of a route that takes a `model` and stores nothing."""
     await no_parameters(request)
     if is_job_preferred(request):
-        return await submit_request(request, engine_of(request).store, model, work)
+        return await submit_request(request, engine_of(request).stores, model, work)
     result, hit = await engine_of(request).cached(request, model, work)
     return Response(result, headers={"X-Cache": "hit" if hit else "miss"}, media_type="application/json")

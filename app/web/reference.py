@@ -1,4 +1,4 @@
-"""Adds to the OpenAPI document what FastAPI knows nothing of: the models that routes read themselves, and keys."""
+"""Adds to the OpenAPI document what FastAPI knows nothing of: the models that routes read, saved bonds, and keys."""
 
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -10,7 +10,10 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app.base.problems import MEDIA_TYPE, Problem
+from app.bonds.references import takes_a_bond
+from app.bonds.schema import BondLabel, BondReference, BondToSave
 from app.operations.keys import is_open
+from pricing_core import Bond
 
 _TEMPLATE = "#/components/schemas/{model}"
 
@@ -31,8 +34,10 @@ def complete_reference(api: FastAPI, routers: Iterable[APIRouter]) -> None:
     def openapi() -> dict[str, Any]:
         spec = generate()
         models = dict.fromkeys(_models_in([[route.openapi_extra, route.responses] for route in routes]))
+        models |= dict.fromkeys((BondReference, BondLabel))
         _, found = models_json_schema([(model, "validation") for model in models], ref_template=_TEMPLATE)
         spec["components"]["schemas"] = dict(sorted((spec["components"]["schemas"] | found["$defs"]).items()))
+        _describe_saved_bonds(spec["components"]["schemas"], routes)
         _describe_keys(spec)
         return spec
 
@@ -41,6 +46,18 @@ def complete_reference(api: FastAPI, routers: Iterable[APIRouter]) -> None:
 
 def problem_response(description: str) -> dict[str, Any]:
     return {"description": description, "content": {MEDIA_TYPE: {"schema": SchemaOf(Problem)}}}
+
+
+def _describe_saved_bonds(schemas: dict[str, Any], routes: Iterable[APIRoute]) -> None:
+    """The library's models know nothing of them: the service resolves the reference, and labels the result."""
+    either = {"anyOf": [SchemaOf(Bond), SchemaOf(BondReference)], "description": "The term sheet, or a saved bond."}
+    label = SchemaOf(BondLabel) | {"description": "Only if the request named a saved bond: the version that was used."}
+    schemas["Holding"]["properties"]["bond"] = either
+    for route in routes:
+        for model in _models_in(route.openapi_extra):
+            if takes_a_bond(model) and model is not BondToSave:
+                schemas[model.__name__]["properties"]["bond"] = either
+                schemas[route.response_model.__name__]["properties"]["saved_bond"] = label
 
 
 def _describe_keys(spec: dict[str, Any]) -> None:

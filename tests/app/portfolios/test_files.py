@@ -139,7 +139,7 @@ def test_any_field_can_be_given_by_its_path_or_as_json():
     assert request["bond"]["conversion"]["pays_accrued"] is True
     assert request["market"]["dividends"] == [{"ex_date": "2026-05-06", "amount": 1.8}]
     assert (request["model"], request["greeks"]) == ({"stock_drop": 0.7}, ["delta", "vega"])
-    assert (request["market"]["yield_curve"], portfolio.curves) == ({"name": "usd"}, {("yield", "usd")})
+    assert (request["market"]["yield_curve"], portfolio.references) == ({"name": "usd"}, {("yield", "usd")})
 
 
 @pytest.mark.parametrize(

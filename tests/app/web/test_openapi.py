@@ -45,7 +45,7 @@ def test_every_example_runs_without_a_warning(client):
     for path, body in examples:
         reply = client.post(path, json=body)
         assert reply.is_success, reply.text
-        assert reply.json()["warnings"] == []
+        assert reply.json().get("warnings", []) == []
 
 
 def test_schemathesis_finds_no_fault(tmp_path):

@@ -182,7 +182,7 @@ function triggers(result) {
   return lines.length > 0 && h("div", { class: "triggers" }, lines);
 }
 
-function basis(request, { model, method, curves }) {
+function basis(request, { model, method, curves, saved_bond }) {
   const { solver, size } = write.methodUsed(method);
   const curve = (title, label) => label && `${title} ${label.name ?? label.id} of ${label.valuation_date}`;
   const parts = [
@@ -190,6 +190,7 @@ function basis(request, { model, method, curves }) {
     `${write.titled(model.name)} model${model.short_rate ? ` with ${write.titled(model.short_rate.name)} rates` : ""}`,
     size ? `${solver}, ${size}` : solver,
     method.standard_error > 0 && `Standard error ${write.significant(method.standard_error, 2)}`,
+    saved_bond && `Saved bond ${saved_bond.name}, version ${saved_bond.id}`,
     curve("Yield curve", curves.yield_curve),
     curve("Hazard curve", curves.hazard_curve),
   ];

@@ -1,5 +1,5 @@
 // The Bond view: the request on one side, and on the other everything that follows from it, kept up as it is typed.
-import { Latest } from "../common/api.js";
+import { call, Latest } from "../common/api.js";
 import { compute } from "../common/compute.js";
 import { button, h } from "../common/dom.js";
 import { isObject } from "../common/json.js";
@@ -93,13 +93,18 @@ export class BondView {
     if (!faults.length && !isObject(request)) faults.push({ field: "", message: "It must be an object, in braces." });
     if (faults.length) return this.#refuse({ errors: faults });
     const started = performance.now();
-    const outcome = await this.#latest.run((signal) => compute("v1/price", request, { signal, asJob }));
+    const outcome = await this.#latest.run(async (signal) => {
+      const result = await compute("v1/price", request, { signal, asJob });
+      // The plots read the terms, and must be of the version that was priced.
+      const { bond } = result.saved_bond ? await call(`v1/bonds/${result.saved_bond.id}`, { signal }) : request;
+      return { result, bond };
+    });
     if (!outcome) return;
     if (outcome.problem) return this.#refuse(outcome.problem);
-    const [result, seconds] = [outcome.reply, (performance.now() - started) / 1000];
+    const [{ result, bond }, seconds] = [outcome.reply, (performance.now() - started) / 1000];
     this.form.showMessages([], result.warnings);
     this.figures.show(request, result);
-    const priced = { request, result, effort: effortFor(result, seconds, asJob) };
+    const priced = { request: { ...request, bond }, result, effort: effortFor(result, seconds, asJob) };
     for (const study of this.studies) study.priced = priced;
     // One at a time, so that the next keystroke has only one solve to stop.
     for (const study of this.studies) if (isCurrent()) await study.renew();

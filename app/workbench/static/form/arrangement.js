@@ -25,6 +25,7 @@ const UP_FRONT = new Map(
     Smile: ["tenor", "moneyness", "volatilities"],
     Model: ["name", "call_delay"],
     Method: ["name", "tolerance"],
+    BondReference: ["name"],
     CurveReference: ["name", "id"],
     YieldQuote: ["type", "tenor", "rate"],
     HazardQuote: ["type", "tenor", "spread"],
@@ -55,9 +56,18 @@ const LABELS = new Map(
     "/v1/curves/yield.valuation_date": "Day, if not the newest",
   }),
 );
-const WIDE = new Set(["Model.name", "Method.name", "CurveReference.id", "/v1/jobs.columns", "/v1/jobs.scenarios"]);
+const WIDE = new Set([
+  ...["Model.name", "Method.name", "BondReference.name", "BondReference.id", "CurveReference.id"],
+  ...["/v1/jobs.columns", "/v1/jobs.scenarios"],
+]);
 const LONGEST_NARROW_LABEL = 19;
-const BRANCHES = { CurveReference: "stored", YieldQuotes: "quotes", HazardQuotes: "quotes" };
+const BRANCHES = {
+  Bond: "terms",
+  BondReference: "saved",
+  CurveReference: "stored",
+  YieldQuotes: "quotes",
+  HazardQuotes: "quotes",
+};
 
 export const upFront = (object) => UP_FRONT.get(object.name) ?? [];
 export const labelOf = (object, key) => LABELS.get(`${object.name}.${key}`) ?? titled(key);
