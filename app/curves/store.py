@@ -20,7 +20,7 @@ from pricing_core.market.curves import CurveLabel, label_of
 Kind = Literal["yield", "hazard"]
 Curve = YieldCurve | HazardCurve
 
-RECORD_FORMAT = 1
+RECORD_FORMAT = 2
 
 _log = logging.getLogger(__name__)
 

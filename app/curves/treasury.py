@@ -22,6 +22,10 @@ _HEADER_HINT = 'It should start like the Treasury\'s: Date,"1 Mo","2 Mo". For qu
 _NOT_A_TENOR = "This column was not read: its title is not a tenor such as 3 Mo or 10 Yr."
 # In percent. No yield of ten years or more has been near this low, so a day under it is in decimals.
 _LEAST_LONG_YIELD = 0.2
+# The file of real yields, from inflation-linked bonds, has only these, and titles them "5 YR" where the nominal one
+# has "5 Yr". Its early years have three or four of them.
+_REAL_TENORS = {"5Y", "7Y", "10Y", "20Y", "30Y"}
+_REAL_YIELDS = "the Treasury's real yields, from inflation-linked bonds, which cannot discount a nominal bond"
 
 
 def treasury_curve(content: bytes, day: date | None, order: DateOrder | None, options: dict[str, Any]) -> YieldCurve:
@@ -29,6 +33,10 @@ def treasury_curve(content: bytes, day: date | None, order: DateOrder | None, op
     header, rows = read_table(content, _is_header, _HEADER_HINT)
     date_column = [cell.lower() for cell in header.cells].index("date")
     tenors = _tenors(header)
+    may_be_real = set(tenors.values()) <= _REAL_TENORS
+    if may_be_real and (len(tenors) == len(_REAL_TENORS) or all(header.cells[at].endswith(" YR") for at in tenors)):
+        message = f"These are the columns of {_REAL_YIELDS}. Send its par yield curve rates, which start at 1 Mo."
+        raise cell_refusal(header.line, None, message)
     unread = [index for index, title in enumerate(header.cells) if title and index not in (*tenors, date_column)]
     rows = [row for row in rows if row.cells != header.cells]  # files of several years, joined
     day, row = _choose(_dated(rows, date_column, order), day)
@@ -67,7 +75,9 @@ def treasury_curve(content: bytes, day: date | None, order: DateOrder | None, op
         for index in tenors
         if row.cells[index] and index not in filled
     ]
-    return curve.model_copy(update={"warnings": (*as_messages(skipped), *curve.warnings)})
+    doubt = f"No tenor is under five years. Check that these are not {_REAL_YIELDS}."
+    doubts = [(cell_name(header.line, None), doubt)] if may_be_real else []
+    return curve.model_copy(update={"warnings": (*as_messages([*doubts, *skipped]), *curve.warnings)})
 
 
 def _is_header(cells: list[str]) -> bool:

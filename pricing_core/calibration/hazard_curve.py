@@ -50,16 +50,23 @@ def calibrate_hazard_curve(body: HazardQuotes) -> HazardCurve:
         refuse(("yield_curve",), "This field is required: it discounts the quotes.")
     rates, label, of_rates = yield_shape(body.yield_curve or 0.0, today, instruments[-1].end)
 
-    legs, settled = _on_one_grid(today, quotes, instruments, rates)
+    # From here on a quoted spread is its upfront. An error in that, over the risky annuity, is one in the spread.
+    traded, annuities = list(quotes), [1.0] * len(quotes)
+    for place, quote in enumerate(quotes):
+        if quote.quoted_spread is not None:
+            traded[place], annuities[place] = _as_upfront(quote, order[place], scheduler, today, rates)
+            instruments[place] = scheduler.instrument(traded[place], ())
+
+    legs, settled = _on_one_grid(today, traded, instruments, rates)
     hazards, figures, solved = _bootstrap(legs)
     if solved < len(quotes):
-        reach = [_implied(quotes[solved], instruments[solved], row, settled[solved]) for row in figures[-2:].tolist()]
-        _refuse_quote(order[solved], quotes[solved], instruments[solved - 1].end if solved else today, *reach)
+        reach = [_implied(traded[solved], instruments[solved], row, settled[solved]) for row in figures[-2:].tolist()]
+        _refuse_quote(order[solved], traded[solved], instruments[solved - 1].end if solved else today, *reach)
 
     survivals = np.exp(-np.cumsum(hazards * np.diff(legs.times[legs.ends], prepend=0.0))).tolist()
     errors = [
         _implied(quote, instrument, row, discount) - _quoted(quote)
-        for quote, instrument, row, discount in zip(quotes, instruments, figures.tolist(), settled, strict=False)
+        for quote, instrument, row, discount in zip(traded, instruments, figures.tolist(), settled, strict=False)
     ]
     discounting = label or body.yield_curve
     return HazardCurve(
@@ -73,11 +80,31 @@ def calibrate_hazard_curve(body: HazardQuotes) -> HazardCurve:
             for instrument, survival, hazard in zip(instruments, survivals, hazards.tolist(), strict=True)
         ),
         quotes=tuple(
-            Repriced[HazardQuote](quote=quote, date=instrument.end, repricing_error=error)
-            for quote, instrument, error in zip(quotes, instruments, errors, strict=True)
+            Repriced[HazardQuote](quote=quote, date=instrument.end, repricing_error=error / annuity)
+            for quote, instrument, error, annuity in zip(quotes, instruments, errors, annuities, strict=True)
         ),
         warnings=as_messages([*(("yield_curve" + field, text) for field, text in of_rates), *_warnings(body)]),
     )
+
+
+def _as_upfront(
+    quote: HazardQuote, index: int, scheduler: Scheduler, today: date, rates: Shape
+) -> tuple[HazardQuote, float]:
+    """ISDA's conversion of a quoted spread: upfront = (quoted spread - coupon) times the clean risky annuity.
+
+    The annuity, which is also returned, is on the one flat hazard that makes the quoted spread a par spread.
+    """
+    at_par = quote.model_copy(update={"spread": quote.quoted_spread, "quoted_spread": None, "coupon": None})
+    instrument = scheduler.instrument(at_par, ())
+    legs, (settled,) = _on_one_grid(today, [at_par], [instrument], rates)
+    _, figures, solved = _bootstrap(legs)
+    if not solved:
+        refuse(("quotes", index, "quoted_spread"), f"No flat hazard up to {MAX_HAZARD} gives it. Check the recovery.")
+    annuity = float(figures[0, 1]) / settled - instrument.accrued
+    upfront = (_quoted(at_par) - (quote.coupon or 0.0)) * annuity
+    if abs(upfront) > 1:
+        refuse(("quotes", index, "coupon"), f"It means an upfront of {upfront:.0%}. It is a decimal: 1% is 0.01.")
+    return quote.model_copy(update={"upfront": upfront, "quoted_spread": None}), annuity
 
 
 def _on_one_grid(
@@ -208,14 +235,14 @@ def _refuse_quote(index: int, quote: HazardQuote, since: date, at_none: float, n
         reason = f"It implies a negative hazard after {since}: with none from then on, its {name} is {at_none:.6g}."
     else:
         reason = f"No hazard up to {MAX_HAZARD} after {since} gives it: the nearest {name} is about {nearest:.5g}."
+    reason += f" As quoted, it is {_quoted(quote):.6g}." if name == "upfront" else ""
     refuse(("quotes", index), f"{reason} Check it, the quotes before it and the recovery.")
 
 
 def _warnings(body: HazardQuotes) -> Iterator[InputWarning]:
     yield from about_coupons(body.quotes)
     for index, quote in enumerate(body.quotes):
-        if quote.spread and quote.spread > _ODD_SPREAD:
-            yield (
-                f"quotes[{index}].spread",
-                f"{quote.spread * 1e4:,.0f} basis points is unusual. It is a decimal: 1% is 0.01.",
-            )
+        for name, spread in (("spread", quote.spread), ("quoted_spread", quote.quoted_spread)):
+            if spread and spread > _ODD_SPREAD:
+                message = f"{spread * 1e4:,.0f} basis points is unusual. It is a decimal: 1% is 0.01."
+                yield f"quotes[{index}].{name}", message

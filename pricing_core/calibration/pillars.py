@@ -18,11 +18,11 @@ _Quote = TypeVar("_Quote", bound=Quote)
 _ODD_COUPON = 0.2
 
 
-def in_date_order(ends: Sequence[date]) -> list[int]:
+def in_date_order(ends: Sequence[date], remedy: str = "Keep one of them.") -> list[int]:
     """The quotes' indices by the date that each ends on, which no two may share."""
     order = sorted(range(len(ends)), key=ends.__getitem__)
     refuse_all(
-        (("quotes", later), f"It ends on {ends[later]}, as quotes[{earlier}] does. Keep one of them.")
+        (("quotes", later), f"It ends on {ends[later]}, as quotes[{earlier}] does. {remedy}")
         for earlier, later in pairwise(order)
         if ends[earlier] == ends[later]
     )

@@ -15,13 +15,18 @@ _STARTS = 6
 _BOUNDS = [-1.5] * 4 + [0.05] * 2, [1.5] * 4 + [30.0] * 2
 
 
-def fit_svensson(instruments: Instruments, exact: Shape) -> tuple[float, ...]:
-    """The betas and taus. The fit has many local minima, so it starts from the best few of a grid of taus."""
+def fit_svensson(instruments: Instruments, exact: Shape) -> tuple[tuple[float, ...], list[float]]:
+    """The betas and taus, and the basis points of yield by which each quote is missed.
+
+    `exact` is a curve through the quotes, or most of them. The fit has many local minima, so it starts from the best
+    few of a grid of taus.
+    """
     from scipy.optimize import least_squares  # slow to import, and most curves do without
 
     times, pillars = instruments.times, exact.knots[1:]
     # Over its response to a parallel shift, any quote's error is an error in yield.
-    response = repricing_errors(instruments, exact.integral(times) + 1e-6 * times) / 1e-6
+    shifted, unshifted = (repricing_errors(instruments, exact.integral(times) + shift * times) for shift in (1e-6, 0))
+    response = (shifted - unshifted) / 1e-6
     zeros = exact.integrals[1:] / pillars
 
     def misses(parameters: Array) -> Array:
@@ -35,4 +40,5 @@ def fit_svensson(instruments: Instruments, exact: Shape) -> tuple[float, ...]:
     starts = sorted(map(start, permutations(_DECAYS, 2)), key=lambda pair: pair[0])[:_STARTS]
     with np.errstate(over="ignore", invalid="ignore"):
         fits = [least_squares(misses, first, bounds=_BOUNDS, x_scale="jac", max_nfev=80) for _, first in starts]
-    return tuple(min(fits, key=lambda fit: fit.cost).x.tolist())
+    best = min(fits, key=lambda fit: fit.cost)
+    return tuple(best.x.tolist()), best.fun.tolist()

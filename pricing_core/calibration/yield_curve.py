@@ -1,16 +1,24 @@
 """Builds a yield curve: an exact bootstrap, which a smooth interpolation or a parametric fit then starts from."""
 
 import math
-from collections.abc import Iterator
 from datetime import date
+from typing import NoReturn
 
 import numpy as np
 
-from pricing_core.base.schema import InputWarning, as_messages, refuse
+from pricing_core.base.schema import as_messages, refuse
 from pricing_core.calibration.bracket import narrowed, next_trial
-from pricing_core.calibration.pillars import about_coupons, content_id, in_date_order, require_date, with_defaults
+from pricing_core.calibration.pillars import content_id, in_date_order, require_date
 from pricing_core.calibration.svensson import LEAST_QUOTES, fit_svensson
-from pricing_core.calibration.yield_instruments import Instruments, Scheduler, repricing_errors, stacked
+from pricing_core.calibration.yield_instruments import (
+    Instrument,
+    Instruments,
+    Scheduler,
+    repricing_errors,
+    stacked,
+    with_conventions,
+)
+from pricing_core.calibration.yield_warnings import about_conventions, about_levels
 from pricing_core.market.curve_inputs import YieldQuotes
 from pricing_core.market.curves import Repriced, Svensson, YieldCurve, yield_points
 from pricing_core.market.quotes import YieldQuote
@@ -19,50 +27,94 @@ from pricing_core.numerics.compiling import entry, inlined
 from pricing_core.numerics.lanes import Array
 
 _LOWEST_FORWARD, _HIGHEST_FORWARD = -1.5, 3.0
-_ODD_RATE, _ODD_JUMP, _POOR_FIT = 0.25, 0.1, 0.0025
+# Between maturities this close, a few basis points of yield can need a forward rate outside that range.
+_CLOSE_DAYS = 31
 
 
 def calibrate_yield_curve(body: YieldQuotes) -> YieldCurve:
     """Raises pydantic's `ValidationError`, naming the quote, if no curve gives the quotes back."""
     today = require_date(body.valuation_date)
-    scheduler, given = Scheduler(today, body.calendar, body.spot_days), [with_defaults(quote) for quote in body.quotes]
+    scheduler = Scheduler(today, body.calendar, body.spot_days)
+    given = [with_conventions(quote, body.calendar) for quote in body.quotes]
     each = [scheduler.instrument(quote, ("quotes", index)) for index, quote in enumerate(given)]
-    order = in_date_order([instrument.flows[-1][0] for instrument in each])
-    quotes, dates = [given[index] for index in order], [each[index].flows[-1][0] for index in order]
-    instruments = stacked([each[index] for index in order], today)
+    ends = [instrument.end for instrument in each]
+    is_best_fit = body.interpolation == "nelson_siegel_svensson"
+    if is_best_fit:
+        # Quotes of one date are put in order by their content, so that the id does not depend on the order given.
+        order = sorted(range(len(ends)), key=lambda index: (ends[index], given[index].model_dump_json()))
+    else:
+        order = in_date_order(ends, "Keep one of them, or ask for a best fit: nelson_siegel_svensson.")
+    quotes, dates = [given[index] for index in order], [ends[index] for index in order]
+    instruments, pillars = stacked([each[index] for index in order], today), sorted(set(ends))
 
-    knots = np.concatenate([[0.0], instruments.times[instruments.starts[1:] - 1]])
-    integrals, solved = _bootstrap(instruments, knots)
-    if solved < len(order):
-        since = dates[solved - 1] if solved else today
-        refuse(
-            ("quotes", order[solved]),
-            f"No forward rate from {_LOWEST_FORWARD:.0%} to {_HIGHEST_FORWARD:.0%} between {since} and {dates[solved]} "
-            "gives this quote. Check it and those before it.",
-        )
-    shape = bootstrapped = Shape(today, knots, integrals)
-    if body.interpolation == "log_cubic":
-        shape = Shape(today, knots, _through_spline(instruments, knots, integrals), "log_cubic")
-    elif body.interpolation == "nelson_siegel_svensson":
-        if len(quotes) < LEAST_QUOTES:
-            refuse(("quotes",), f"Nelson-Siegel-Svensson has {LEAST_QUOTES} parameters, and needs as many quotes.")
-        shape = Shape(today, knots, integrals, body.interpolation, fit_svensson(instruments, bootstrapped))
+    misfits = None
+    if is_best_fit:
+        if len(pillars) < LEAST_QUOTES:
+            refuse(
+                ("quotes",),
+                f"Nelson-Siegel-Svensson has {LEAST_QUOTES} parameters, and needs as many quotes of different dates.",
+            )
+        exact = _through_most(each, order, today)
+        parameters, misfits = fit_svensson(instruments, exact)
+        shape = Shape(today, exact.knots, exact.integrals, body.interpolation, parameters)
+    else:
+        shape = exact = _bootstrapped(instruments, today)
+        if (solved := len(exact.knots) - 1) < len(order):
+            _refuse_quote(order[solved], dates[solved - 1] if solved else today, dates[solved])
+        if body.interpolation == "log_cubic":
+            shape = Shape(today, exact.knots, _through_spline(instruments, exact.knots, exact.integrals), "log_cubic")
 
     errors = repricing_errors(instruments, shape.integral(instruments.times)).tolist()
     return YieldCurve(
-        id=content_id(["yield", today, body.calendar, body.spot_days, body.interpolation], quotes),
+        id=_id_of(body, quotes),
         name=body.name,
         valuation_date=today,
         interpolation=body.interpolation,
         calendar=body.calendar,
         spot_days=body.spot_days,
         svensson=Svensson(**dict(zip(Svensson.model_fields, shape.svensson, strict=True))) if shape.svensson else None,
-        pillars=yield_points(shape, dates),
+        pillars=yield_points(shape, pillars),
         quotes=tuple(
             Repriced[YieldQuote](quote=quote, date=day, repricing_error=error)
             for quote, day, error in zip(quotes, dates, errors, strict=True)
         ),
-        warnings=as_messages(_warnings(body, order, dates, bootstrapped, shape)),
+        warnings=as_messages([*about_conventions(body, ends), *about_levels(body, order, dates, exact, misfits)]),
+    )
+
+
+def _id_of(body: YieldQuotes, quotes: list[YieldQuote]) -> str:
+    settings: list[object] = ["yield", body.valuation_date, body.calendar, body.spot_days, body.interpolation]
+    # Curves are stored on which a swap's days were trading days. Their ids must go on standing for them.
+    if any(quote.type == "swap" and (quote.tenor or "").endswith("D") for quote in quotes):
+        settings.append("calendar days")
+    return content_id(settings, quotes)
+
+
+def _bootstrapped(instruments: Instruments, today: date) -> Shape:
+    """With flat forwards, up to the first quote that none gives."""
+    knots = np.concatenate([[0.0], instruments.times[instruments.starts[1:] - 1]])
+    integrals, solved = _bootstrap(instruments, knots)
+    return Shape(today, knots[: solved + 1], integrals[: solved + 1])
+
+
+def _through_most(each: list[Instrument], order: list[int], today: date) -> Shape:
+    """What a best fit starts from: a bootstrap of one quote a date, less those that a close neighbour rules out."""
+    kept = list({each[index].end: index for index in order}.values())
+    while True:
+        exact = _bootstrapped(stacked([each[index] for index in kept], today), today)
+        if (solved := len(exact.knots) - 1) == len(kept):
+            return exact
+        since, end = each[kept[solved - 1]].end if solved else today, each[kept[solved]].end
+        if not solved or (end - since).days > _CLOSE_DAYS:
+            _refuse_quote(kept[solved], since, end)
+        del kept[solved]
+
+
+def _refuse_quote(index: int, since: date, end: date) -> NoReturn:
+    refuse(
+        ("quotes", index),
+        f"No forward rate from {_LOWEST_FORWARD:.0%} to {_HIGHEST_FORWARD:.0%} between {since} and {end} "
+        "gives this quote. Check it and those before it.",
     )
 
 
@@ -126,31 +178,3 @@ def _through_spline(instruments: Instruments, knots: Array, integrals: Array) ->
         if np.abs(step).max() < 1e-12:
             return np.concatenate([[0.0], found])
     refuse(("interpolation",), "No smooth curve passes through these quotes, which are too uneven. Use log_linear.")
-
-
-def _warnings(
-    body: YieldQuotes, order: list[int], dates: list[date], exact: Shape, shape: Shape
-) -> Iterator[InputWarning]:
-    yield from about_coupons(body.quotes)
-    kinds = {quote.type for quote in body.quotes}
-    if not kinds & {"deposit", "swap"}:
-        if body.spot_days and "bond" not in kinds:
-            yield "spot_days", "It has no effect: only deposits, swaps and bonds start at spot."
-        if body.calendar != "weekdays" and not (body.spot_days and "bond" in kinds):
-            yield "calendar", "It has no effect: none of these quotes moves off a holiday."
-    pillars = exact.knots[1:]
-    forwards = exact.rate(pillars).tolist()
-    misfits = ((shape.integral(pillars) - exact.integrals[1:]) / pillars).tolist()
-    for place, index in enumerate(order):
-        rate, field = body.quotes[index].rate or 0.0, f"quotes[{index}]"
-        if abs(rate) > _ODD_RATE:
-            yield f"{field}.rate", f"{rate:.0%} is unusual. For {rate:g}% write {rate / 100:g}."
-        elif abs(zero := exact.integrals[place + 1] / pillars[place]) > 2 * _ODD_RATE:
-            yield field, f"It means a zero rate of {zero:.0%}, which is unusual. Check its unit."
-        elif place and abs(forwards[place] - forwards[place - 1]) > _ODD_JUMP:
-            yield (
-                field,
-                f"The forward rate jumps from {forwards[place - 1]:.1%} to {forwards[place]:.1%} up to {dates[place]}.",
-            )
-        elif shape.svensson and abs(misfits[place]) > _POOR_FIT:
-            yield field, f"The fit misses its zero rate by {abs(misfits[place]) * 1e4:.0f} basis points."

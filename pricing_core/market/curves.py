@@ -69,8 +69,8 @@ class YieldCurve(CurveLabel):
     calendar: str = Field(description="The trading days that its quotes used.")
     spot_days: int = Field(description="The trading days to its quotes' start.")
     svensson: Svensson | None = Field(description="The fitted parameters, under `nelson_siegel_svensson`.")
-    pillars: tuple[YieldPoint, ...] = Field(description="One for each quote, by date.")
-    quotes: tuple[Repriced[YieldQuote], ...] = Field(description="In the pillars' order.")
+    pillars: tuple[YieldPoint, ...] = Field(description="One for each date on which a quote ends, in order.")
+    quotes: tuple[Repriced[YieldQuote], ...] = Field(description="By date.")
     warnings: tuple[FieldMessage, ...] = Field(description="Quotes that look odd.")
 
     def at(self, dates: Sequence[datetime.date]) -> tuple[YieldPoint, ...]:

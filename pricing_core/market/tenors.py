@@ -28,6 +28,23 @@ def _read_tenor(value: Any) -> str:
 
 Tenor = Annotated[str, BeforeValidator(_read_tenor), WithJsonSchema({"type": "string", "pattern": _PATTERN})]
 
+# Overnight, tom-next and spot-next: loans for one trading day, from today, tomorrow and spot.
+ONE_DAY_TENORS = ("ON", "TN", "SN")
+_ONE_DAY_PATTERN = "^[OoTtSs]/?[Nn]$"
+
+
+def _read_money_market_tenor(value: Any) -> str:
+    if isinstance(value, str) and re.fullmatch(_ONE_DAY_PATTERN, value):
+        return value.upper().replace("/", "")
+    return _read_tenor(value)
+
+
+MoneyMarketTenor = Annotated[
+    str,
+    BeforeValidator(_read_money_market_tenor),
+    WithJsonSchema({"type": "string", "pattern": f"{_PATTERN}|{_ONE_DAY_PATTERN}"}),
+]
+
 
 def months_in(tenor: str) -> int | None:
     """None for a tenor in days or weeks."""

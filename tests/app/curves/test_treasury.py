@@ -73,6 +73,9 @@ def test_a_column_that_is_no_tenor_is_reported():
     [
         ("", "body", "No header"),
         (HEADER, "body", "no rows"),
+        ('Date,"5 YR","7 YR","10 YR","20 YR","30 YR"\n12/31/2021,-1.61,-1.31,-1.04,-0.63,-0.44', "line 1", "real"),
+        ("date;5 yr;7 yr;10 yr;20 yr;30 yr\n2025-12-31;1,5;1,7;1,9;2,3;2,6", "line 1", "inflation-linked"),
+        ('Date,"5 YR","7 YR","10 YR"\n12/31/2003,1.23,1.63,2.00', "line 1", "inflation-linked"),
         (b"PK\x03\x04", "body", "Save it as CSV"),
         (FILE.replace("3.47", "#VALUE!"), "line 2, column 2 Yr", "not a yield"),
         (FILE.replace("3.47", "347"), "line 2, column 2 Yr", "not a yield"),
@@ -90,6 +93,11 @@ def test_a_fault_is_named_by_its_cell(content, field, words):
     with pytest.raises(Refusal, match=words) as caught:
         read(content)
     assert caught.value.problem.errors[0].field == field
+
+
+def test_a_file_cut_down_to_long_tenors_is_read_with_a_doubt():
+    (warning,) = read("Date,5 Yr,10 Yr\n12/31/2025,3.73,4.18").warnings
+    assert (warning.field, "real yields" in warning.message) == ("line 1", True)
 
 
 def test_a_day_that_is_not_there_gets_the_nearest():

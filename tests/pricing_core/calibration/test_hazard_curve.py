@@ -53,6 +53,28 @@ def test_an_upfront_is_markits():
     assert quoted.pillars[0].survival == pytest.approx(0.3029732, abs=1e-7)
 
 
+def test_quoted_spreads_are_the_upfronts_of_quantlibs_isda_engine():
+    spreads, options = {"1Y": 0.25, "3Y": 0.18, "5Y": 0.15}, {"valuation_date": TODAY, "yield_curve": 0.04}
+    quotes = [{"type": "cds", "tenor": tenor, "quoted_spread": each, "coupon": 0.05} for tenor, each in spreads.items()]
+    ours = curve(quotes, recovery=0.4, **options)
+
+    today = ql.Settings.instance().evaluationDate = ql.DateParser.parseISO(TODAY)
+    rates = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.04, ql.Actual365Fixed()))
+    upfronts = []
+    for tenor, spread in spreads.items():
+        flat = quantlib_peer.hazard_curve(options | {"recovery": 0.4, "quotes": [cds(tenor, spread)]})
+        engine = ql.IsdaCdsEngine(ql.DefaultProbabilityTermStructureHandle(flat), 0.4, rates)
+        maturity = ql.cdsMaturity(today, ql.Period(tenor), ql.DateGeneration.CDS2015)
+        traded = ql.MakeCreditDefaultSwap(maturity, 0.05, dateGenerationRule=ql.DateGeneration.CDS2015)
+        traded.setPricingEngine(engine)
+        upfronts.append({"type": "cds", "tenor": tenor, "upfront": traded.fairUpfront(), "coupon": 0.05})
+    expected = [pillar.survival for pillar in curve(upfronts, recovery=0.4, **options).pillars]
+    assert [pillar.survival for pillar in ours.pillars] == pytest.approx(expected, abs=1e-7)
+    assert ours.at([date(2030, 11, 4)])[0].survival == pytest.approx(0.31647, abs=1e-3)
+    assert [each.quote.quoted_spread for each in ours.quotes] == list(spreads.values())
+    assert max(abs(each.repricing_error) for each in ours.quotes) < 1e-10
+
+
 @pytest.mark.parametrize(
     ("today", "maturity"),
     [
@@ -114,6 +136,10 @@ def test_the_order_of_quotes_does_not_matter_but_their_discounting_does():
         ([cds("4M", 0.01)], "quotes[0].tenor", "whole quarters"),
         ([{"type": "cds", "tenor": "5Y", "upfront": 0.1}], "quotes[0].coupon", "running coupon"),
         ([{"type": "cds", "tenor": "5Y", "upfront": 0.7, "coupon": 0.05}], "quotes[0]", "No hazard"),
+        ([{"type": "cds", "tenor": "5Y", "quoted_spread": 0.02}], "quotes[0].coupon", "running coupon"),
+        ([cds("5Y", 0.02) | {"coupon": 0.01}], "quotes[0].coupon", "is a quoted_spread"),
+        ([cds("5Y", 0.02) | {"quoted_spread": 0.02}], "quotes[0].spread", "exactly one"),
+        ([{"type": "cds", "tenor": "5Y", "quoted_spread": 0.02, "coupon": 1}], "quotes[0].coupon", "1% is 0.01"),
         ([bond("2030-03-15", 0.03, 110)], "quotes[0]", "negative hazard"),
         ([bond("2030-03-15", 0.03, 20)], "quotes[0]", "No hazard"),
     ],

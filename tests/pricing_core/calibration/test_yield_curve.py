@@ -21,7 +21,7 @@ MIXED = [
     {"type": "swap", "tenor": "18M", "rate": 0.038, "frequency": "annual", "day_count": "ACT/360"},
     {"type": "bond", "date": "2029-02-15", "coupon": 0.02, "clean_price": 94.5, "day_count": "ACT/ACT"},
     {"type": "par_yield", "date": "2032-01-20", "rate": 0.041},
-    {"type": "swap", "date": "2036-06-11", "rate": 0.042},
+    {"type": "swap", "date": "2036-06-11", "rate": 0.042, "frequency": "semiannual"},
     {"type": "zero", "tenor": "60Y", "rate": 0.039},
 ]
 
@@ -101,6 +101,47 @@ def test_nelson_siegel_svensson_recovers_a_curve_of_its_own_kind():
     built = curve(quotes, interpolation="nelson_siegel_svensson")
     assert list(built.svensson.model_dump().values()) == pytest.approx([*betas, 1.4, 9.0], rel=1e-4)
     assert built.at([today])[0].forward_rate == pytest.approx(0.025, abs=1e-6)
+
+
+def treasury_notes(*more):
+    notes = [("2026-11-15", 0.02, 98.3), ("2027-11-15", 0.0225, 97.4), ("2028-11-15", 0.03125, 98.6)]
+    notes += [("2030-11-15", 0.00875, 87.2), ("2032-11-15", 0.04125, 101.4), ("2035-08-15", 0.0425, 101.3), *more]
+    return [
+        {"type": "bond", "date": day, "coupon": coupon, "clean_price": price, "day_count": "ACT/ACT"}
+        for day, coupon, price in notes
+    ]
+
+
+def test_a_best_fit_takes_two_bonds_of_one_maturity_in_any_order_and_passes_between_them():
+    quotes = treasury_notes(("2026-11-15", 0.04625, 100.8))
+    built = curve(quotes, interpolation="nelson_siegel_svensson")
+    assert (len(built.quotes), len(built.pillars), built.warnings) == (7, 6, ())
+    first, second = (each.repricing_error for each in built.quotes[:2])
+    assert first * second < 0
+    assert built == curve(quotes[::-1], interpolation="nelson_siegel_svensson")
+    assert "best fit" in refusal(lambda: curve(quotes))[1]
+
+    # Each error is QuantLib's price on the fitted curve, less the quote.
+    today = ql.Settings.instance().evaluationDate = ql.DateParser.parseISO(TODAY)
+    *betas, tau1, tau2 = built.svensson.model_dump().values()
+    parameters, horizon = ql.Array([*betas, 1 / tau1, 1 / tau2]), today + 5000
+    fitted = ql.FittedBondDiscountCurve(today, ql.SvenssonFitting(), parameters, horizon, ql.Actual365Fixed())
+    for each in built.quotes:
+        end = ql.Date.from_date(each.date)
+        dates = ql.MakeSchedule(end - ql.Period("12Y"), end, ql.Period("6M"))
+        note = ql.FixedRateBond(
+            0, 100, dates, [each.quote.coupon], ql.ActualActual(ql.ActualActual.ISMA), ql.Unadjusted
+        )
+        missed = ql.BondFunctions.cleanPrice(note, fitted) - each.quote.clean_price
+        assert each.repricing_error == pytest.approx(missed, abs=1e-8)
+
+
+def test_a_best_fit_takes_bonds_a_day_apart_that_no_bootstrap_can_join():
+    quotes = treasury_notes(("2035-08-16", 0.0425, 102))
+    assert "No forward rate" in refusal(lambda: curve(quotes))[1]
+    built = curve(quotes, interpolation="nelson_siegel_svensson")
+    assert [each.repricing_error for each in built.quotes[-2:]] == pytest.approx([0.35, -0.35], abs=0.05)
+    assert not built.warnings
 
 
 def test_the_id_follows_the_content_and_nothing_else():

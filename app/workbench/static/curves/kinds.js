@@ -10,7 +10,7 @@ export const YIELD = {
   schema: "YieldQuotes",
   takesFile: true,
   defaultType: "swap",
-  sample: madeUp("deposit 3M 3.91", "1Y 3.62", "2Y 3.52", "3Y 3.50", "5Y 3.58", "7Y 3.69", "10Y 3.85"),
+  sample: madeUp("deposit ON 3.95", "ois 3M 3.91", "ois 1Y 3.62", "ois 2Y 3.52", "ois 5Y 3.58", "ois 10Y 3.85"),
   settings: () => ({}),
   charts: [
     [rate("zero_rate", "Zero", "price"), rate("forward_rate", "Forward", "parity")],

@@ -1,8 +1,8 @@
-// Quotes as a desk pastes them, a line each: `2Y 3.52`, `deposit 3M 3.91%`, `cds 5Y upfront=4.8% coupon=100bp`.
+// Quotes as a desk pastes them, a line each: `2Y 3.52`, `deposit ON 3.9%`, `cds 5Y quoted_spread=290 coupon=100bp`.
 import { BASIS_POINTS, notANumber, PERCENT, plain, readNumber, unitOf, writeNumber } from "../form/units.js";
 
 const FIGURES = { discount: "discount_factor", bond: "clean_price", cds: "spread", hazard: "hazard_rate" };
-const TENOR = /^(\d+Y(\d+M)?|\d+[DWM])$/i;
+const TENOR = /^(\d+Y(\d+M)?|\d+[DWM]|[OTS]\/?N)$/i;
 const DATE = /^\d{4}-\d\d-\d\d$/;
 // If every figure is under these, in the unit assumed, they are far more likely to be in another.
 const SUSPECT = new Map([

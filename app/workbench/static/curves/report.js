@@ -35,10 +35,10 @@ export function report(kind, curve, quoteSchema) {
     return chart(lines.map(({ label }) => label).join(" and "), spec);
   });
   const columns = kind.charts.flat();
-  const rows = quotes.map(({ quote, date, repricing_error }, index) => [
+  const rows = quotes.map(({ quote, date, repricing_error }) => [
     writeQuote(quote, quoteSchema),
     date,
-    ...columns.map(({ key, format }) => format(pillars[index][key])),
+    ...columns.map(({ key, format }) => format(pillars.find((pillar) => pillar.date === date)[key])),
     missOf(quote, repricing_error),
   ]);
   const headings = ["Quote", "Pillar", ...columns.map(({ label }) => label), "Repricing error"];

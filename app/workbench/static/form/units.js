@@ -9,6 +9,7 @@ const [MONEY, PER_SHARE] = [plain("ccy"), plain("/share")];
 
 const BY_NAME = new Map([
   ["spread", BASIS_POINTS],
+  ["quoted_spread", BASIS_POINTS],
   ["level", PERCENT],
   ["moneyness", PERCENT],
   ["face_value", MONEY],
@@ -55,7 +56,7 @@ export function readNumber(text, unit) {
 }
 
 // In the unit shown. A figure under its limit is more likely a decimal, as the API takes it, than so small.
-const LEAST_USUAL = { spread: 10, level: 5, moneyness: 5, recovery: 1, volatility: 1, volatilities: 1 };
+const LEAST_USUAL = { spread: 10, quoted_spread: 10, level: 5, moneyness: 5, recovery: 1, volatility: 1, volatilities: 1 };
 const LEAST_USUAL_RATE = 0.1;
 
 /** Why the numbers typed at `path` of a `draft` may not mean what they are read as, if they may not. */
