@@ -29,7 +29,7 @@ def _right(word: str, parent: str) -> dict[str, str]:
 NAMED = {
     **_group("", "", "id quantity clean_price greeks"),
     "saved_bond": "bond.name",
-    **_group("", "bond.", "face_value issue_date maturity_date currency calendar settlement_days"),
+    **_group("", "bond.", "face_value issue_date maturity_date currency calendar holidays settlement_days"),
     **_group("", "bond.", "redemption_price redemption_includes_coupon"),
     **_group("coupon_", "bond.coupon.", "rate frequency day_count first_date business_day end_of_month"),
     **_group("coupon_step_", "bond.coupon.steps[0].", "start rate"),
@@ -159,7 +159,7 @@ def _kind_of(path: Path) -> tuple[Kind, tuple[str, ...]]:
         return "flag", ()
     if "string" in types:
         return "text", tuple(choice for schema in schemas for choice in schema.get("enum", ()))
-    return "list" if path[-1] in ("greeks", "past_closes") else "json", ()
+    return "list" if path[-1] in ("greeks", "past_closes", "holidays") else "json", ()
 
 
 def _schemas_at(path: Path) -> tuple[list[dict[str, Any]], str]:

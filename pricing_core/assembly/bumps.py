@@ -60,7 +60,6 @@ def _room(bump: Bump, state: MarketState, grid: RateGrid | None) -> float:
         hazards, response = (
             (grid.rates(state.hazard), grid.response(state.hazard, bump.pillar)) if grid else (state.hazard, 1.0)
         )
-        return (
-            float(np.min(np.where(np.greater(response, 0), np.abs(hazards) / np.maximum(response, 1e-9), np.inf))) / 4
-        )
+        room = float(np.min(np.where(np.greater(response, 0), hazards / np.maximum(response, 1e-9), np.inf)))
+        return abs(room) / 4  # an implied spread can be negative
     return min(1 - market.credit.recovery, state.loss) / 40 if bump.input == "recovery" else 1.0

@@ -32,7 +32,7 @@ def past_of(terms: PathTerms, market: Market) -> Past:
     """A history that is too short is extended with its oldest close."""
     bond, today = terms.timeline.bond, market.valuation_date
     given = market.past_closes or (market.spot,)
-    days = trading_days(today - timedelta(2 * len(given) + 600), today, bond.calendar)
+    days = trading_days(today - timedelta(2 * len(given) + 600), today, bond.trading_calendar)
     closes = np.concatenate([np.full(max(2 * MAX_WINDOW - len(given), 0), given[0]), given])[-len(days) :]
     days = days[-len(closes) :]
 
@@ -98,13 +98,15 @@ def past_of(terms: PathTerms, market: Market) -> Past:
 def _closes_read(terms: PathTerms, schedule: TriggerSchedule, window: int) -> int:
     """The number of past closes in the window of the first close at which the trigger has an effect."""
     today = terms.timeline.dates[0]
-    return max(window - len(trading_days(today + timedelta(1), schedule.opens, terms.timeline.bond.calendar)), 0)
+    return max(
+        window - len(trading_days(today + timedelta(1), schedule.opens, terms.timeline.bond.trading_calendar)), 0
+    )
 
 
 def _quarter_tested(terms: PathTerms, days: Ordinals) -> int:
     """The place in `days` of the latest close that ended a quarter."""
     today = terms.timeline.dates[0]
-    following = trading_days(today + timedelta(1), today + timedelta(30), terms.timeline.bond.calendar)[0]
+    following = trading_days(today + timedelta(1), today + timedelta(30), terms.timeline.bond.trading_calendar)[0]
     return int(days.searchsorted(quarter_of(date.fromordinal(following)).toordinal())) - 1
 
 

@@ -24,8 +24,8 @@ def module_digest(module: str) -> str:
 
 @cache
 def engine_version() -> str:
-    """Changes whenever a result might: with the source, or with QuantLib's holidays."""
-    return f"{_digest(_ROOT.rglob('*.py'))}-{version('QuantLib')}"
+    """Changes whenever a result might: with the source, or with either source of holidays."""
+    return f"{_digest(_ROOT.rglob('*.py'))}-{version('QuantLib')}-{version('holidays')}"
 
 
 @cache

@@ -19,6 +19,7 @@ from pricing_core.calibration.yield_instruments import (
     with_conventions,
 )
 from pricing_core.calibration.yield_warnings import about_conventions, about_levels
+from pricing_core.contract.conventions import TradingCalendar
 from pricing_core.market.curve_inputs import YieldQuotes
 from pricing_core.market.curves import Repriced, Svensson, YieldCurve, yield_points
 from pricing_core.market.quotes import YieldQuote
@@ -34,7 +35,7 @@ _CLOSE_DAYS = 31
 def calibrate_yield_curve(body: YieldQuotes) -> YieldCurve:
     """Raises pydantic's `ValidationError`, naming the quote, if no curve gives the quotes back."""
     today = require_date(body.valuation_date)
-    scheduler = Scheduler(today, body.calendar, body.spot_days)
+    scheduler = Scheduler(today, TradingCalendar(body.calendar, body.holidays), body.spot_days)
     given = [with_conventions(quote, body.calendar) for quote in body.quotes]
     each = [scheduler.instrument(quote, ("quotes", index)) for index, quote in enumerate(given)]
     ends = [instrument.end for instrument in each]
@@ -71,6 +72,7 @@ def calibrate_yield_curve(body: YieldQuotes) -> YieldCurve:
         valuation_date=today,
         interpolation=body.interpolation,
         calendar=body.calendar,
+        holidays=body.holidays,
         spot_days=body.spot_days,
         svensson=Svensson(**dict(zip(Svensson.model_fields, shape.svensson, strict=True))) if shape.svensson else None,
         pillars=yield_points(shape, pillars),
@@ -78,12 +80,16 @@ def calibrate_yield_curve(body: YieldQuotes) -> YieldCurve:
             Repriced[YieldQuote](quote=quote, date=day, repricing_error=error)
             for quote, day, error in zip(quotes, dates, errors, strict=True)
         ),
-        warnings=as_messages([*about_conventions(body, ends), *about_levels(body, order, dates, exact, misfits)]),
+        warnings=as_messages(
+            [*about_conventions(body, scheduler.spot, ends), *about_levels(body, order, dates, exact, misfits)]
+        ),
     )
 
 
 def _id_of(body: YieldQuotes, quotes: list[YieldQuote]) -> str:
     settings: list[object] = ["yield", body.valuation_date, body.calendar, body.spot_days, body.interpolation]
+    if body.holidays:
+        settings.append(body.holidays)
     # Curves are stored on which a swap's days were trading days. Their ids must go on standing for them.
     if any(quote.type == "swap" and (quote.tenor or "").endswith("D") for quote in quotes):
         settings.append("calendar days")

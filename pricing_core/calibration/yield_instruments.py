@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from pricing_core.base.schema import Path
 from pricing_core.calibration.pillars import bond_flows, with_defaults
-from pricing_core.contract.conventions import PERIODS_A_YEAR, Calendar, add_months, add_trading_days, roll
+from pricing_core.contract.conventions import PERIODS_A_YEAR, TradingCalendar, add_months, add_trading_days, roll
 from pricing_core.contract.day_counts import years_between
+from pricing_core.contract.exchanges import Calendar
 from pricing_core.market.quotes import YieldQuote
 from pricing_core.market.shape import DAYS_A_YEAR
 from pricing_core.market.tenors import ONE_DAY_TENORS, add_tenor, check_horizon, months_in
@@ -59,10 +60,10 @@ def with_conventions(quote: YieldQuote, calendar: Calendar) -> YieldQuote:
 class Scheduler:
     """Quotes share most of their dates, so each is rolled once."""
 
-    def __init__(self, today: date, calendar: Calendar, spot_days: int) -> None:
+    def __init__(self, today: date, calendar: TradingCalendar, spot_days: int) -> None:
         self._today, self._calendar = today, calendar
-        self._spot = roll(add_trading_days(today, spot_days, calendar), calendar, "following")
-        self._settlement = self._spot if spot_days else today
+        self.spot = roll(add_trading_days(today, spot_days, calendar), calendar, "following")
+        self._settlement = self.spot if spot_days else today
         self._payments: dict[tuple[date, int, bool], date] = {}
 
     def instrument(self, quote: YieldQuote, path: Path) -> Instrument:
@@ -91,7 +92,7 @@ class Scheduler:
         if start := self._one_day_start(quote):
             days = [start, add_trading_days(start, 1, self._calendar)]
         else:
-            days = [self._spot, *self._payment_dates(quote, path)]
+            days = [self.spot, *self._payment_dates(quote, path)]
         check_horizon(path, days[0], days[-1])
         day_count = quote.day_count or "ACT/360"
         return days[0], [(day, years_between(since, day, day_count)) for since, day in pairwise(days)]
@@ -102,13 +103,13 @@ class Scheduler:
             return None
         today = roll(self._today, self._calendar, "following")
         if quote.date:
-            is_before_spot = today < quote.date <= self._spot
+            is_before_spot = today < quote.date <= self.spot
             return roll(quote.date - _DAY, self._calendar, "preceding") if is_before_spot else None
-        return self._spot if quote.tenor == "SN" else add_trading_days(today, int(quote.tenor == "TN"), self._calendar)
+        return self.spot if quote.tenor == "SN" else add_trading_days(today, int(quote.tenor == "TN"), self._calendar)
 
     def _payment_dates(self, quote: YieldQuote, path: Path) -> list[date]:
         """They roll back from the end, so that an odd period comes first."""
-        spot, tenor = self._spot, quote.tenor or ""
+        spot, tenor = self.spot, quote.tenor or ""
         end = quote.date or add_tenor(spot, tenor)
         check_horizon(path, spot, end)
         if quote.type == "deposit" and tenor.endswith("D"):

@@ -5,6 +5,7 @@ from datetime import date
 
 from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.calibration.pillars import about_coupons
+from pricing_core.contract.exchanges import about_estimate, is_estimated
 from pricing_core.market.curve_inputs import YieldQuotes
 from pricing_core.market.shape import Shape
 
@@ -13,15 +14,19 @@ _POOR_FIT = 25  # basis points
 _TRADING_WEEK = 5
 
 
-def about_conventions(body: YieldQuotes, ends: list[date]) -> Iterator[InputWarning]:
+def about_conventions(body: YieldQuotes, spot: date, ends: list[date]) -> Iterator[InputWarning]:
     """`ends` are the quotes' last dates, in the order given."""
     yield from about_coupons(body.quotes)
     kinds = {quote.type for quote in body.quotes}
-    if not kinds & {"deposit", "swap", "ois"}:
-        if body.spot_days and "bond" not in kinds:
-            yield "spot_days", f"{NO_EFFECT}: only deposits, swaps and bonds start at spot."
-        if body.calendar != "weekdays" and not (body.spot_days and "bond" in kinds):
-            yield "calendar", f"{NO_EFFECT}: none of these quotes moves off a holiday."
+    starts_at_spot = kinds & {"deposit", "swap", "ois"}
+    if body.spot_days and not (starts_at_spot or "bond" in kinds):
+        yield "spot_days", f"{NO_EFFECT}: only deposits, swaps and bonds start at spot."
+    uses_calendar = starts_at_spot or (body.spot_days and "bond" in kinds)
+    for name, is_given in (("calendar", body.calendar != "weekdays"), ("holidays", body.holidays)):
+        if is_given and not uses_calendar:
+            yield name, f"{NO_EFFECT}: none of these quotes moves off a holiday."
+    if uses_calendar and is_estimated(body.calendar, spot.year):
+        yield "calendar", about_estimate(body.calendar, spot)
     for index, quote in enumerate(body.quotes):
         if quote.type == "swap" and not (quote.frequency or quote.day_count):
             yield (

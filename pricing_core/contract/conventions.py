@@ -1,76 +1,54 @@
-"""Calendars and date rolling.
+"""Trading days, and how dates move by months and off holidays."""
 
-The only module that uses QuantLib. Its evaluation date is shared by all threads, so it is never set or read here.
-"""
-
+from bisect import bisect_left
 from calendar import isleap
-from collections.abc import Callable
-from datetime import date
+from collections import Counter
+from datetime import date, timedelta
 from functools import cache
-from typing import Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-import QuantLib as ql
 from numpy.typing import NDArray
+from pydantic import AfterValidator, Field
+
+from pricing_core.base.units import Date
+from pricing_core.contract.exchanges import Calendar, exchange_holidays
 
 # Dates as `date.toordinal` numbers them, so that thousands of closes can be handled at once.
 Ordinals = NDArray[np.int64]
 
 Frequency = Literal["annual", "semiannual", "quarterly", "monthly"]
 BusinessDay = Literal["unadjusted", "following", "modified_following", "preceding", "modified_preceding"]
-Calendar = Literal[
-    "weekdays",
-    "NYSE",
-    "SIFMA",
-    "TARGET",
-    "London",
-    "Tokyo",
-    "Shanghai",
-    "Frankfurt",
-    "Paris",
-    "Milan",
-    "Zurich",
-    "Stockholm",
-    "Toronto",
-    "HongKong",
-    "Singapore",
-    "Seoul",
-    "Taipei",
-    "Mumbai",
-    "Sydney",
-]
 
 PERIODS_A_YEAR: dict[Frequency, int] = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 
-_CALENDARS: dict[Calendar, Callable[[], ql.Calendar]] = {
-    "weekdays": ql.WeekendsOnly,
-    "NYSE": lambda: ql.UnitedStates(ql.UnitedStates.NYSE),
-    "SIFMA": lambda: ql.UnitedStates(ql.UnitedStates.GovernmentBond),
-    "TARGET": ql.TARGET,
-    "London": lambda: ql.UnitedKingdom(ql.UnitedKingdom.Exchange),
-    "Tokyo": ql.Japan,
-    "Shanghai": lambda: ql.China(ql.China.SSE),
-    "Frankfurt": lambda: ql.Germany(ql.Germany.FrankfurtStockExchange),
-    "Paris": lambda: ql.France(ql.France.Exchange),
-    "Milan": lambda: ql.Italy(ql.Italy.Exchange),
-    "Zurich": ql.Switzerland,
-    "Stockholm": ql.Sweden,
-    "Toronto": lambda: ql.Canada(ql.Canada.TSX),
-    "HongKong": ql.HongKong,
-    "Singapore": ql.Singapore,
-    "Seoul": lambda: ql.SouthKorea(ql.SouthKorea.KRX),
-    "Taipei": ql.Taiwan,
-    "Mumbai": ql.India,
-    "Sydney": lambda: ql.Australia(ql.Australia.ASX),
-}
-_ROLLS: dict[BusinessDay, int] = {
-    "following": ql.Following,
-    "modified_following": ql.ModifiedFollowing,
-    "preceding": ql.Preceding,
-    "modified_preceding": ql.ModifiedPreceding,
-}
-_SERIAL_ZERO = date(1899, 12, 30).toordinal()
+# Counts of closes rely on every month and year keeping enough trading days.
+_MOST_HOLIDAYS_IN_31_DAYS, _MOST_HOLIDAYS_A_YEAR = 10, 30
+_SATURDAY = 5
+_DAY = timedelta(1)
 _MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+
+
+def _read_holidays(given: tuple[date, ...]) -> tuple[date, ...]:
+    days = sorted(set(given))
+    weekdays = [day for day in days if day.weekday() < _SATURDAY]
+    for first, last in zip(weekdays, weekdays[_MOST_HOLIDAYS_IN_31_DAYS:], strict=False):
+        if (last - first).days < 31:
+            raise ValueError(f"At most {_MOST_HOLIDAYS_IN_31_DAYS} weekdays can be added in the 31 days from {first}")
+    for year, count in Counter(day.year for day in weekdays).items():
+        if count > _MOST_HOLIDAYS_A_YEAR:
+            raise ValueError(f"At most {_MOST_HOLIDAYS_A_YEAR} weekdays can be added in a year, and {year} has {count}")
+    return tuple(days)
+
+
+Holidays = Annotated[tuple[Date, ...], Field(max_length=2000), AfterValidator(_read_holidays)]
+
+
+class TradingCalendar(NamedTuple):
+    """A named calendar with a user's own holidays, which are in order. A bare name stands for one with none."""
+
+    name: Calendar
+    holidays: tuple[date, ...] = ()
 
 
 def add_months(day: date, months: int, end_of_month: bool = False) -> date:
@@ -83,23 +61,31 @@ def is_month_end(day: date) -> bool:
     return day == add_months(day, 0, end_of_month=True)
 
 
-def roll(day: date, calendar: Calendar, rule: BusinessDay) -> date:
-    if rule == "unadjusted" or (calendar == "weekdays" and day.weekday() < 5):
+def roll(day: date, calendar: TradingCalendar | Calendar, rule: BusinessDay) -> date:
+    if rule == "unadjusted" or _is_trading_day(day, calendar):
         return day
-    return _from_ql(_calendar(calendar).adjust(_to_ql(day), _ROLLS[rule]))
+    direction = 1 if rule.endswith("following") else -1
+    rolled = add_trading_days(day, direction, calendar)
+    leaves_month = rule.startswith("modified") and rolled.month != day.month
+    return add_trading_days(day, -direction, calendar) if leaves_month else rolled
 
 
-def add_trading_days(day: date, count: int, calendar: Calendar) -> date:
-    if count == 0:
-        return day
-    return _from_ql(_calendar(calendar).advance(_to_ql(day), count, ql.Days))
+def add_trading_days(day: date, count: int, calendar: TradingCalendar | Calendar) -> date:
+    step = _DAY if count > 0 else -_DAY
+    for _ in range(abs(count)):
+        day += step
+        while not _is_trading_day(day, calendar):
+            day += step
+    return day
 
 
-def trading_days(first: date, last: date, calendar: Calendar) -> Ordinals:
+def trading_days(first: date, last: date, calendar: TradingCalendar | Calendar) -> Ordinals:
     """From `first` to `last`, both included."""
+    name, added = (calendar, ()) if isinstance(calendar, str) else calendar
     years = range(first.year, max(first.year, last.year) + 1)
-    days = np.concatenate([_trading_days_of(year, calendar) for year in years])
-    return days[days.searchsorted(first.toordinal()) : days.searchsorted(last.toordinal(), "right")]
+    days = np.concatenate([_trading_days_of(year, name) for year in years])
+    days = days[days.searchsorted(first.toordinal()) : days.searchsorted(last.toordinal(), "right")]
+    return days[~np.isin(days, [day.toordinal() for day in added])] if added else days
 
 
 def quarter_of(day: date) -> date:
@@ -107,22 +93,16 @@ def quarter_of(day: date) -> date:
     return date(day.year, day.month - (day.month - 1) % 3, 1)
 
 
+def _is_trading_day(day: date, calendar: TradingCalendar | Calendar) -> bool:
+    name, added = (calendar, ()) if isinstance(calendar, str) else calendar
+    if day.weekday() >= _SATURDAY or day in exchange_holidays(name, day.year):
+        return False
+    return not added or added[bisect_left(added, day) % len(added)] != day
+
+
 @cache  # every year of every calendar together is 11 MB
 def _trading_days_of(year: int, calendar: Calendar) -> Ordinals:
-    if year < ql.Date.minDate().year():
-        return np.empty(0, np.int64)
-    first, last = _to_ql(date(year, 1, 1)), _to_ql(date(year, 12, 31))
-    return np.array([day.serialNumber() for day in _calendar(calendar).businessDayList(first, last)]) + _SERIAL_ZERO
-
-
-@cache
-def _calendar(name: Calendar) -> ql.Calendar:
-    return _CALENDARS[name]()
-
-
-def _to_ql(day: date) -> ql.Date:
-    return ql.Date(day.toordinal() - _SERIAL_ZERO)
-
-
-def _from_ql(day: ql.Date) -> date:
-    return date.fromordinal(day.serialNumber() + _SERIAL_ZERO)
+    days = np.arange(date(year, 1, 1).toordinal(), date(year + 1, 1, 1).toordinal(), dtype=np.int64)
+    is_open = (days - 1) % 7 < _SATURDAY  # the first ordinal is a Monday
+    is_open[[day.toordinal() - days[0] for day in exchange_holidays(calendar, year) if day.year == year]] = False
+    return days[is_open]

@@ -21,7 +21,7 @@ class CouponSchedule:
         self._day_count = coupon.day_count
 
         def rolled(day: date) -> date:
-            return roll(day, bond.calendar, coupon.business_day)
+            return roll(day, bond.trading_calendar, coupon.business_day)
 
         cycle = regular_dates(bond, coupon)
         payments = {day for day in cycle if day > (coupon.first_date or bond.issue_date)}

@@ -142,7 +142,7 @@ def _resolved(timeline: Timeline) -> PathTerms:
         protection = None
 
     # Enough days back for any window, so that a count can be cut from these wherever it starts.
-    trading = trading_days(today - timedelta(400), timeline.dates[-1], bond.calendar)
+    trading = trading_days(today - timedelta(400), timeline.dates[-1], bond.trading_calendar)
     counted = [_closes(trading, each.opens, each.ends, each.terms.window or each.terms.days) for each in schedules]
     averaged = _averaged_days(trading, mandatory, timeline.ordinals[-1]) if mandatory else trading[:0]
     is_read = np.isin(trading, averaged)
@@ -202,7 +202,7 @@ def _open_resets(timeline: Timeline) -> list[_OpenReset]:
     for index, reset in enumerate(bond.conversion.resets if bond.conversion else ()):
         first, last = reset.date or reset.start or bond.issue_date, reset.date or reset.end or maturity
         if reset.trigger and reset.date:
-            first = last = roll(reset.date, bond.calendar, "following")
+            first = last = roll(reset.date, bond.trading_calendar, "following")
         if last > timeline.dates[0] and reset.probability:
             found.append((f"bond.conversion.resets[{index}]", reset, min(first, maturity), min(last, maturity)))
     return found
@@ -230,7 +230,7 @@ def _conversion_schedule(timeline: Timeline, trigger: ConversionTrigger) -> Trig
     last = min(open_on[-1], (trigger.until or date.max) - timedelta(1))
     first = max(first, timeline.bond.issue_date, timeline.dates[0])
     is_ahead = trigger.mode == "daily" and not trigger.until and first > timeline.dates[0]
-    if is_ahead and not len(trading_days(first, last, timeline.bond.calendar)):
+    if is_ahead and not len(trading_days(first, last, timeline.bond.trading_calendar)):
         refuse(
             ("bond", "conversion", "start"), "A daily trigger needs a close, and conversion is open on no trading day."
         )

@@ -11,9 +11,10 @@ from pricing_core.base.units import Amount, Date, Flag, Fraction, Points, whole
 from pricing_core.contract.clauses import (
     ChangeOfControl,
 )
-from pricing_core.contract.conventions import BusinessDay, Calendar, Frequency, is_month_end
+from pricing_core.contract.conventions import BusinessDay, Frequency, Holidays, TradingCalendar, is_month_end
 from pricing_core.contract.day_counts import DayCount
 from pricing_core.contract.embedded_options import MAX_QUALIFIED, MAX_SCHEDULE, Call, Conversion, Put
+from pricing_core.contract.exchanges import Calendar
 
 MAX_YEARS = 100
 # Term sheets round the ratio to four decimals and the conversion price to cents.
@@ -63,6 +64,7 @@ class Bond(Input):
     calendar: Calendar = Field(
         default="weekdays", description="Trading days, for triggers, averages, settlement and `coupon.business_day`."
     )
+    holidays: Holidays = Field(default=(), description="Further dates on which the market is closed, in any order.")
     settlement_days: Annotated[int, *whole(0, 30)] = Field(
         default=0, description="Trading days from valuation to settlement, the date that price and accrued are for."
     )
@@ -74,6 +76,11 @@ class Bond(Input):
         default=(), max_length=MAX_SCHEDULE, description="Where two overlap, the higher holds."
     )
     change_of_control: ChangeOfControl | None = Field(default=None, description="The holder's rights in a takeover.")
+
+    @property
+    def trading_calendar(self) -> TradingCalendar:
+        """What every count of the bond's trading days uses: `calendar` with `holidays`."""
+        return TradingCalendar(self.calendar, self.holidays)
 
     @property
     def conversion_ratio(self) -> float:

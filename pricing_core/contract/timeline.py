@@ -82,7 +82,7 @@ class Timeline:
 def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop], marks: Iterable[date]) -> Timeline:
     """`marks` are further dates that solvers must step on."""
     schedule = CouponSchedule(bond)
-    settlement, maturity = add_trading_days(today, bond.settlement_days, bond.calendar), schedule.maturity
+    settlement, maturity = add_trading_days(today, bond.settlement_days, bond.trading_calendar), schedule.maturity
     if maturity <= max(today, bond.issue_date):
         refuse(("bond", "coupon", "business_day"), f"It moves maturity to {maturity}, which leaves nothing to price.")
     if maturity <= settlement:

@@ -31,7 +31,7 @@ def exercise_windows(rights: Iterable[Right], bond: Bond, maturity: date) -> lis
     for right in rights:
         first, last = _paid(right.date or right.start, bond, maturity), _paid(right.date or right.end, bond, maturity)
         if right.trigger and first == last:  # it needs a close
-            first = last = roll(first, bond.calendar, "following" if first < maturity else "preceding")
+            first = last = roll(first, bond.trading_calendar, "following" if first < maturity else "preceding")
             first = last = min(first, maturity)
         growth = (right.end_price / right.price) ** (1 / max((last - first).days, 1)) if right.end_price else 1.0
         windows.append(Window(first, last, right.price, growth))

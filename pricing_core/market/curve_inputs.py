@@ -8,7 +8,8 @@ from pydantic_core import core_schema
 
 from pricing_core.base.schema import Input, refuse
 from pricing_core.base.units import Date, Hazard, Number, Rate, decimal, one_of, whole
-from pricing_core.contract.conventions import Calendar
+from pricing_core.contract.conventions import Holidays
+from pricing_core.contract.exchanges import Calendar
 from pricing_core.market.curves import HazardCurve, YieldCurve, label_of
 from pricing_core.market.quotes import HazardQuote, YieldQuote
 from pricing_core.market.shape import Interpolation
@@ -61,6 +62,7 @@ class YieldQuotes(_Quotes):
 
     quotes: tuple[YieldQuote, ...] = Field(min_length=1, max_length=MAX_QUOTES, description="In any order.")
     calendar: Calendar = Field(default="weekdays", description="Trading days, for spot, deposits and swaps.")
+    holidays: Holidays = Field(default=(), description="Further dates on which the market is closed, in any order.")
     spot_days: Annotated[int, *whole(0, 30)] = Field(
         default=0, description="Trading days until deposits and swaps start and bonds settle."
     )

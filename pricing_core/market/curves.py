@@ -67,6 +67,11 @@ class YieldCurve(CurveLabel):
 
     interpolation: Interpolation = Field(description="How it runs between pillars.")
     calendar: str = Field(description="The trading days that its quotes used.")
+    holidays: tuple[datetime.date, ...] = Field(
+        default=(),
+        exclude_if=lambda days: not days,  # so that a curve stored without them reads back as it was
+        description="Those added to the calendar, if any.",
+    )
     spot_days: int = Field(description="The trading days to its quotes' start.")
     svensson: Svensson | None = Field(description="The fitted parameters, under `nelson_siegel_svensson`.")
     pillars: tuple[YieldPoint, ...] = Field(description="One for each date on which a quote ends, in order.")

@@ -23,7 +23,7 @@ def about_clauses(timeline: Timeline) -> Iterator[InputWarning]:
                     right.start
                     and right.end
                     and right.start < right.end
-                    and not len(trading_days(right.start, right.end, bond.calendar))
+                    and not len(trading_days(right.start, right.end, bond.trading_calendar))
                 ):
                     yield (
                         f"bond.{name}[{index}]",

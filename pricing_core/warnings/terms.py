@@ -1,11 +1,13 @@
 """Warnings about a term sheet's plain terms."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 from pricing_core.base.caching import remembered
 from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.contract.coupons import regular_dates
 from pricing_core.contract.embedded_options import Right
+from pricing_core.contract.exchanges import about_estimate, is_estimated
 from pricing_core.contract.path_terms import path_terms_of
 from pricing_core.contract.terms import Bond
 from pricing_core.contract.timeline import Timeline
@@ -28,12 +30,19 @@ def _about_terms(bond: Bond, timeline: Timeline) -> Iterator[InputWarning]:
     rolls = bond.coupon and bond.coupon.business_day != "unadjusted"
     path = path_terms_of(timeline)
     counts_closes = path and path.arrays.moments["is_close"].any()
-    if bond.calendar != "weekdays" and not (bond.settlement_days or rolls or counts_closes):
-        yield "bond.calendar", f"{NO_EFFECT} without a trigger, an average, settlement_days or coupon.business_day."
+    yield from _about_calendar(bond, timeline.settlement, bool(bond.settlement_days or rolls or counts_closes))
     yield from _about_rights("calls", bond.calls, -1, bond, timeline)
     yield from _about_rights("puts", bond.puts, 1, bond, timeline)
     if (timeline.on["put"] > timeline.on["call"]).any():
         yield "bond.puts", "A put is above a call that is open at the same time. The holder's right is taken to win."
+
+
+def _about_calendar(bond: Bond, settlement: date, is_used: bool) -> Iterator[InputWarning]:
+    for name, is_given in (("calendar", bond.calendar != "weekdays"), ("holidays", bond.holidays)):
+        if is_given and not is_used:
+            yield f"bond.{name}", f"{NO_EFFECT} without a trigger, an average, settlement_days or coupon.business_day."
+    if is_used and is_estimated(bond.calendar, settlement.year):
+        yield "bond.calendar", about_estimate(bond.calendar, settlement)
 
 
 def _about_coupon(bond: Bond) -> Iterator[InputWarning]:

@@ -1,4 +1,5 @@
 import ast
+import re
 from graphlib import TopologicalSorter
 
 from tests.bonds import ROOT
@@ -23,7 +24,12 @@ def test_the_library_knows_nothing_of_the_service():
 
 
 def test_quantlib_stays_behind_one_module():
-    assert importers("QuantLib", "pricing_core") | importers("QuantLib", "app") == {"conventions.py"}
+    assert importers("QuantLib", "pricing_core") | importers("QuantLib", "app") == {"exchanges.py"}
+
+
+def test_trading_days_are_never_counted_without_the_holidays_that_a_user_added():
+    for source in (ROOT / "pricing_core").rglob("*.py"):
+        assert not re.search(r",\s+[\w.]*bond\.calendar[,)]", source.read_text()), f"{source}: use trading_calendar"
 
 
 # Each may import only those before it.

@@ -263,6 +263,11 @@ def test_a_cell_of_closes(content, closes):
     assert requests_in(content)[0][1]["market"]["past_closes"] == closes
 
 
+@pytest.mark.parametrize("cell", ["2026-01-15; 2026-04-29", "2026-01-15, 2026-04-29", "15 Jan 2026;29-Apr-26"])
+def test_holidays_are_a_list_of_dates(cell):
+    assert requests_in(as_text(changed(holidays=cell)))[0][1]["bond"]["holidays"] == ["2026-01-15", "2026-04-29"]
+
+
 def test_columns_can_fill_a_list_of_lists():
     cells = {f"bond.calls[0].make_whole.shares[{row}][{at}]": str(2 * row + at) for row in (0, 1) for at in (0, 1)}
     assert requests_in(as_text(changed(**cells)))[0][1]["bond"]["calls"][0]["make_whole"]["shares"] == [[0, 1], [2, 3]]

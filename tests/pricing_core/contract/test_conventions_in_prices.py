@@ -6,7 +6,7 @@ from typing import get_args
 
 import pytest
 
-from pricing_core.contract.conventions import Calendar
+from pricing_core.contract.exchanges import Calendar
 from tests.bonds import ABSENT, AFV, EUROPEAN, PLAIN, STRAIGHT, dirty, priced, vary
 
 RISKLESS = vary(STRAIGHT, market__credit__hazard_rate=0)
