@@ -6,6 +6,7 @@ from pricing_core.calibration.credit_grades import CreditGradesRequest, CreditGr
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
 from pricing_core.calibration.hull_white import HullWhiteRequest, HullWhiteResult, calibrate_hull_white
 from pricing_core.calibration.yield_curve import calibrate_yield_curve
+from pricing_core.contract.cash_flow_terms import Coupon, CouponStep, Floating, InKind, Repayment
 from pricing_core.contract.clauses import (
     ChangeOfControl,
     ConversionTrigger,
@@ -17,7 +18,7 @@ from pricing_core.contract.clauses import (
     Trigger,
 )
 from pricing_core.contract.embedded_options import Call, Conversion, Put
-from pricing_core.contract.terms import Bond, Coupon, CouponStep
+from pricing_core.contract.terms import Bond
 from pricing_core.market.curve_inputs import HazardQuotes, YieldQuotes
 from pricing_core.market.curves import HazardCurve, YieldCurve
 from pricing_core.market.data import Credit, Dividend, Fx, Market
@@ -51,6 +52,7 @@ __all__ = [
     "CreditGradesResult",
     "Dividend",
     "DividendProtection",
+    "Floating",
     "Fx",
     "HazardCurve",
     "HazardQuotes",
@@ -60,6 +62,7 @@ __all__ = [
     "HullWhiteResult",
     "ImpliedRequest",
     "ImpliedResult",
+    "InKind",
     "Link",
     "MakeWhole",
     "Mandatory",
@@ -70,6 +73,7 @@ __all__ = [
     "PriceResult",
     "Put",
     "RatioStep",
+    "Repayment",
     "Reset",
     "ScenarioRequest",
     "ScenarioResult",

@@ -55,10 +55,10 @@ class PriceRequest(Input):
         return bool(self.bond.conversion or self.market.credit.link or self.model.name == "firm_value")
 
     def _check(self) -> None:
-        today, maturity = self.market.valuation_date, self.bond.maturity_date
+        today, maturity = self.market.valuation_date, self.bond.maturity
         if today >= maturity:
             refuse(("market", "valuation_date"), f"Must be before the bond's maturity_date, {maturity}.")
-        if maturity.year - today.year > MAX_YEARS + 1:
+        if not self.bond.perpetual and maturity.year - today.year > MAX_YEARS + 1:
             refuse(("market", "valuation_date"), f"Must be at most {MAX_YEARS} years before maturity_date.")
         makes_its_curve = self.model.short_rate is not None and self.model.short_rate.makes_its_curve
         if makes_its_curve and self.market.yield_curve is not None:
@@ -66,6 +66,7 @@ class PriceRequest(Input):
         if not makes_its_curve and self.market.yield_curve is None:
             refuse(("market", "yield_curve"), "This field is required.")
         self._check_conversion()
+        self._check_cash_flows()
         if self.model.name == "firm_value":
             refuse_all(self._firm_value_problems())
         parity = parity_of(self.bond, self.market)
@@ -74,6 +75,13 @@ class PriceRequest(Input):
                 ("bond", "conversion", "ratio" if self.bond.conversion.ratio else "price"),
                 f"With this spot and face_value, parity is {parity:.3g} points. The ratio is shares per bond.",
             )
+
+    def _check_cash_flows(self) -> None:
+        if self.bond.coupon and self.bond.coupon.floating and self.model.short_rate:
+            message = "Its later rates are today's forwards, and would not follow model.short_rate. Leave that out."
+            refuse(("bond", "coupon", "floating"), message)
+        if self.bond.perpetual and self.model.recovery_of == "discounted_par":
+            refuse(("model", "recovery_of"), "It discounts par from maturity, and a perpetual has none. Use par.")
 
     def _check_conversion(self) -> None:
         if (conversion := self.bond.conversion) is None:
@@ -105,6 +113,10 @@ class PriceRequest(Input):
         for name in ("mandatory", "resets", "dividend_protection", "exchangeable") if conversion else ():
             if getattr(conversion, name):
                 yield ("bond", "conversion", name), f"firm_value has no share price for it to act on. {instead}"
+        if self.bond.perpetual:
+            yield ("bond", "perpetual"), "firm_value needs a maturity, at which the firm pays or defaults."
+        if (coupon := self.bond.coupon) and coupon.in_kind and coupon.in_kind.type == "toggle":
+            yield ("bond", "coupon", "in_kind", "type"), "firm_value cannot honour a toggle. Pick another model."
         for index, call in enumerate(self.bond.calls):
             for name in ("notice_days", "make_whole"):
                 if getattr(call, name):

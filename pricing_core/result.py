@@ -31,7 +31,10 @@ class Analytics(Output):
     yield_to_maturity: float | None = Field(description="A decimal per year.")
     yield_to_put: float | None = Field(description="To the next put that opens after settlement: a decimal per year.")
     hedge_shares: float | None = Field(description="Shares to sell per bond to be delta neutral.")
-    cash_value: float = Field(description="One bond's dirty value, in its currency.")
+    cash_value: float = Field(description="One bond's dirty value, in its currency: a preferred's price per share.")
+    face_outstanding: float | None = Field(
+        default=None, description="With `amortisation`: what is left of one bond's face. Points are per 100 of it."
+    )
     change_of_control: float | None = Field(
         default=None, description="Clean points, in a takeover today: the best of shares, the put and the bond floor."
     )

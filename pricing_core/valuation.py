@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pricing_core.assembly.bumps import Bump, Shifts, tiny_shifts, wide_shifts
-from pricing_core.assembly.context import PricingContext, growth_until, problem_of
+from pricing_core.assembly.context import PricingContext, context_of, growth_until, problem_of
+from pricing_core.assembly.projection import Nudge
 from pricing_core.base.schema import InputWarning, refuse
 from pricing_core.engines.choice import engine_for
 from pricing_core.engines.engine import Engine
@@ -19,6 +20,7 @@ from pricing_core.solvers.solution import Solution
 _USUAL_BUMPS = (Bump("vega"), Bump("rho"), Bump("credit"))
 (_USUAL_SHIFTS,) = tiny_shifts(_USUAL_BUMPS)
 _FX_MOVE = 0.01
+_CASH_FLOW_MOVE = 1e-3  # wide enough for the change in price to dwarf that in the solver's error
 
 
 class Valuation(NamedTuple):
@@ -64,10 +66,26 @@ def value(context: PricingContext, method: Method, greeks: Sequence[Greek]) -> V
             for found, *values in zip(derivatives, up, *map(values_under, sides[1:]), strict=True):
                 found |= sensitivities(sides, values)
     growth = growth_until(problem, context.timeline.settlement_time)[0]
+    for bump in (bump for bump in wanted if bump.input in context.projection.moves_with):
+        for found, slope in zip(derivatives, _through_cash_flows(context, method, bump), strict=True):
+            found[bump] += growth * slope
     if context.state.market.fx and problem.terms.parity:
         for found, slope in zip(derivatives, _by_fx(engine, problem) if "fx" in greeks else (), strict=False):
             found[Bump("fx")] = growth * slope
     return Valuation(problem, solutions, growth, derivatives, [*warnings, *engine.warnings], engine)
+
+
+def _through_cash_flows(context: PricingContext, method: Method, bump: Bump) -> list[float]:
+    """Lanes share one timeline, so what an input does to the cash flows themselves takes two more solves."""
+
+    def values_at(size: float) -> list[float]:
+        moved = context_of(context.bond, context.state, context.model, nudge=Nudge(bump, size))
+        moved = moved._replace(spots=context.spots)
+        problem, _ = problem_of(moved, {})
+        return [each.values[0] for each in _solve(engine_for(moved, problem, method), problem)]
+
+    sides = zip(values_at(_CASH_FLOW_MOVE), values_at(-_CASH_FLOW_MOVE), strict=True)
+    return [(high - low) / (2 * _CASH_FLOW_MOVE) for high, low in sides]
 
 
 def _by_fx(engine: Engine, problem: Problem) -> list[float]:

@@ -30,8 +30,12 @@ NAMED = {
     **_group("", "", "id quantity clean_price greeks"),
     "saved_bond": "bond.name",
     **_group("", "bond.", "face_value issue_date maturity_date currency calendar holidays settlement_days"),
-    **_group("", "bond.", "redemption_price redemption_includes_coupon"),
+    **_group("", "bond.", "redemption_price redemption_includes_coupon issue_price perpetual"),
+    **_group("amortisation_", "bond.amortisation[0].", "date amount"),
     **_group("coupon_", "bond.coupon.", "rate frequency day_count first_date business_day end_of_month"),
+    **_group("coupon_", "bond.coupon.", "last_date ex_days adjust_accrual"),
+    **_group("floating_", "bond.coupon.floating.", "spread floor cap"),
+    **_group("in_kind_", "bond.coupon.in_kind.", "type rate until"),
     **_group("coupon_step_", "bond.coupon.steps[0].", "start rate"),
     **_group("conversion_", "bond.conversion.", "ratio price start end pays_accrued"),
     **_right("conversion", "bond.conversion."),
@@ -64,7 +68,7 @@ _VENDORS = {
 _SLIP = 0.85  # difflib's ratio
 _UNIT_IN_TITLE = re.compile(r"(.+?)[ _,]*(?:[(\[](?:in )?(%|pct|percent|bps?)[)\]]|(?:in )?(%)|[ _](pct|percent|bps?))")
 _PATH = re.compile(r"(bond|market|model|method)(\.[a-z_0-9]+|\[[0-9]{1,4}\])+")
-_NUMBERED_ENTRY = re.compile(r"(call|put|reset|couponstep)([0-9]{1,2})([a-z]+)")
+_NUMBERED_ENTRY = re.compile(r"(call|put|reset|couponstep|amortisation)([0-9]{1,2})([a-z]+)")
 
 
 class Column(NamedTuple):

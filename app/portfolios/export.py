@@ -33,7 +33,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "price_error": ("result", "price", "error"),
     "implied_volatility": ("implied_volatility",),
     **{name: ("result", "greeks", name) for name in Greeks.model_fields},
-    **{name: ("result", "analytics", name) for name in Analytics.model_fields},
+    **{name: ("result", "analytics", name) for name in Analytics.model_fields if name != "face_outstanding"},
     **{
         name if name in _HELD else f"position_{name}": ("position", name)
         for name in Position.model_fields

@@ -17,6 +17,7 @@ _FIGURES = tuple(Exposure.model_fields)
 
 
 def position_of(result: PriceResult, face_value: float, quantity: float) -> Position:
+    face_value = result.analytics.face_outstanding or face_value
     point, parity = quantity * face_value / 100, result.analytics.parity or 0.0
     weights = {"delta": parity, "gamma": parity**2 / 100, "vega": 1, "theta": 1, "rho": 1, "credit": 1}
     asked, shares = result.greeks.model_fields_set, result.analytics.hedge_shares

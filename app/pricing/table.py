@@ -25,6 +25,7 @@ _ROWS = {
         "yield_to_put": (_PERCENT, ""),
         "hedge_shares": (_AMOUNT, "shares a bond"),
         "cash_value": ("{:,.2f}", "a bond, dirty"),
+        "face_outstanding": ("{:,.2f}", "a bond; points are per 100 of it"),
         "change_of_control": (_POINTS, "points, clean, in a takeover today"),
         "implied_recovery": (_PERCENT, "of face, on a default today"),
     },

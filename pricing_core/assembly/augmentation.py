@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import Path
 from pricing_core.contract.path_terms import KNOCK_IN, QUARTERLY, without_clauses
-from pricing_core.contract.timeline import PAR
+from pricing_core.contract.payments import PAR
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.models.firm_value import NO_FIRM, Firm
 from pricing_core.models.links import rate_slope

@@ -12,6 +12,7 @@ from pricing_core.assembly.bumps import Shifts
 from pricing_core.assembly.dynamics import fitted_dynamics
 from pricing_core.assembly.history import Past, past_of
 from pricing_core.assembly.market_state import MarketState, grid_of, market_state
+from pricing_core.assembly.projection import Nudge, Projection, latest_date, projected
 from pricing_core.base.budget import check_time
 from pricing_core.base.caching import remembered
 from pricing_core.base.schema import NO_EFFECT, InputWarning
@@ -43,6 +44,7 @@ class PricingContext(NamedTuple):
     grid: RateGrid | None
     path: PathTerms | None  # None, as is `past`, where the timeline holds the whole bond
     past: Past | None
+    projection: Projection  # whose bond is the timeline's
     greeks: Sequence[Greek] = DEFAULT_GREEKS  # a solver may skip what the others would need
     spots: Array = AT_SPOT
 
@@ -58,9 +60,12 @@ class PricingContext(NamedTuple):
 
 def context_for(request: PriceRequest) -> PricingContext:
     bond, market, conversion = request.bond, request.market, request.bond.conversion
+    horizon = latest_date(bond, market.valuation_date)
     if conversion and conversion.dividend_protection and market.dividend_yield > 0:
-        market = _paid_quarterly(market, bond.maturity_date)
-    state = market_state(market, bond.maturity_date, request.model.short_rate)
+        market = _paid_quarterly(market, horizon)
+    state = market_state(market, horizon, request.model.short_rate)
+    if bond.coupon and bond.coupon.floating:
+        state = state._replace(quoted_on=market.valuation_date)
     if state.expiries and not request.depends_on_stock:
         flat = market.model_copy(update={"volatility": state.expiries[0].volatilities[0]})
         idle = "market.volatility", f"{NO_EFFECT}: the bond does not depend on the stock."
@@ -80,15 +85,20 @@ def _paid_quarterly(market: Market, maturity: date) -> Market:
 
 
 def context_of(
-    bond: Bond, state: MarketState, model: Model, greeks: Sequence[Greek] = (), marks: Iterable[date] = ()
+    bond: Bond,
+    state: MarketState,
+    model: Model,
+    greeks: Sequence[Greek] = (),
+    marks: Iterable[date] = (),
+    nudge: Nudge | None = None,
 ) -> PricingContext:
     """`marks` are further dates for the solver to step on."""
     market, marks = state.market, (*marks, *(expiry.date for expiry in state.expiries))
-    timeline = _timeline(bond, market.valuation_date, market.day_count, market.dividends, marks)
+    projection = projected(bond, state, model, nudge)
+    timeline = _timeline(projection.bond, market.valuation_date, market.day_count, market.dividends, marks)
     path = path_terms_of(timeline)
-    return PricingContext(
-        bond, state, model, timeline, grid_of(state, timeline), path, past_of(path, market) if path else None, greeks
-    )
+    past = past_of(path, market) if path else None
+    return PricingContext(bond, state, model, timeline, grid_of(state, timeline), path, past, projection, greeks)
 
 
 # A desk prices the same bonds all day while the market moves, so what depends only on dates is remembered.
@@ -103,7 +113,7 @@ def _timeline(
 def problem_of(context: PricingContext, shifts: Shifts) -> tuple[Problem, list[InputWarning]]:
     """Lane 0 is the market as given, and the lanes after it take `shifts` in order."""
     check_time()
-    bond, state, model, timeline, grid, _, _, _, spots = context
+    bond, state, model, timeline, grid, *_, spots = context
     market, conversion, link = state.market, bond.conversion, hazard_link(state.market)
     rule = default_rule(model, conversion is not None and conversion.mandatory is not None)
     dynamics = fitted_dynamics(state, grid, link, rule.stock_drop, shifts)

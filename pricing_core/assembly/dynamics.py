@@ -34,7 +34,7 @@ _ROW: dict[Input, int] = {
 
 
 def fitted_dynamics(state: MarketState, grid: RateGrid | None, link: HazardLink, drop: float, shifts: Shifts) -> Fit:
-    rates = _bumped_rates(state, grid, shifts)
+    rates = bumped_rates(state, grid, shifts)
     if grid is None or not (state.refits or state.expiries):
         return Fit(rates, NO_SMILES, [], [])
     kept, paid = np.ones(len(rates)), np.zeros(len(rates))
@@ -48,7 +48,7 @@ def fitted_dynamics(state: MarketState, grid: RateGrid | None, link: HazardLink,
     return fit(grid, rates, Stock(link, drop, kept, paid), state.refits, state.expiries, vega)
 
 
-def _bumped_rates(state: MarketState, grid: RateGrid | None, shifts: Shifts) -> Array:
+def bumped_rates(state: MarketState, grid: RateGrid | None, shifts: Shifts) -> Array:
     market, credit = state.market, state.market.credit
     volatility = market.volatility if isinstance(market.volatility, float) else 0.0
     rate = state.rates if isinstance(state.rates, float) else 0.0

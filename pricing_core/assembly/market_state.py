@@ -39,6 +39,7 @@ class MarketState(NamedTuple):
     # A scenario has moved these, and a link must not see it.
     rate_moved: float = 0.0
     years_moved: float = 0.0
+    quoted_on: date | None = None  # the valuation date before any scenario, on which a floater's rate was current
 
     @property
     def refits(self) -> bool:

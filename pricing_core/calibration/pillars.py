@@ -8,9 +8,10 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 from pricing_core.base.schema import InputWarning, refuse, refuse_all
+from pricing_core.contract.cash_flow_terms import Coupon
 from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months, is_month_end
 from pricing_core.contract.coupons import CouponSchedule
-from pricing_core.contract.terms import Bond, Coupon
+from pricing_core.contract.terms import Bond
 from pricing_core.market.curve_inputs import ID_LENGTH
 from pricing_core.market.quotes import Quote
 

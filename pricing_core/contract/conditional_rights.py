@@ -6,7 +6,6 @@ Time is cut into slots: slot 2e is event e itself, and slot 2e - 1 the open inte
 import math
 from collections.abc import Iterator, Mapping
 from datetime import date
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -120,11 +119,13 @@ def remaining_coupons(timeline: Timeline, make_whole: MakeWhole, day: date, is_b
     """Points, discounted to `day`. Just before a coupon date, that coupon is among them."""
     check_time()
     schedule, until = timeline.schedule, make_whole.until or date.max
-    until = schedule.maturity if until >= timeline.bond.maturity_date else until
+    until = schedule.maturity if until >= timeline.bond.maturity else until
     growth = (1 + (make_whole.discount_rate or 0.0) / schedule.periods_a_year) ** schedule.periods_a_year
     counts_today = is_before or day == schedule.maturity
-    due = (day < paid <= until or (counts_today and day == paid <= until) for paid in schedule.dates[1:])
-    coupons = compress(zip(schedule.amounts, schedule.dates[1:], strict=True), due)
+    interest = timeline.payments.interest.items()
+    coupons = (
+        (amount, paid) for paid, amount in interest if paid <= until and (day < paid or (counts_today and day == paid))
+    )
     return float(sum(amount / max(growth, 1e-3) ** years_between(day, paid, "30/360") for amount, paid in coupons))
 
 
@@ -147,6 +148,7 @@ def _records_of(timeline: Timeline, right: Right, window: Window, slots: NDArray
     records["time"] = timeline.events["time"][(slots[:, np.newaxis] + [0, 1]) // 2]
     records["redeemed"], accrued = _time_and_accrued(timeline, paid_on, is_before)
     records["price"], records["with_cash"] = window.price_on(paid_on), accrued
+    records["price"] *= timeline.payments.face_on(paid_on, is_before)
     if timeline.bond.conversion and timeline.bond.conversion.pays_accrued:
         records["with_shares"] = accrued
     if make_whole and make_whole.type == "coupons":

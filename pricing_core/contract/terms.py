@@ -7,44 +7,20 @@ from typing import Annotated
 from pydantic import Field
 
 from pricing_core.base.schema import Input, Path, refuse, refuse_all
-from pricing_core.base.units import Amount, Date, Flag, Fraction, Points, whole
+from pricing_core.base.units import Amount, Date, Flag, Points, whole
+from pricing_core.contract.cash_flow_terms import Coupon, Repayment
 from pricing_core.contract.clauses import (
     ChangeOfControl,
 )
-from pricing_core.contract.conventions import BusinessDay, Frequency, Holidays, TradingCalendar, is_month_end
-from pricing_core.contract.day_counts import DayCount
+from pricing_core.contract.conventions import Holidays, TradingCalendar, is_month_end
 from pricing_core.contract.embedded_options import MAX_QUALIFIED, MAX_SCHEDULE, Call, Conversion, Put
 from pricing_core.contract.exchanges import Calendar
 
 MAX_YEARS = 100
 # Term sheets round the ratio to four decimals and the conversion price to cents.
 _RATIO_AND_PRICE_AGREE = 5e-4
-
-
-class CouponStep(Input):
-    """A change of coupon rate."""
-
-    start: Date = Field(description="The date from which this rate accrues.")
-    rate: Fraction = Field(description="The annual rate, a decimal of face.")
-
-
-class Coupon(Input):
-    """A fixed or stepped coupon. Its dates roll back from maturity."""
-
-    rate: Fraction = Field(description="The annual rate until the first step, a decimal of face (0.025 is 2.5%).")
-    frequency: Frequency = Field(default="semiannual", description="How often it is paid.")
-    day_count: DayCount = Field(
-        default="30/360", description="How it accrues. `30/360` is bond basis, `ACT/ACT` is ICMA."
-    )
-    first_date: Date | None = Field(
-        default=None, description="The first payment date, for a long or short first period."
-    )
-    steps: tuple[CouponStep, ...] = Field(default=(), max_length=MAX_SCHEDULE, description="Later rates, in any order.")
-    business_day: BusinessDay = Field(
-        default="unadjusted",
-        description="How a payment date, maturity included, moves off a holiday. Accrual moves with it.",
-    )
-    end_of_month: Flag = Field(default=False, description="Pay on each month's last day. Maturity must be one.")
+# In points: how far equal instalments, each rounded, may overshoot the face; and the least that maturity repays.
+_ROUNDED_INSTALMENTS, _LEAST_LEFT = 0.1, 0.01
 
 
 class Bond(Input):
@@ -52,15 +28,28 @@ class Bond(Input):
 
     face_value: Amount = Field(description="One bond's face, in its currency.")
     issue_date: Date = Field(description="The date from which interest accrues.")
-    maturity_date: Date = Field(description=f"The redemption date, at most {MAX_YEARS} years after issue.")
+    maturity_date: Date | None = Field(
+        default=None,
+        description=f"The redemption date, at most {MAX_YEARS} years after issue. Required but for a perpetual.",
+    )
+    perpetual: Flag = Field(default=False, description="In place of `maturity_date`: the bond is never redeemed.")
     currency: str | None = Field(
         default=None, pattern="^[A-Z]{3}$", description="An ISO 4217 code in capitals, such as USD. It is only a label."
+    )
+    issue_price: Points | None = Field(
+        default=None,
+        description="In points. The claim in default accretes from it to `redemption_price`; else it is 100.",
     )
     redemption_price: Points = Field(default=100.0, description="Paid at maturity, in points (per 100 of face).")
     redemption_includes_coupon: Flag = Field(
         default=False, description="The last coupon is part of `redemption_price`."
     )
     coupon: Coupon | None = Field(default=None, description="Left out, a zero-coupon bond.")
+    amortisation: tuple[Repayment, ...] = Field(
+        default=(),
+        max_length=MAX_SCHEDULE,
+        description="Repayments of face, in any order. The rest is due at maturity. Results are per 100 outstanding.",
+    )
     calendar: Calendar = Field(
         default="weekdays", description="Trading days, for triggers, averages, settlement and `coupon.business_day`."
     )
@@ -83,6 +72,18 @@ class Bond(Input):
         return TradingCalendar(self.calendar, self.holidays)
 
     @property
+    def maturity(self) -> datetime.date:
+        """`maturity_date`. A perpetual's is later than every date."""
+        return self.maturity_date or datetime.date.max
+
+    @property
+    def cycle_anchor(self) -> datetime.date:
+        """The date from which the regular coupon dates are counted."""
+        if self.perpetual:
+            return (self.coupon and self.coupon.first_date) or self.issue_date
+        return (self.coupon and self.coupon.last_date) or self.maturity
+
+    @property
     def conversion_ratio(self) -> float:
         """Shares per bond, before any of `conversion.steps`; zero for a straight bond."""
         if (conversion := self.conversion) is None:
@@ -93,28 +94,90 @@ class Bond(Input):
         return self.face_value / (price * (conversion.fixed_fx or 1.0))
 
     def _check(self) -> None:
-        if self.maturity_date <= self.issue_date:
+        if self.perpetual and self.maturity_date:
+            refuse(("maturity_date",), "A perpetual has none. Give either maturity_date or perpetual, not both.")
+        if not (self.perpetual or self.maturity_date):
+            refuse(("maturity_date",), "This field is required, unless perpetual is true.")
+        if self.maturity <= self.issue_date:
             refuse(("maturity_date",), f"Must be after issue_date, {self.issue_date}.")
-        if (self.maturity_date - self.issue_date).days > MAX_YEARS * 365.25 + 1:
+        if not self.perpetual and (self.maturity - self.issue_date).days > MAX_YEARS * 365.25 + 1:
             refuse(("maturity_date",), f"Must be at most {MAX_YEARS} years after issue_date.")
         refuse_all(
-            [*self._coupon_problems(), *self._ratio_problems(), *self._dates_outside_life(), *self._clause_problems()]
+            [
+                *self._coupon_problems(),
+                *self._face_problems(),
+                *(self._perpetual_problems() if self.perpetual else ()),
+                *self._ratio_problems(),
+                *self._dates_outside_life(),
+                *self._clause_problems(),
+            ]
         )
 
     def _coupon_problems(self) -> Iterator[tuple[Path, str]]:
         if (coupon := self.coupon) is None:
             return
-        if coupon.first_date and not self.issue_date < coupon.first_date <= self.maturity_date:
-            yield ("coupon", "first_date"), "Must be after issue_date, and not after maturity_date."
-        if coupon.end_of_month and not is_month_end(self.maturity_date):
-            yield ("coupon", "end_of_month"), "maturity_date is not a month's last day, and coupons roll back from it."
+        until = coupon.in_kind.until if coupon.in_kind else None
+        dates = {("first_date",): coupon.first_date, ("last_date",): coupon.last_date, ("in_kind", "until"): until}
+        for path, day in dates.items():
+            if day and not self.issue_date < day <= self.maturity:
+                yield ("coupon", *path), "Must be after issue_date, and not after maturity_date."
+        if coupon.end_of_month and not is_month_end(self.cycle_anchor):
+            name = "last_date" if coupon.last_date else "maturity_date"
+            if self.perpetual:
+                name = "first_date" if coupon.first_date else "issue_date"
+            yield ("coupon", "end_of_month"), f"{name} is not a month's last day, and coupons are counted from it."
         starts = set()
         for index, step in enumerate(coupon.steps):
             if step.start in starts:
                 yield ("coupon", "steps", index, "start"), f"Another step also starts on {step.start}."
-            elif step.start > self.maturity_date:
+            elif step.start > self.maturity:
                 yield ("coupon", "steps", index, "start"), f"Must not be after maturity_date, {self.maturity_date}."
             starts.add(step.start)
+
+    def _face_problems(self) -> Iterator[tuple[Path, str]]:
+        """With the terms that change the face outstanding, or the claim on it."""
+        in_kind = self.coupon is not None and self.coupon.in_kind is not None
+        if self.conversion and self.conversion.mandatory:
+            given = {
+                ("amortisation",): self.amortisation,
+                ("issue_price",): self.issue_price,
+                ("coupon", "in_kind"): in_kind,
+            }
+            for path in (path for path, value in given.items() if value):
+                yield path, "A mandatory's face is neither repaid nor claimed in default: it is paid in shares."
+        if in_kind and self.amortisation:
+            yield ("amortisation",), "It cannot be combined with coupon.in_kind: both would set the face outstanding."
+        days = set()
+        for index, each in enumerate(self.amortisation):
+            if not self.issue_date < each.date <= self.maturity:
+                yield ("amortisation", index, "date"), "Must be after issue_date, and not after maturity_date."
+            elif each.date in days:
+                yield ("amortisation", index, "date"), f"Another repayment is also on {each.date}."
+            days.add(each.date)
+        early = sum(each.amount for each in self.amortisation if each.date != self.maturity)
+        if (total := sum(each.amount for each in self.amortisation)) > 100 + _ROUNDED_INSTALMENTS:
+            yield ("amortisation",), f"The amounts add up to {total:g}. They are points of the original face, 100."
+        elif early > 100 - _LEAST_LEFT:
+            yield ("amortisation",), "Nothing is left at maturity. Make the last repayment's date the maturity_date."
+
+    def _perpetual_problems(self) -> Iterator[tuple[Path, str]]:
+        coupon, conversion = self.coupon, self.conversion
+        need_maturity: dict[Path, object] = {
+            ("redemption_price",): self.redemption_price != 100,
+            ("redemption_includes_coupon",): self.redemption_includes_coupon,
+            ("issue_price",): self.issue_price,
+            ("amortisation",): self.amortisation,
+            ("coupon", "last_date"): coupon and coupon.last_date,
+            ("conversion", "mandatory"): conversion and conversion.mandatory,
+        }
+        for path in (path for path, value in need_maturity.items() if value):
+            yield path, "It needs a maturity, and a perpetual has none. Leave it out."
+        if coupon and coupon.in_kind and not coupon.in_kind.until:
+            yield ("coupon", "in_kind", "until"), "A perpetual needs it: the face would otherwise grow for ever."
+        for name, rights in (("calls", self.calls), ("puts", self.puts)):
+            for index, right in enumerate(rights):
+                if right.end_price and not right.end:
+                    yield (name, index, "end"), "A perpetual needs it: the price accretes to end_price by that date."
 
     def _ratio_problems(self) -> Iterator[tuple[Path, str]]:
         if self.conversion and self.conversion.ratio and self.conversion.price:
@@ -149,7 +212,7 @@ class Bond(Input):
         for path, right in rights:
             for name in ("date", "start", "end", "until") if right else ():
                 day = right.__dict__.get(name)
-                if day and day > self.maturity_date:
+                if day and day > self.maturity:
                     yield (*path, name), f"Must not be after maturity_date, {self.maturity_date}."
                 elif day and day < self.issue_date:
                     yield (*path, name), f"Must not be before issue_date, {self.issue_date}."

@@ -19,10 +19,9 @@ from pricing_core.base.schema import refuse
 from pricing_core.contract.conventions import Ordinals, add_trading_days
 from pricing_core.contract.coupons import CouponSchedule
 from pricing_core.contract.day_counts import DayCount, years_from
+from pricing_core.contract.payments import PAR, Payments, accretion_dates, claims
 from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.contract.windows import Window, clause_dates, conversion_windows, exercise_windows
-
-PAR = 100.0  # today's face, in points
 
 # Prices are clean points, infinite where there is no such right. `convertible` is 0 or 1, `ratio` is a multiple of
 # today's, and `notional` is the face outstanding, in points. Only plain calls and puts are here: see
@@ -31,8 +30,11 @@ PAR = 100.0  # today's face, in points
 RIGHTS = np.dtype(
     [(name, float) for name in ("convertible", "call", "put", "accrued", "ratio", "notional", "call_rise", "put_rise")]
 )
-# `claim` is what the holder is owed, in points, on a default in the period that ends at the event.
-EVENT = np.dtype([(name, float) for name in ("time", "coupon", "stock_kept", "cash_dividend", "claim")])
+_FOLLOW_THE_FACE = [name for name in RIGHTS.names or () if name != "convertible"]
+# `coupon` is all the cash that the date pays, repayments of face included. Where `toggle` is not zero, the issuer may
+# raise the face by that share instead. `claim` is what the holder is owed, in points, on a default in the period that
+# ends at the event.
+EVENT = np.dtype([(name, float) for name in ("time", "coupon", "toggle", "stock_kept", "cash_dividend", "claim")])
 
 # 30/360 gives the 30th and the 31st one time; they must still happen in order.
 _INSTANT = 1e-9
@@ -53,6 +55,7 @@ class Timeline:
 
     bond: Bond
     schedule: CouponSchedule
+    payments: Payments
     settlement: date
     dates: list[date]
     events: NDArray[np.void]
@@ -75,8 +78,8 @@ class Timeline:
         bond, conversion = self.bond, self.bond.conversion
         terms = len(bond.calls) + len(bond.puts) + (len(conversion.steps) + len(conversion.resets) if conversion else 0)
         cells = sum(len(row) for call in bond.calls if call.make_whole for row in call.make_whole.shares or ())
-        terms += len(bond.coupon.steps) if bond.coupon else 0
-        return 10_000 + 2000 * terms + 1000 * len(self.dates) + 200 * len(self.schedule.dates) + 40 * cells
+        terms += len(bond.amortisation) + (len(bond.coupon.steps) if bond.coupon else 0)
+        return 10_000 + 2000 * terms + 1000 * len(self.dates) + 400 * len(self.schedule.dates) + 40 * cells
 
 
 def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop], marks: Iterable[date]) -> Timeline:
@@ -97,11 +100,15 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         )
     )
     drops = [drop for drop in drops if today < drop.ex_date <= maturity]
-    payments = dict(zip(schedule.dates[1:], schedule.amounts, strict=True)) if bond.coupon else {}
+    payments = Payments(bond, schedule, settlement)
+    paid = [*(schedule.dates[1:] if bond.coupon else ()), *payments.cash]
     tomorrow = min(_next_day(today, clock), maturity)
     edges = (day for window in (*conversion, *calls, *puts) for day in (window.first, window.last))
-    marked = {today, tomorrow, maturity, bond.issue_date, *payments, *edges, *(drop.ex_date for drop in drops)}
-    marked.update(marks, clause_dates(bond, maturity, [*payments, *(drop.ex_date for drop in drops), maturity]))
+    marked = {today, tomorrow, maturity, bond.issue_date, *paid, *edges, *(drop.ex_date for drop in drops)}
+    marked.update(marks, clause_dates(bond, maturity, [*paid, *(drop.ex_date for drop in drops), maturity]))
+    marked.update(accretion_dates(bond, today))
+    if any(window.first <= settlement for window in (*calls, *puts)):
+        marked.add(settlement)  # so that the right pays the very accrued that is quoted
     dates = sorted(day for day in marked if today <= day <= maturity)
 
     events = np.zeros(len(dates), EVENT)
@@ -109,8 +116,10 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
     for index in range(1, len(times)):
         times[index] = max(times[index], times[index - 1] + _INSTANT)
     events["time"] = times
-    events["coupon"] = [payments.get(day, 0.0) if settlement < day < maturity else 0.0 for day in dates]
-    events["claim"] = PAR
+    events["coupon"] = [payments.cash.get(day, 0.0) for day in dates]
+    if payments.toggles:
+        events["toggle"] = [payments.toggles.get(day, 0.0) for day in dates]
+    events["claim"] = claims(bond, ordinals := _ordinals(dates))
     _add_drops(events, dates, drops)
 
     before, on = np.zeros(len(dates), RIGHTS), np.zeros(len(dates), RIGHTS)
@@ -132,20 +141,26 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         before["ratio"][1:] = on["ratio"][:-1]
     if bond.coupon:
         before["accrued"], on["accrued"] = _accrued(schedule, dates, times, settlement, clock)
+    if payments.face_changes:
+        events["claim"] *= payments.face_on(ordinals, True)
+        for rights, is_before in ((before, True), (on, False)):
+            for name in _FOLLOW_THE_FACE:
+                rights[name] *= payments.face_on(ordinals, is_before)
 
-    last_coupon = 0.0 if bond.redemption_includes_coupon else schedule.amounts[-1]
+    redemption = bond.redemption_price - schedule.amounts[-1] * bond.redemption_includes_coupon
     is_mandatory = bond.conversion and bond.conversion.mandatory
     if is_mandatory:
         on["convertible"][-1] = 0.0
     return Timeline(
         bond,
         schedule,
+        payments,
         settlement,
         dates,
         events,
         before,
         on,
-        (0.0 if is_mandatory else bond.redemption_price) + last_coupon,
+        (0.0 if is_mandatory else redemption * payments.last_face) + payments.interest.get(maturity, 0.0),
         settlement_time,
         dates.index(tomorrow),
         np.array([0.0, times[-1]]),
@@ -203,16 +218,30 @@ def _ordinals(dates: list[date]) -> Ordinals:
 def _accrued(
     schedule: CouponSchedule, dates: list[date], times: list[float], settlement: date, clock: DayCount
 ) -> tuple[list[float], list[float]]:
-    """Accrued interest just before and on each date, linear on the clock between coupon dates."""
-    period = schedule.period_of(dates[0])
+    """Accrued interest just before and on each date.
+
+    It is linear on the clock between coupon dates, but for one bend: at settlement it is the coupon's own day count's.
+    """
+    period, current = schedule.period_of(dates[0]), schedule.period_of(settlement)
     time_of = dict(zip(dates, times, strict=True))
-    time_of.setdefault(schedule.dates[period], years_from(dates[0], [schedule.dates[period]], clock)[0])
+    for day in (schedule.dates[period], settlement):
+        time_of.setdefault(day, years_from(dates[0], [day], clock)[0])
 
     def earned(period: int, time: float) -> float:
-        start, end = schedule.dates[period], schedule.dates[period + 1]
-        share = max(time - time_of[start], 0.0) / (time_of[end] - time_of[start])
-        # A coupon paid by settlement is the seller's, so until then the buyer owes what has yet to accrue of it.
-        return schedule.amounts[period] * (share - (end <= settlement))
+        start, end, whole = (
+            time_of[schedule.dates[period]],
+            time_of[schedule.dates[period + 1]],
+            schedule.amounts[period],
+        )
+        first, last = 0.0, whole
+        if period == current and settlement >= schedule.dates[period]:
+            if time >= time_of[settlement]:
+                start, first = time_of[settlement], schedule.accrued(settlement)
+            else:
+                end, last = time_of[settlement], schedule.accrued(settlement)
+        share = max(time - start, 0.0) / (end - start) if end > start else 1.0
+        # The buyer is owed what has yet to accrue of a coupon that the seller keeps.
+        return first + share * (last - first) - whole * schedule.is_sellers(period, settlement)
 
     before, on = [], []
     for day, time in zip(dates, times, strict=True):

@@ -67,4 +67,4 @@ def conversion_windows(bond: Bond, maturity: date) -> list[Window]:
 
 def _paid(day: date | None, bond: Bond, maturity: date) -> date:
     """A right dated at maturity follows it when it moves off a holiday."""
-    return maturity if day is None or day == bond.maturity_date else min(day, maturity)
+    return maturity if day is None or day == bond.maturity else min(day, maturity)

@@ -3,6 +3,7 @@
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import dotted, refuse
 from pricing_core.engines.augmented import augmented_engine
+from pricing_core.engines.cash_flows import allowing_for_cash_flows
 from pricing_core.engines.engine import Engine, refuse_unsupported
 from pricing_core.engines.foreign import allowing_for_fx
 from pricing_core.engines.monte_carlo import monte_carlo_engine
@@ -30,7 +31,7 @@ def engine_for(context: PricingContext, problem: Problem, method: Method) -> Eng
     engine = _chosen(context, problem, method)
     if context.path and problem.default.split in RESET_SPLITS and has_table_without_trigger(context.path.arrays):
         engine = engine._replace(warnings=(*engine.warnings, _KNIFE_EDGE))
-    return allowing_for_fx(engine, context, problem)
+    return allowing_for_cash_flows(allowing_for_fx(engine, context, problem), context, problem)
 
 
 def _chosen(context: PricingContext, problem: Problem, method: Method) -> Engine:

@@ -3,7 +3,7 @@
 from pricing_core.assembly.augmentation import reads_stock_alone
 from pricing_core.assembly.context import PricingContext
 from pricing_core.contract.path_terms import without_clauses
-from pricing_core.engines.engine import Engine
+from pricing_core.engines.engine import Engine, refuse_unsupported
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, Method
 from pricing_core.solvers.monte_carlo import Inputs, simulation_of
 from pricing_core.solvers.problem import Problem
@@ -34,6 +34,9 @@ def monte_carlo_engine(context: PricingContext, problem: Problem, method: Method
 
 
 def simulation_inputs(context: PricingContext, problem: Problem, seed: int | None) -> Inputs:
+    if context.timeline.payments.toggles:
+        toggle = ("bond", "coupon", "in_kind", "type"), "an issuer's choice between cash and kind"
+        refuse_unsupported("Simulation", [toggle], "The PDE and the trees can.")
     market, bare = context.state.market, without_clauses(context.timeline).arrays
     path = context.path.arrays if context.path else bare
     # A cash dividend and its protection's threshold are amounts of the stock's currency.

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from pricing_core.base.caching import remembered
 from pricing_core.contract.timeline import Timeline
 from pricing_core.contract.windows import exercise_windows
@@ -33,13 +31,14 @@ def bond_figures(timeline: Timeline) -> BondFigures:
     windows = exercise_windows((put for put in bond.puts if put.is_plain), bond, schedule.maturity)
     if puts := [put for put in windows if put.first > settlement]:
         day, _, price, _ = min(puts, key=lambda put: (put.first, -put.price))
-        to_put = np.array(cash_flows(schedule, settlement, day, price + schedule.accrued(day)))
-    to_maturity = np.array(cash_flows(schedule, settlement, schedule.maturity, timeline.final_payment))
+        paid = (price + schedule.accrued_to_buyer(day, settlement)) * float(timeline.payments.face_on(day.toordinal()))
+        to_put = cash_flows(timeline, day, paid)
+    is_redeemed = not (bond.perpetual or (bond.conversion and bond.conversion.mandatory))
     return BondFigures(
-        schedule.accrued(settlement),
+        schedule.accrued_to_buyer(settlement, settlement),
         100 * schedule.rate_on(settlement),
         schedule.periods_a_year,
-        None if bond.conversion and bond.conversion.mandatory else to_maturity,
+        cash_flows(timeline, schedule.maturity, timeline.final_payment) if is_redeemed else None,
         to_put,
         bool(bond.change_of_control or any(call.make_whole for call in bond.calls)),
     )
@@ -64,6 +63,8 @@ def analytics(
         else None
     )
 
+    face = timeline.payments.face_outstanding
+
     def yield_of(flows: Array | None) -> float | None:
         return None if flows is None else yield_from_flows(flows, price.dirty, figures.periods_a_year)
 
@@ -76,8 +77,9 @@ def analytics(
         current_yield=figures.annual_coupon / price.clean if price.clean > 1e-9 else None,
         yield_to_maturity=yield_of(figures.flows_to_maturity),
         yield_to_put=yield_of(figures.flows_to_put),
-        hedge_shares=slope / parity * ratio if ratio else None,
-        cash_value=price.dirty * bond.face_value / 100,
+        hedge_shares=slope / parity * ratio * (face / bond.face_value) if ratio else None,
+        cash_value=price.dirty * face / 100,
+        face_outstanding=face if bond.amortisation else None,
         change_of_control=taken_over,
         implied_recovery=recovery,
     )

@@ -1,26 +1,43 @@
-"""Yields to maturity and to a put, by the street convention: compounded each coupon period, the first fractional."""
+"""Yields to maturity and to a put, by the street convention: compounded each coupon period, the first fractional.
+
+With one payment left, the yield is simple.
+"""
 
 import math
 from datetime import date
+from itertools import accumulate
 
-from pricing_core.contract.coupons import CouponSchedule
+import numpy as np
+
+from pricing_core.contract.timeline import Timeline
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array
 
 
 def yield_from_flows(flows: Array, dirty: float, periods_a_year: int) -> float | None:
     """None where no yield gives the price: the clock shows no time left, or the figure overflows."""
-    growth = _continuous_yield(flows, dirty) / periods_a_year if dirty > 0 else math.nan
+    if not dirty > 0:
+        return None
+    if flows[0, 0] == flows[-1, 0]:
+        years, gain = float(flows[0, 0]), sum(flows[:, 1].tolist()) / dirty - 1
+        return gain / years if years > 0 and gain < 1e20 else None
+    growth = _continuous_yield(flows, dirty) / periods_a_year
     return periods_a_year * math.expm1(growth) if abs(growth) < 50 else None
 
 
-def cash_flows(schedule: CouponSchedule, settlement: date, end: date, last_payment: float) -> list[tuple[float, float]]:
-    """The years from settlement and the points of each coupon paid before `end`, then of `last_payment`."""
-    flows, years = [], -schedule.years_accrued(settlement)
-    for period in range(schedule.period_of(settlement), schedule.period_of(end)):
-        years += schedule.lengths[period]
-        flows.append((years, schedule.amounts[period]))
-    return [*flows, (years + schedule.years_accrued(end), last_payment)]
+def cash_flows(timeline: Timeline, end: date, last_payment: float) -> Array:
+    """The years from settlement and the points of each payment up to `end`, then of `last_payment`.
+
+    Every coupon date has a row, whether or not the buyer is paid on it.
+    """
+    schedule, settlement, cash = timeline.schedule, timeline.settlement, timeline.payments.cash
+    current = schedule.period_of(settlement)
+    starts = list(accumulate(schedule.lengths[current:], initial=-schedule.years_accrued(settlement)))
+    years_to = dict(zip(schedule.dates[current + 1 :], starts[1:], strict=True))
+    for day in {*cash, end}.difference(years_to):
+        years_to[day] = starts[schedule.period_of(day) - current] + schedule.years_accrued(day)
+    flows = [(years, cash.get(day, 0.0)) for day, years in sorted(years_to.items()) if day <= end]
+    return np.array([*flows, (years_to[end], last_payment)])
 
 
 @entry(release_gil=False)

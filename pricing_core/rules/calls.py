@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pricing_core.contract.conditional_rights import NONE, MakeWholeTables
+from pricing_core.contract.payments import PAR
 from pricing_core.numerics.compiling import shared
 from pricing_core.numerics.interpolation import cell_of
 from pricing_core.numerics.lanes import Array, Numeric
@@ -53,9 +54,9 @@ def table_row(tables: MakeWholeTables, table: int, time: float) -> TableRow:
 
 
 @shared
-def table_price(terms: Terms, parity: float, stock: float) -> float:
-    """The price at which a table is read. Its columns fall as the ratio rises, so it follows parity."""
-    return terms.spot * stock * (parity / terms.parity if terms.parity else 1.0)
+def table_price(terms: Terms, parity: float, notional: float, stock: float) -> float:
+    """The price at which a table is read. Its columns fall as the ratio rises, so it follows parity per 100 of face."""
+    return terms.spot * stock * (parity / terms.parity * (PAR / notional) if terms.parity else 1.0)
 
 
 @shared

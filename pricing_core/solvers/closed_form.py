@@ -28,6 +28,8 @@ def unsupported_feature(problem: Problem) -> str | None:
         return "conversion before maturity"
     if np.isfinite(problem.on["call"]).any() or np.isfinite(problem.on["put"]).any():
         return "a call or a put"
+    if problem.events["toggle"].any():
+        return "an issuer's choice between cash and kind"
     if problem.default.split == CONVERSION_CHANCE:
         return "the Goldman Sachs model"
     if follows_stock(problem.link):

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from pricing_core.models.default import AFV
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.lanes import Lanes, absolute, broadcast, maximum, minimum
-from pricing_core.rules.bond_part import Decision, after_afv, after_resets, if_put, share_of_payments
+from pricing_core.rules.bond_part import Decision, after_afv, after_resets, if_put
+from pricing_core.rules.coupons import before_coupon
 from pricing_core.rules.default import value_if_ruined
 from pricing_core.rules.dividends import Dividend, ex_dividend
 from pricing_core.rules.exercise import TIE, apply_exercise, decide, payoffs_of
@@ -34,6 +35,7 @@ class Crossing(NamedTuple):
 
     before: Rights
     coupon: Lanes
+    toggle: float
     dividend: Dividend
     on: Rights
     split: int
@@ -46,11 +48,13 @@ def crossing_of(problem: Problem, event: int, coupon_growth: Lanes, discount_to_
     split, zero = problem.default.split, broadcast(0.0)
     if event == NO_EVENT:
         nothing = none_open(rights_on(problem, 0))
-        return Crossing(nothing, zero, Dividend(1.0, 0.0, False), nothing, split, zero)
+        return Crossing(nothing, zero, 0.0, Dividend(1.0, 0.0, False), nothing, split, zero)
     dated = problem.events[event]
     before, on = rights_during(problem, event, dated["time"]), rights_on(problem, event)
     ruined = value_if_ruined(recovery_in(problem, event, problem.rates[-1], discount_to_maturity), 0.0)
-    return Crossing(before, coupon_growth * dated["coupon"], dividend_at(problem, event), on, split, ruined)
+    return Crossing(
+        before, coupon_growth * dated["coupon"], dated["toggle"], dividend_at(problem, event), on, split, ruined
+    )
 
 
 @kernel
@@ -58,8 +62,8 @@ def undo_event(crossing: Crossing, stock: float, width: float, after: Sample) ->
     """From just after the date, at the fallen stock, to just before it, over an interval of `width` about `stock`."""
     split, fallen = crossing.split, ex_dividend(crossing.dividend, stock)
     used = exercise_in_cell(crossing.on, split, fallen, width * crossing.dividend.stock_kept * (fallen > 0), after)
-    part = used.bond_part + crossing.coupon * share_of_payments(split)
-    paid = Sample(used.value + crossing.coupon, used.rise, part, used.regime)
+    value, part, in_kind = before_coupon(split, crossing.coupon, crossing.toggle, used.value, used.bond_part)
+    paid = Sample(value, used.rise * (1.0 + in_kind * crossing.toggle), part, 2.0 * used.regime + in_kind)
     return exercise_in_cell(crossing.before, split, stock, width, paid)
 
 

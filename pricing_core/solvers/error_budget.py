@@ -77,6 +77,9 @@ REFERENCE_SCHEMES = Refinement(Convergence(order=1, ratio=2), ErrorRule(0.5, 0.0
 # Once: a smooth curve is flat between dates a week apart, which moves the value of recovery.
 FLAT_PIECES = Allowance("curves taken as flat between dates", 2e-5, "market")
 ROUNDING = Allowance("rounding", 1e-9, "accuracy")
+# Per point of a bound on the one, and of an estimate of the other: see `engines.cash_flows`.
+PAST_THE_HORIZON = Allowance("a perpetual's value past the horizon", 1.0, "agreement")
+LEVEL_CLAIM = Allowance("an accreting claim in default taken as level between dates", 1.5, "agreement")
 # Per point of the tolerance, or of the method's default if that is less: the grid's reach is chosen from it.
 GRID_EDGES = Allowance("edges of the grid", 0.1, "accuracy")
 # A trigger that counts days. Each is per point of its exposure: what being met is worth, weighted by the stock's reach.

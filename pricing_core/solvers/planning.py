@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from pricing_core.contract.conditional_rights import NONE
 from pricing_core.contract.path_terms import PathArrays
+from pricing_core.contract.payments import PAR
 from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.problem import CARRY, VARIANCE, Problem
 
@@ -35,6 +36,20 @@ def converting_early_may_pay(problem: Problem) -> bool:
         or problem.terms.accrued_on_conversion
         or (np.diff(problem.on["ratio"]) < 0).any()
     )
+
+
+def per_hundred(amounts: Array | float, rights: NDArray[np.void] | np.void) -> Array:
+    """Points of today's face, restated per 100 of the face outstanding under these records of a timeline's rights."""
+    return np.asarray(amounts * (PAR / rights["notional"]))
+
+
+def rights_per_hundred(problem: Problem, path: PathArrays) -> NDArray[np.void]:
+    """The conditional rights with their amounts so restated, which over today's parity give their stock prices."""
+    rights, starts = path.rights.records.copy(), path.rights.starts
+    plain = problem.on[np.repeat(np.arange(len(starts) - 1), np.diff(starts)) // 2, np.newaxis]
+    for name in ("price", "with_cash", "with_shares"):
+        rights[name] = per_hundred(rights[name], plain)
+    return rights
 
 
 def has_table_without_trigger(path: PathArrays) -> bool:

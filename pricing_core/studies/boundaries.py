@@ -12,10 +12,11 @@ from pricing_core.assembly.context import PricingContext, context_of, problem_of
 from pricing_core.base.budget import check_time
 from pricing_core.base.schema import Output, refuse
 from pricing_core.contract.path_terms import BY_RATIO
-from pricing_core.contract.timeline import PAR
+from pricing_core.contract.payments import PAR
 from pricing_core.engines.unsupported import fitted_without_short_rate, unsupported_by_pde
 from pricing_core.market.rate_grid import every
 from pricing_core.numerics.lanes import Array
+from pricing_core.rules.coupons import before_coupon
 from pricing_core.rules.dividends import ex_dividend, is_paid, protected
 from pricing_core.rules.rights import Rights, shares_value
 from pricing_core.solvers.pde import augmented, moving_grid
@@ -130,7 +131,8 @@ def _around_event(
         fallen = ex_dividend(dividend, stocks)
         if context.path and context.path.arrays.protection:  # in cash it is worth about the same as in shares
             fallen = protected(BY_RATIO, context.path.arrays.threshold / problem.terms.spot, stocks, fallen).stock
-        paid = np.interp(fallen, stocks, used) + coupon
+        toggle = problem.events[index]["toggle"]
+        paid = before_coupon(problem.default.split, coupon, toggle, np.interp(fallen, stocks, used), 0.0).value
         _, earlier = _exercise(problem, rights_before, stocks, paid, call_before, put_before, before)
         yield Boundary.model_validate(where | {"moment": "before"} | earlier)
     yield Boundary.model_validate(where | {"moment": "after"} | found)

@@ -143,7 +143,7 @@ def _moved(
 ) -> PricingContext:
     state, market = base.state, base.state.market
     today = market.valuation_date + datetime.timedelta(days)
-    if today >= base.bond.maturity_date:
+    if today >= base.bond.maturity:
         refuse((), f"It reaches {today}, which must be before maturity.")
     for reset in base.bond.conversion.resets if base.bond.conversion else ():
         if reset.date and market.valuation_date < reset.date <= today:

@@ -33,8 +33,8 @@ def about_clauses(timeline: Timeline) -> Iterator[InputWarning]:
         field, first, last = f"bond.calls[{index}].make_whole", call.date or call.start, call.date or call.end
         if call.make_whole and first:
             yield from _about_make_whole(field, call.make_whole, bond)
-            dates = call.make_whole.dates or (bond.issue_date, call.make_whole.until or bond.maturity_date)
-            if dates[-1] < first or dates[0] > (last or bond.maturity_date):
+            dates = call.make_whole.dates or (bond.issue_date, call.make_whole.until or bond.maturity)
+            if dates[-1] < first or dates[0] > (last or bond.maturity):
                 yield field, f"{NO_EFFECT} on the price: it covers no date on which this call is open."
     if bond.change_of_control and bond.change_of_control.make_whole:
         yield from _about_make_whole("bond.change_of_control.make_whole", bond.change_of_control.make_whole, bond)

@@ -58,6 +58,9 @@ def _about_market(market: Market, timeline: Timeline, stock_matters: bool) -> It
             yield f"market.dividends[{index}].ex_date", f"{NO_EFFECT}: the dividend is {when}."
         elif dividend.amount and dividend.amount > market.spot / 2:
             yield f"market.dividends[{index}].amount", "It is more than half the spot. It is cash per share."
+    if timeline.bond.perpetual and market.dividends and not market.dividend_yield:
+        last = max(dividend.ex_date for dividend in market.dividends)
+        yield "market.dividends", f"The stock pays nothing after {last}, and the bond goes on. Consider dividend_yield."
     if market.dividend_yield and market.dividends:
         yield "market.dividends", "There is also a dividend_yield, and both are applied. Check for double counting."
 
@@ -92,6 +95,9 @@ def _about_model(asked: Model, used: Model, bond: Bond, market: Market, stock_ma
         yield "model.short_rate.correlation", f"{NO_EFFECT}: the rate is not random, or the stock does not matter."
     if rate and rate.name in ("hull_white", "vasicek") and (rate.volatility or 0.0) > _HIGH_RATE_VOLATILITY:
         yield "model.short_rate.volatility", "It is unusual. It is of the rate itself: 0.01 is 100 basis points a year."
+    is_claimed = used.name == "firm_value" or (used.recovery_of in ("par", "discounted_par") and market.credit.recovery)
+    if bond.issue_price and not (is_claimed and (used.name == "firm_value" or not _is_riskless(market.credit))):
+        yield "bond.issue_price", f"{NO_EFFECT} on the price: nothing is recovered as a share of the claim in default."
     if asked.call_delay != 1 and not bond.calls:
         yield "model.call_delay", f"{NO_EFFECT}: the bond has no calls."
     if asked.split and used.recovery_of not in NEED_A_SPLIT:

@@ -5,10 +5,12 @@ from datetime import date
 
 from pricing_core.base.caching import remembered
 from pricing_core.base.schema import NO_EFFECT, InputWarning
+from pricing_core.contract.conventions import is_month_end
 from pricing_core.contract.coupons import regular_dates
 from pricing_core.contract.embedded_options import Right
 from pricing_core.contract.exchanges import about_estimate, is_estimated
 from pricing_core.contract.path_terms import path_terms_of
+from pricing_core.contract.payments import PAR
 from pricing_core.contract.terms import Bond
 from pricing_core.contract.timeline import Timeline
 from pricing_core.contract.windows import Window, exercise_windows
@@ -24,7 +26,14 @@ def about_terms(timeline: Timeline) -> tuple[InputWarning, ...]:
 
 def _about_terms(bond: Bond, timeline: Timeline) -> Iterator[InputWarning]:
     yield from _about_coupon(bond)
-    yield from _about_price("bond.redemption_price", bond.redemption_price, bond)
+    yield from _about_conventions(bond, timeline)
+    yield from _about_price("bond.issue_price", bond.issue_price, bond)
+    if not bond.perpetual:
+        yield from _about_price("bond.redemption_price", bond.redemption_price, bond)
+    if bond.issue_price == bond.redemption_price == PAR:
+        yield "bond.issue_price", f"{NO_EFFECT}: the claim in default is 100 without it."
+    if bond.amortisation and (total := sum(each.amount for each in bond.amortisation)) <= 1:
+        yield "bond.amortisation", f"It repays only {total:g}% of the face. Amounts are points: for 20% write 20."
     if bond.change_of_control:
         yield from _about_price("bond.change_of_control.put_price", bond.change_of_control.put_price, bond)
     rolls = bond.coupon and bond.coupon.business_day != "unadjusted"
@@ -52,12 +61,21 @@ def _about_coupon(bond: Bond) -> Iterator[InputWarning]:
         if bond.conversion and bond.conversion.pays_accrued:
             yield "bond.conversion.pays_accrued", f"{NO_EFFECT}: the bond has no coupon."
         return
-    rates = {"rate": coupon.rate} | {f"steps[{index}].rate": step.rate for index, step in enumerate(coupon.steps)}
+    steps = () if coupon.floating else coupon.steps  # a floater's are its projected rates
+    rates = {"rate": coupon.rate} | {f"steps[{index}].rate": step.rate for index, step in enumerate(steps)}
+    if floating := coupon.floating:
+        rates |= {f"floating.{name}": getattr(floating, name) or 0.0 for name in ("spread", "floor", "cap")}
+        if any(step.rate < 0 for step in coupon.steps):
+            yield "bond.coupon.floating", "Some later rates are negative, and the holder pays them. Most have floor: 0."
+    if in_kind := coupon.in_kind:
+        rates["in_kind.rate"] = in_kind.rate or 0.0
+        if in_kind.type == "instead" and in_kind.rate not in (None, coupon.rate) and coupon.rate and not in_kind.until:
+            yield "bond.coupon.rate", f"{NO_EFFECT}: every coupon is paid in kind, at in_kind.rate."
     for name, rate in rates.items():
-        if rate > _HIGH_COUPON:
+        if abs(rate) > _HIGH_COUPON:
             yield f"bond.coupon.{name}", f"A coupon of {rate:.1%} is unusual. For {rate:g}% write {rate / 100:g}."
-    for index, step in enumerate(coupon.steps):
-        if step.start == bond.maturity_date:
+    for index, step in enumerate(steps):
+        if step.start == bond.maturity:
             yield f"bond.coupon.steps[{index}].start", f"{NO_EFFECT}: nothing accrues from maturity on."
         elif step.start <= bond.issue_date and step.rate != coupon.rate:
             yield "bond.coupon.rate", f"{NO_EFFECT}: the step of {step.start} holds from issue."
@@ -66,6 +84,25 @@ def _about_coupon(bond: Bond) -> Iterator[InputWarning]:
             "bond.coupon.first_date",
             "It is off the cycle that rolls back from maturity, so a short period follows it.",
         )
+
+
+def _about_conventions(bond: Bond, timeline: Timeline) -> Iterator[InputWarning]:
+    if (coupon := bond.coupon) is None:
+        return
+    if coupon.end_of_month is None and is_month_end(bond.cycle_anchor):
+        later = (day for day in regular_dates(bond, coupon) if bond.issue_date < day < bond.maturity)
+        if day := next((day for day in later if not is_month_end(day)), None):
+            yield (
+                "bond.coupon.end_of_month",
+                f"Coupons are counted from {bond.cycle_anchor}, a month's last day, and one falls on {day}. "
+                "Say true if they are paid on each month's last day, or false if not.",
+            )
+    if not coupon.adjust_accrual and coupon.business_day == "unadjusted":
+        yield "bond.coupon.adjust_accrual", f"{NO_EFFECT}: without business_day no payment moves."
+    if coupon.in_kind and not any((*timeline.schedule.in_kind, *timeline.schedule.toggles)):
+        yield "bond.coupon.in_kind", f"{NO_EFFECT}: its rate is zero, or no coupon is due by until."
+    if coupon.floating and not coupon.steps:
+        yield "bond.coupon.floating", f"{NO_EFFECT}: the current period is the last."
 
 
 def _about_rights(

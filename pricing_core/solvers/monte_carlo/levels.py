@@ -114,7 +114,7 @@ def _place(world: World, place: int, index: int, end: int) -> None:
             price = (
                 tables.prices[table, column] * (1 + (_OUTSIDE if column else -_OUTSIDE)) if column < columns else 0.0
             )
-            stock = price / table_price(world.terms, node["parity"], 1.0)
+            stock = price / table_price(world.terms, node["parity"], node["notional"], 1.0)
         offered, level = with_extra_shares(world, node, call, stock, 1.0), world.levels[place, which]
         level["stock"][end] = stock
         level["paid"][end], level["paid_by_gap"][end] = called_worth(world, node, call, offered)

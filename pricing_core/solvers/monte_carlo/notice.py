@@ -12,6 +12,7 @@ from pricing_core.rules.rights import call_amount
 from pricing_core.solvers.monte_carlo.records import RATE_UNIT, Records
 from pricing_core.solvers.notice_values import NO_NOTICE, NoticeValues
 from pricing_core.solvers.pde.augmented import notice_values
+from pricing_core.solvers.planning import rights_per_hundred
 from pricing_core.solvers.problem import HAZARD, RATE, VARIANCE, Problem
 from pricing_core.solvers.rate_paths import RatePaths
 
@@ -21,7 +22,7 @@ _RATE_NUDGE = 1e-4
 
 
 def notice_of(problem: Problem, path: PathArrays, short_rate: ShortRate | None, hazard_by_rate: float) -> NoticeValues:
-    rights = path.rights.records
+    rights = rights_per_hundred(problem, path)
     if not rights["has_notice"].any():
         return NO_NOTICE
     rates = problem.rates.copy()

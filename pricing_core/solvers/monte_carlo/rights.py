@@ -130,7 +130,7 @@ def called_worth(world: World, node: np.void, call: OpenCall, offered: float) ->
 def with_extra_shares(world: World, node: np.void, call: OpenCall, point: float, fx: float) -> float:
     if call.quote.make_whole.table == NONE:
         return point
-    price = table_price(world.terms, node["parity"], point / fx)
+    price = table_price(world.terms, node["parity"], node["notional"], point / fx)
     return point * (1 + extra_shares(world.path.rights.tables, call.quote.make_whole, price))
 
 

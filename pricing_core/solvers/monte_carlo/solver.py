@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.base.schema import refuse
-from pricing_core.contract.timeline import PAR
+from pricing_core.contract.payments import PAR
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.models.links import follows_stock
 from pricing_core.numerics.lanes import WIDTH

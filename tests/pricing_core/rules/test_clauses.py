@@ -62,7 +62,9 @@ def test_a_table_is_linear_inside_and_gives_nothing_outside():
     extra = [20 * extra_shares(tables, halfway, price) for price in (39.9, 40, 50, 80, 100, 100.1)]
     assert extra == pytest.approx([0, 5, 3.25, 1, 0.5, 0])
     assert table_row(tables, 0, 2.1).table == table_row(tables, NONE, 1.0).table == NONE
-    assert table_price(terms, 1.25 * terms.parity, 1.0) == pytest.approx(50)  # the columns fall as the ratio rises
+    assert table_price(terms, 1.25 * terms.parity, 100.0, 1.0) == pytest.approx(
+        50
+    )  # the columns fall as the ratio rises
 
 
 def test_a_level_follows_the_conversion_price_and_a_price_does_not():

@@ -12,6 +12,8 @@ const UP_FRONT = new Map(
     Credit: ["spread", "hazard_rate", "recovery"],
     Bond: ["face_value", "currency", "redemption_price", "issue_date", "maturity_date", "calendar"],
     Coupon: ["rate", "frequency", "day_count"],
+    Floating: ["spread", "floor", "cap"],
+    InKind: ["type", "rate", "until"],
     Conversion: ["ratio", "price", "start"],
     Call: RIGHT,
     Put: RIGHT,

@@ -21,7 +21,7 @@ from pricing_core.solvers.error_budget import Allowance
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
 from pricing_core.solvers.pde.augmented.march import March
 from pricing_core.solvers.pde.augmented.states import closes_read
-from pricing_core.solvers.planning import mean_volatility, opens_after_condition
+from pricing_core.solvers.planning import mean_volatility, opens_after_condition, per_hundred
 from pricing_core.solvers.problem import Problem, trigger_stocks
 
 _LIKELY_RESET = 0.15  # a probability
@@ -70,7 +70,8 @@ def lapsing_error(problem: Problem, path: PathArrays) -> float:
     trigger = path.triggers[0]
     if trigger["use"] != DAILY or trigger["days"] == trigger["window"] or opens_after_condition(problem, path):
         return 0.0
-    at_stake = trigger_stocks(problem, trigger, problem.on[0]) * problem.terms.parity - problem.terms.final_payment
+    redemption = per_hundred(problem.terms.final_payment, problem.on[-1])
+    at_stake = trigger_stocks(problem, trigger, problem.on[0]) * problem.terms.parity - redemption
     closes_left = max(path.moments[trigger["last"]]["time"] * path.closes_a_year, trigger["window"])
     return float(budget.LAPSING_CONDITION.size * max(at_stake, 0.0) * math.sqrt(trigger["window"] / closes_left))
 

@@ -9,6 +9,7 @@ from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.interpolation import cubic_at, read_cubic
 from pricing_core.numerics.lanes import Array, load, maximum, store
 from pricing_core.rules.bond_part import share_of_payments
+from pricing_core.rules.coupons import before_coupon
 from pricing_core.rules.default import fallen_shares, value_if_ruined
 from pricing_core.rules.dividends import Dividend, ex_dividend, is_paid, is_ruined, protected
 from pricing_core.rules.maturity import bond_part_of_redemption
@@ -54,7 +55,7 @@ def undo_payments(problem: Problem, clauses: Clauses, event: int, grid: GridStat
                 Dividend(dividend.stock_kept, dividend.cash * fx / forward_fx, dividend.can_ruin), stock
             )
             share = protected(path.protection, threshold * fx, stock, fallen)
-            point, cash = multiple * share.stock, dated["coupon"] + share.cash * multiple * parity
+            point, cash = multiple * share.stock, share.cash * multiple * parity
             new_multiple = point / max(fallen, 1e-300) if share.stock > fallen else multiple
             _read_at(
                 _Jump(point, new_multiple, 1.0, 0.0), grid, Place(block, node, StateRange(states, 0, states, states)), 0
@@ -66,8 +67,9 @@ def undo_payments(problem: Problem, clauses: Clauses, event: int, grid: GridStat
                     store(parts, row, 0.0)
                     store(values, row, maximum(left, rights_on(problem, event).put))
             for row in range(first, first + states):
-                store(parts, row, load(parts, row) + cash * share_of_payments(split))
-                store(values, row, load(values, row) + cash)
+                paid = before_coupon(split, dated["coupon"], dated["toggle"], load(values, row), load(parts, row))
+                store(parts, row, paid.bond_part + cash * share_of_payments(split))
+                store(values, row, paid.value + cash)
     take_used(grid, states)
 
 

@@ -35,7 +35,7 @@ def pay_or_default(problem: Problem, event: int, grid: GridState, states: int) -
     """From just after a payment to just before it. The firm pays out of its assets, or defaults if that costs less."""
     is_maturity, time, stocks = event + 1 == len(problem.events), problem.events[event]["time"], grid.stocks
     coupon = problem.events[event]["coupon"]
-    claim = problem.terms.final_payment if is_maturity else problem.events[event]["claim"] + coupon
+    claim = problem.terms.final_payment if is_maturity else problem.events[event + 1]["claim"] + coupon
     shares = (
         0.0 if is_maturity or not problem.default.shares_kept else problem.terms.parity * problem.on[event]["ratio"]
     )

@@ -4,20 +4,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing_core.contract.conditional_rights import NONE
 from pricing_core.contract.path_terms import BY_RATIO, CALL, QUARTERLY, PathArrays
 from pricing_core.models.links import follows_stock, hazard_factor
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array
-from pricing_core.rules.calls import table_price
 from pricing_core.rules.rights import call_amount
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.grid_state import sees_stock
 from pricing_core.solvers.pde.augmented.march import Times
 from pricing_core.solvers.pde.augmented.rate_grid import ShortRateGrid, added_deviation, rate_grid_of
 from pricing_core.solvers.pde.augmented.states import reset_moments, stops_of
-from pricing_core.solvers.planning import has_table_without_trigger
+from pricing_core.solvers.planning import has_table_without_trigger, per_hundred, rights_per_hundred
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem, trigger_stocks
 
 _DAY = 1 / 365
@@ -101,7 +101,7 @@ def _knots(problem: Problem, path: PathArrays) -> Array:
     if not (len(calls) and len(columns)):
         return np.empty(0)
     trigger = float(trigger_stocks(problem, calls[0], problem.on[0]))
-    stocks = columns / table_price(problem.terms, problem.on[0]["ratio"] * problem.terms.parity, 1.0)
+    stocks = columns / problem.terms.spot
     return np.log([trigger, *stocks[stocks > trigger]])
 
 
@@ -140,7 +140,7 @@ def _times(layout: Layout, problem: Problem, added: Augmentation, refinement: fl
 
 def _places(problem: Problem, added: Augmentation, volatility: float, deviation: float) -> list[tuple[float, float]]:
     """A kink matters on the scale of the time to it, a trigger on that of a day, and notice on that of its period."""
-    terms, path, firm, rights = problem.terms, added.path, added.firm, added.path.rights.records
+    terms, path, firm, rights = problem.terms, added.path, added.firm, rights_per_hundred(problem, added.path)
     by_ratio = problem.on[np.unique(problem.on["ratio"], return_index=True)[1]]
     stocks = [
         (float(stock), _spacing_at_trigger(problem, added, index, volatility))
@@ -149,13 +149,17 @@ def _places(problem: Problem, added: Augmentation, volatility: float, deviation:
         for stock in trigger_stocks(problem, trigger, by_ratio[:: max(len(by_ratio) // 8, 1)])
     ]
     if terms.parity:
-        paid = path.delivery.lower_price * terms.parity / terms.spot or terms.final_payment
+        paid = path.delivery.lower_price * terms.parity / terms.spot or float(
+            per_hundred(terms.final_payment, problem.on[-1])
+        )
         stocks.append((paid / terms.parity, _ELSEWHERE * deviation))
         if len(under_notice := rights[rights["has_notice"] & (rights["trigger"] == NONE)]):
             notice = max(float((under_notice["redeemed"] - under_notice["time"]).max()), 2 * _DAY)
             level = call_amount(terms, under_notice["price"].mean(), 0.0) / terms.parity
             stocks.append((level, 2 * _ELSEWHERE * volatility * math.sqrt(notice)))
-        stocks += [(level, _AT_TRIGGER * volatility * _DAY**0.5) for level in _levels_past_triggers(problem, path)]
+        stocks += [
+            (level, _AT_TRIGGER * volatility * _DAY**0.5) for level in _levels_past_triggers(problem, path, rights)
+        ]
         if len(path.triggers) and has_table_without_trigger(path):  # few meshes must follow the table's kinks
             columns = path.rights.tables.prices[path.rights.tables.prices > 0].tolist()
             stocks += [(price / terms.spot, _AT_TRIGGER * volatility * _DAY**0.5) for price in columns]
@@ -181,9 +185,9 @@ def _spacing_at_trigger(problem: Problem, added: Augmentation, index: int, volat
     return float(min(_NEARLY_MET * math.hypot(math.sqrt(days), away / 2), _AT_TRIGGER) * a_day)
 
 
-def _levels_past_triggers(problem: Problem, path: PathArrays) -> set[float]:
+def _levels_past_triggers(problem: Problem, path: PathArrays, rights: NDArray[np.void]) -> set[float]:
     """The lowest and highest forced-conversion levels above their calls' triggers, where the calls are then made."""
-    rights, terms = path.rights.records, problem.terms
+    terms = problem.terms
     rights = rights[(rights["trigger"] != NONE) & ~rights["is_put"] & ~rights["has_notice"]]
     triggers, levels = path.triggers[rights["trigger"]], call_amount(terms, rights["price"][:, 0], 0.0) / terms.parity
     levels = levels[levels > trigger_stocks(problem, triggers, problem.on[0])].tolist()

@@ -127,7 +127,9 @@ def _lower_to_call(
     for node in range(len(stocks)):
         stock = stocks[node]
         if quote.make_whole.table != NONE:
-            price = table_price(problem.terms, parity, stock / rate_at(clauses.fx, now.time, stock))
+            price = table_price(
+                problem.terms, parity, now.rights.notional, stock / rate_at(clauses.fx, now.time, stock)
+            )
             stock *= 1 + extra_shares(tables, quote.make_whole, price)
         called, by_rate = called_value(call, clauses.notice, parity, stock)
         if base(called) < obstacle.value[node, 0]:
@@ -147,7 +149,7 @@ def _note_knots(
     for column in range(columns):
         price = tables.prices[place.table, column]
         extra = extra_shares(tables, place, price) if 0 < column < columns - 1 else 0.0  # just outside there are none
-        stock = price / table_price(problem.terms, plain.parity, 1.0)
+        stock = price / table_price(problem.terms, plain.parity, plain.notional, 1.0)
         stock *= rate_at_price(clauses.fx, now.time, stock)
         if stocks[1] < stock < stocks[-2]:
             node = cell_of(stocks, len(stocks), stock)

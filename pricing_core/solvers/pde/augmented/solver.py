@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.contract.timeline import PAR
+from pricing_core.contract.payments import PAR
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.numerics.lanes import Array
 from pricing_core.numerics.richardson import add_mesh, give_up, new_tableau

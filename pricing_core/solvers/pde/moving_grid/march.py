@@ -76,8 +76,8 @@ def _redeem(problem: Problem, grid: Grid, anchor: float, now: Buffers) -> None:
 @inlined
 def _crossing(problem: Problem, span: np.void, discount: Lanes) -> Crossing:
     event = span["event"] if span["end"] == problem.events[span["event"]]["time"] else NO_EVENT
-    before, coupon, dividend, on, split, ruined = crossing_of(problem, event, broadcast(1.0), discount)
+    before, coupon, toggle, dividend, on, split, ruined = crossing_of(problem, event, broadcast(1.0), discount)
     has_later_span = event != NO_EVENT and event + 1 < len(problem.events)
     if has_later_span and not dividend.cash and on == rights_during(problem, event + 1, span["end"]):
         on = none_open(on)  # that span has already used them
-    return Crossing(before, coupon, dividend, on, split, ruined)
+    return Crossing(before, coupon, toggle, dividend, on, split, ruined)

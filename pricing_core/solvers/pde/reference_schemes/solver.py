@@ -30,7 +30,7 @@ from pricing_core.solvers.pde.augmented.work import deferral_of, sized, states_b
 from pricing_core.solvers.pde.reference_schemes import system as kinds
 from pricing_core.solvers.pde.reference_schemes import yanenko
 from pricing_core.solvers.pde.reference_schemes.system import Advance, System, describe
-from pricing_core.solvers.planning import mean_volatility
+from pricing_core.solvers.planning import mean_volatility, per_hundred
 from pricing_core.solvers.problem import CORRELATION, RATE_VOLATILITY, Problem
 from pricing_core.solvers.solution import Solution
 
@@ -163,7 +163,7 @@ def _system(problem: Problem, grid: GridState, coefficients: Array, lane: int) -
 
 def _finer_at_call(layout: Layout, problem: Problem) -> Layout:
     """These schemes hold the call at nodes, which is first order in the spacing there."""
-    calls = problem.before["call"][np.isfinite(problem.before["call"])]
+    calls = per_hundred(problem.before["call"], problem.before)[np.isfinite(problem.before["call"])]
     if not (len(calls) and problem.terms.parity):
         return layout
     level = math.log(call_amount(problem.terms, np.median(calls), 0.0) / problem.terms.parity)

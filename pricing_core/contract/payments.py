@@ -1,0 +1,97 @@
+"""What a buyer is paid before maturity, and the face that is left outstanding. All is per 100 of face at settlement."""
+
+import math
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing_core.contract.conventions import Ordinals, roll
+from pricing_core.contract.coupons import CouponSchedule
+from pricing_core.contract.terms import Bond
+
+PAR = 100.0  # today's face, in points
+
+# The claim in default is level between two dates. They are so close that its rate of accretion times the square of
+# the years between them is this, which makes the price's error about a millionth of what is recovered.
+_ACCRETION_TIMES_SQUARED_YEARS = 0.001
+
+
+class Payments:
+    """By date of payment: `interest`, in cash and in kind; the `cash` paid before maturity, repayments included; and
+    `toggles`, the share by which the issuer may raise the face instead of paying that date's cash.
+    """
+
+    def __init__(self, bond: Bond, schedule: CouponSchedule, settlement: date) -> None:
+        repaid = dict.fromkeys(sorted(paid for paid, _ in _repayments(bond, schedule)), 0.0)
+        for paid, amount in _repayments(bond, schedule):
+            repaid[paid] += amount
+        left = PAR - sum(amount for paid, amount in repaid.items() if paid <= settlement)
+        self.face_outstanding = bond.face_value * left / PAR  # of one bond, in its currency
+        repaid = {paid: amount / left for paid, amount in repaid.items() if paid > settlement}
+        periods = range(schedule.period_of(settlement), len(schedule.amounts)) if bond.coupon else ()
+        owed = {schedule.dates[each + 1]: each for each in periods if not schedule.is_sellers(each, settlement)}
+
+        self.interest: dict[date, float] = {}
+        self.cash: dict[date, float] = {}
+        self.toggles: dict[date, float] = {}
+        changes, multiples = [], [1.0]
+        for day in sorted({*owed, *repaid}):
+            multiple = multiples[-1]
+            if (period := owed.get(day)) is not None:
+                self.interest[day] = multiple * schedule.amounts[period]
+                if day == schedule.maturity:  # bonds paid in kind then are redeemed at once, so they are cash
+                    self.interest[day] = multiple * min(schedule.amounts[period], schedule.toggles[period] or math.inf)
+                    break
+                self.cash[day] = self.interest[day] - multiple * schedule.in_kind[period]
+                multiple *= 1 + schedule.in_kind[period] / PAR
+                if schedule.toggles[period]:
+                    self.toggles[day] = schedule.toggles[period] / PAR
+            if day in repaid:
+                accrued = 0.0 if day in schedule.dates else schedule.accrued_to_buyer(day, settlement)
+                self.cash[day] = self.cash.get(day, 0.0) + repaid[day] * (PAR + accrued)
+                multiple -= repaid[day]
+            if multiple != multiples[-1]:
+                changes.append(day.toordinal())
+                multiples.append(multiple)
+        self.face_changes = bool(changes)
+        self.last_face = multiples[-1]
+        self._changes, self._multiples = np.array(changes, np.int64), np.array(multiples)
+
+    def face_on(self, days: Ordinals | int, is_before: NDArray[np.bool_] | bool = False) -> NDArray[np.float64]:
+        """As a multiple of the face at settlement: after each day's payments, or just before them."""
+        return np.asarray(self._multiples[self._changes.searchsorted(np.subtract(days, is_before, dtype=int), "right")])
+
+
+def accretion_rate(bond: Bond) -> float:
+    """Of the claim in default: continuous, per calendar day."""
+    if bond.issue_price is None:
+        return 0.0
+    return math.log(bond.redemption_price / bond.issue_price) / (bond.maturity - bond.issue_date).days
+
+
+def accretion_dates(bond: Bond, today: date) -> list[date]:
+    if not (rate := abs(accretion_rate(bond)) * 365):
+        return []
+    days_apart = max(round(365 * math.sqrt(_ACCRETION_TIMES_SQUARED_YEARS / rate)), 1)
+    start = max(today, bond.issue_date)
+    return [start + timedelta(days) for days in range(days_apart, (bond.maturity - start).days, days_apart)]
+
+
+def claims(bond: Bond, days: Ordinals) -> NDArray[np.float64] | float:
+    """Points of the face outstanding: the claim in default on the first day, then its mean on the way to each other."""
+    if bond.issue_price is None:
+        return PAR
+    logs = accretion_rate(bond) * (days - bond.issue_date.toordinal()).clip(0)
+    rises = np.diff(logs, prepend=logs[0])
+    below_end = np.divide(-np.expm1(-rises), rises, out=np.ones(len(days)), where=rises != 0)
+    return np.asarray(bond.issue_price * np.exp(logs) * below_end)
+
+
+def _repayments(bond: Bond, schedule: CouponSchedule) -> Iterator[tuple[date, float]]:
+    """They move off holidays as coupons do. One at maturity is part of the redemption."""
+    for each in bond.amortisation:
+        paid = roll(each.date, bond.trading_calendar, bond.coupon.business_day) if bond.coupon else each.date
+        if paid < schedule.maturity:
+            yield paid, each.amount
