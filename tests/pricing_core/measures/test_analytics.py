@@ -48,10 +48,19 @@ def test_what_does_not_apply_is_null():
         "premium",
         "hedge_shares",
         "yield_to_put",
+        "face_outstanding",
         "change_of_control",
         "implied_recovery",
     }
 
 
-def test_a_yield_beyond_numbers_is_null():
-    assert priced(AFV, market__valuation_date="2030-01-14", market__spot=5000).analytics.yield_to_maturity is None
+def test_a_yield_over_no_time_on_the_day_count_is_null():
+    bond = vary(AFV, bond__maturity_date="2030-01-31", market__valuation_date="2030-01-30")
+    assert priced(bond).analytics.yield_to_maturity is None
+
+
+def test_the_yield_is_simple_once_one_payment_is_left():
+    result = priced(STRAIGHT, market__valuation_date="2029-11-15")
+    assert result.analytics.yield_to_maturity == pytest.approx((104 / result.price.dirty - 1) * 6)
+    result = priced(AFV, market__valuation_date="2027-10-15", bond__puts=[{"date": "2028-01-15", "price": 105}])
+    assert result.analytics.yield_to_put == pytest.approx((109 / result.price.dirty - 1) * 4)
