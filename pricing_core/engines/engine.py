@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from pricing_core.base.schema import InputWarning, Path, refuse_all
+from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.method import MethodName, Scheme
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.solution import Solution
@@ -27,6 +28,7 @@ class Engine(NamedTuple):
     follows_fx: bool = False  # it carries the exchange rate as a factor of its own
     seed: int | None = None
     warnings: tuple[InputWarning, ...] = ()
+    outcomes: Callable[[Problem], Array] | None = None  # how the bond ends, if the method has its own account of that
 
 
 def refuse_unsupported(method: str, features: Iterable[Unsupported], advice: str = "Use auto.") -> None:

@@ -30,6 +30,7 @@ def monte_carlo_engine(context: PricingContext, problem: Problem, method: Method
         is_noisy=True,
         follows_fx=True,
         seed=seed,
+        outcomes=simulation.outcomes,
     )
 
 

@@ -17,12 +17,13 @@ from pricing_core.base.schema import refuse
 from pricing_core.contract.payments import PAR
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.models.links import follows_stock
-from pricing_core.numerics.lanes import WIDTH
+from pricing_core.numerics.lanes import WIDTH, Array
 from pricing_core.solvers import error_budget
 from pricing_core.solvers.error_budget import ErrorBudget
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, Method
 from pricing_core.solvers.monte_carlo.closes import MAX_TRIGGERS
 from pricing_core.solvers.monte_carlo.greeks import reach_of, slope_and_curvature, value_tomorrow
+from pricing_core.solvers.monte_carlo.outcomes import simulated_outcomes
 from pricing_core.solvers.monte_carlo.policy import fit_policy
 from pricing_core.solvers.monte_carlo.pricing import Estimate, Pricer
 from pricing_core.solvers.monte_carlo.scenario import Inputs, Scenario, in_lane, scenario_of
@@ -45,6 +46,7 @@ from pricing_core.solvers.solution import Size, Solution
 _WIDER = 3.0
 _COARSE_PATHS, _SURVEY_PATHS = 2048, 4096
 _FLOOR_TOLERANCE = 0.01
+_OUTCOME_PATHS = 32_768  # a chance then has a standard error under 0.003
 _MOST_REMEMBERED = 200_000_000  # bytes of policies, over the spots of a grid of scenarios
 
 
@@ -86,6 +88,12 @@ class Simulation:
         paths = min(_SURVEY_PATHS if is_fine else _COARSE_PATHS, self.sizes.fit_paths)
         rough = Simulation(self.inputs, self.stops, Sizes(paths, paths, paths, paths, 0.0))
         return rough.solve(problem._replace(spots=problem.spots[:1]))[0].values
+
+    def outcomes(self, problem: Problem) -> Array:
+        """At the first spot, under the policy that priced it."""
+        spot = float(problem.spots[0])
+        known = self._known.get((problem.terms.parity, spot)) or self.unbumped(in_lane(problem, 0), spot)
+        return simulated_outcomes(known.pricer, spot, max(known.continuation.paths, _OUTCOME_PATHS))
 
     def bond_floors(self, problem: Problem) -> list[float]:
         """From the PDE, unless a put or a link makes the floor depend on a factor that it lacks."""

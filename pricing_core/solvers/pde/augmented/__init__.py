@@ -4,6 +4,7 @@ from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.counting import is_reset_too_likely, lapsing_error
 from pricing_core.solvers.pde.augmented.exchange_rate import random_exchange_rate
 from pricing_core.solvers.pde.augmented.notice import notice_values
+from pricing_core.solvers.pde.augmented.outcomes import outcomes
 from pricing_core.solvers.pde.augmented.rate_grid import RateModel
 from pricing_core.solvers.pde.augmented.solver import bond_floors, coarse_solve, solve, traced
 from pricing_core.solvers.pde.augmented.today import recoveries_today
@@ -18,6 +19,7 @@ __all__ = [
     "is_too_large",
     "lapsing_error",
     "notice_values",
+    "outcomes",
     "random_exchange_rate",
     "recoveries_today",
     "solve",

@@ -24,3 +24,4 @@ class Augmentation(NamedTuple):
     firm: Firm
     fx: RandomExchangeRate | None = None  # only where some clause reads the stock in its own currency
     spans: tuple[Span, ...] = ()
+    tracks_outcomes: bool = False

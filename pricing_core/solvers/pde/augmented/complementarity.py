@@ -12,12 +12,13 @@ the root of the step. So a second sweep runs up the stock, and the smaller of th
 import math
 from typing import NamedTuple
 
-from pricing_core.models.default import NO_SPLIT, RESET_SPLITS
+from pricing_core.models.default import CONVERSION_CHANCE, NO_SPLIT, RESET_SPLITS
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.lanes import Array, Lanes, base, broadcast, if_positive, load, maximum, minimum, store
 from pricing_core.rules.bond_part import if_converted
 from pricing_core.rules.exercise import TIE, apply_exercise, exercise_bounds, if_convertible
 from pricing_core.rules.rights import Rights
+from pricing_core.solvers.pde.augmented.chance_equation import ChanceStage, solve_chances
 from pricing_core.solvers.pde.augmented.equation import (
     CASH,
     DEFAULTS,
@@ -32,7 +33,15 @@ from pricing_core.solvers.pde.augmented.equation import (
     INTEREST,
     UP,
 )
-from pricing_core.solvers.pde.augmented.grid_state import ELIMINATED, PART, SOURCE, START, VALUE, GridState
+from pricing_core.solvers.pde.augmented.grid_state import (
+    ELIMINATED,
+    PART,
+    SOURCE,
+    START,
+    VALUE,
+    GridState,
+    tracks_outcomes,
+)
 from pricing_core.solvers.pde.augmented.obstacle import NO_KINK, OpenRights, payoffs_at
 from pricing_core.solvers.pde.differences import neighbour_weights
 
@@ -46,14 +55,24 @@ class System(NamedTuple):
     split: int
     block: int
     states: int
+    length: float
 
 
 @kernel
 def solve_stage(system: System, open_rights: OpenRights, grid: GridState) -> None:
     """Leaves the result in the block's values."""
-    for part in range(grid.values.shape[1]):
-        _eliminate(system, grid, part)
+    for part in range(1 if system.split == NO_SPLIT else 2):
+        _eliminate(system, grid, PART if part else VALUE)
     _sweep_down(system, open_rights, grid)
+    if tracks_outcomes(grid):
+        rows, starts, has_source, has_default = (
+            system.rows,
+            system.starts,
+            system.has_source,
+            system.split != CONVERSION_CHANCE,
+        )
+        stage = ChanceStage(rows, starts, has_source, has_default, system.block, system.states, system.length)
+        solve_chances(stage, open_rights, grid)
     rights = open_rights.rights
     converts_only_if_called = not (rights.convertible and grid.convertible[0]) and grid.obstacle.value[0, 0] < math.inf
     if rights.parity > 0 and (open_rights.has_make_whole or converts_only_if_called):

@@ -19,7 +19,8 @@ from pricing_core.numerics.lanes import WIDTH, Array, load, store
 from pricing_core.solvers.pde.augmented.rate_grid import POSITION, ShortRateGrid
 from pricing_core.solvers.problem import RATE_ROWS, Problem
 
-VALUE, PART = range(2)  # the value, and its bond part if it has one
+VALUE, PART = 0, -1  # the value, and its bond part if it has one
+CHANCES, YEARS = 1, 2  # between those two, if outcomes are tracked: see `chances`
 START, SOURCE, ELIMINATED = range(3)
 AFTER_JUMP, SOLVENT = range(2)
 _COEFFICIENTS = 12
@@ -65,9 +66,16 @@ def new_obstacle(nodes: int) -> UpperObstacle:
 
 
 def new_grid_state(
-    problem: Problem, stocks: Array, multiples: Array, rate_grid: ShortRateGrid, firm: Firm, states: int
+    problem: Problem,
+    stocks: Array,
+    multiples: Array,
+    rate_grid: ShortRateGrid,
+    firm: Firm,
+    states: int,
+    has_chances: bool = False,
 ) -> GridState:
     parts, nodes, positions = 1 if problem.default.split == NO_SPLIT else 2, len(stocks), rate_grid.table[POSITION]
+    parts = YEARS + 2 if has_chances else parts
     blocks, half, is_linked = len(positions) * len(multiples), nodes * states, follows_stock(problem.link)
     own = np.divide.outer(stocks, multiples).T.ravel() if is_linked else np.ones(1)
     factors = [hazard_factor(problem.link, *each) for each in zip(own.tolist(), np.log(own).tolist(), strict=True)]
@@ -107,6 +115,11 @@ def aligned_zeros(*shape: int) -> Array:
 @shared
 def sees_stock(problem: Problem, firm: Firm) -> bool:
     return problem.terms.parity > 0 or follows_stock(problem.link) or firm.assets > 0
+
+
+@inlined
+def tracks_outcomes(grid: GridState) -> bool:
+    return bool(grid.values.shape[1] > YEARS)
 
 
 @inlined

@@ -11,6 +11,7 @@ from pricing_core.numerics.compiling import entry, kernel
 from pricing_core.numerics.lanes import Array, base, load, maximum, store
 from pricing_core.rules.rights import Rights, none_open
 from pricing_core.solvers.pde.augmented.at_spot import read_at_spot
+from pricing_core.solvers.pde.augmented.chances import clear_chances, read_chances
 from pricing_core.solvers.pde.augmented.delivery import add_shares, weigh_delivery
 from pricing_core.solvers.pde.augmented.equation import local_variance
 from pricing_core.solvers.pde.augmented.events import (
@@ -23,7 +24,7 @@ from pricing_core.solvers.pde.augmented.events import (
     undo_payments,
 )
 from pricing_core.solvers.pde.augmented.firm import pay_or_default
-from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState
+from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState, tracks_outcomes
 from pricing_core.solvers.pde.augmented.obstacle import (
     ANY_TRIGGER,
     Clauses,
@@ -133,6 +134,8 @@ def _pass_stop(solve: March, stop: int) -> None:
 def _mature(solve: March, rights: Rights, states: int) -> None:
     problem, path, grid, transitions = solve.problem, solve.clauses.path, solve.grid, solve.transitions
     redeem(problem.terms.final_payment, rights.parity, rights.convertible, problem.default.split, grid, states)
+    if tracks_outcomes(grid):
+        clear_chances(grid)
     if path.delivery.lower_price:
         weights, is_fixed_now = transitions.counting[-1], transitions.plan.steps[-1, -1]["closes"] > 0
         weigh_delivery(problem, solve.clauses, transitions.averaged, 0.0, grid, weights)
@@ -190,6 +193,9 @@ def _read_today(solve: March, open_rights: OpenRights) -> None:
         found = read_at_spot(solve.grid, 1, 0, open_rights, today, solve.problem.spots[spot])
         store(solve.spot_values[spot], VALUES, found[0])
         figures[SLOPE], figures[CURVATURE], figures[BOND_PART] = found[1], found[2], found[3]
+        if tracks_outcomes(solve.grid):
+            kink, level = open_rights.kink, open_rights.kink_stock
+            read_chances(solve.grid, kink, level, solve.problem.spots[spot], solve.spot_values[spot])
 
 
 @kernel

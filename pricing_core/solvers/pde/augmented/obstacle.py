@@ -32,6 +32,7 @@ from pricing_core.rules.exercise import (
 from pricing_core.rules.rights import Rights, replacing, shares_value
 from pricing_core.solvers.crossing import Sample, exercise_in_cell
 from pricing_core.solvers.notice_values import NoticeValues, OpenCall, called_value, open_call
+from pricing_core.solvers.pde.augmented.chances import note_exercise, note_exercise_in_cell
 from pricing_core.solvers.pde.augmented.exchange_rate import ExchangeRate, rate_at, rate_at_price
 from pricing_core.solvers.pde.augmented.grid_state import (
     SOLVENT,
@@ -42,6 +43,7 @@ from pricing_core.solvers.pde.augmented.grid_state import (
     cell_width,
     copy_rows,
     position_of,
+    tracks_outcomes,
 )
 from pricing_core.solvers.problem import Problem
 
@@ -188,6 +190,10 @@ def exercise_at_nodes(rights: Rights, split: int, grid: GridState, rows: StateRa
         for node in range(len(grid.stocks)):
             payoffs = payoffs_at(rights, grid, block, node)
             for outer in range(0, rows.states, rows.period):
+                if tracks_outcomes(grid):
+                    for state in range(outer + rows.first, outer + rows.stop):
+                        own = if_convertible(payoffs, grid.convertible[state])
+                        note_exercise(own, grid.values[block], node * rows.states + state, offset)
                 if split == NO_SPLIT:  # the same, in a loop that tests nothing else
                     lowest, _ = exercise_bounds(payoffs)
                     for state in range(outer + rows.first, outer + rows.stop):
@@ -219,6 +225,8 @@ def exercise_in_cells(rights: Rights, split: int, grid: GridState, states: int) 
                 own = replacing(rights, rights.convertible and grid.convertible[state], rights.call, put)
                 rise = 0.5 * (load(continuation, above + state) - load(continuation, below + state))
                 sample = Sample(load(continuation, row) + shift * rise, rise, load(parts, row), broadcast(0.0))
+                if tracks_outcomes(grid):
+                    note_exercise_in_cell(own, centre, width, sample, grid.values[block], row)
                 used = exercise_in_cell(own, split, centre, width if put == rights.put else 0.0, sample)
                 store(parts, row, used.bond_part)
                 store(values, row, used.value - shift * used.rise)

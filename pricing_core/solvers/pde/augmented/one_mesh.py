@@ -45,14 +45,22 @@ def plans_on(problem: Problem, added: Augmentation, mesh: Mesh) -> list[Plan]:
     return [plan_of(added, stops, [*common, *own], problem.tomorrow) for own in ([], *rivals)]
 
 
+def _new_spot_values(problem: Problem, added: Augmentation) -> Array:
+    """Outcomes take two more rows."""
+    spot_values = new_spot_values(len(problem.spots))
+    return np.tile(spot_values, (1, 2, 1)) if added.tracks_outcomes else spot_values
+
+
 def new_march(
     problem: Problem, added: Augmentation, mesh: Mesh, notice: NoticeValues, plan: Plan, records_stakes: bool = False
 ) -> March:
     """On the exchange rate's central path."""
     clauses = Clauses(added.path, notice, added.fx.central if added.fx else NO_EXCHANGE)
-    grid = new_grid_state(problem, mesh.stocks, mesh.multiples, mesh.rate_grid, added.firm, plan.most_states)
+    grid = new_grid_state(
+        problem, mesh.stocks, mesh.multiples, mesh.rate_grid, added.firm, plan.most_states, added.tracks_outcomes
+    )
     transitions = new_transitions(added, plan, len(mesh.stocks), records_stakes)
-    return March(problem, clauses, mesh.times, grid, transitions, new_spot_values(len(problem.spots)), NO_TRACE)
+    return March(problem, clauses, mesh.times, grid, transitions, _new_spot_values(problem, added), NO_TRACE)
 
 
 def uncounted_march(
@@ -70,7 +78,9 @@ def solve_on(
 ) -> Solved:
     notice, plans = notice or notice_on(problem, added, mesh), plans_on(problem, added, mesh)
     most_states = max(plan.most_states for plan in plans)
-    grid = new_grid_state(problem, mesh.stocks, mesh.multiples, mesh.rate_grid, added.firm, most_states)
+    grid = new_grid_state(
+        problem, mesh.stocks, mesh.multiples, mesh.rate_grid, added.firm, most_states, added.tracks_outcomes
+    )
     by_plan = [new_transitions(added, plan, len(mesh.stocks), records_stakes=False) for plan in plans]
     # The solves are the same from maturity back to the last close that they count differently.
     split = max((int((plan.steps != plans[0].steps).any(axis=1).nonzero()[0][-1]) for plan in plans[1:]), default=-1)
@@ -79,7 +89,7 @@ def solve_on(
     def on_path(fx: ExchangeRate) -> Array:
         clauses, found = Clauses(added.path, notice, fx), []
         solves = [
-            March(problem, clauses, mesh.times, grid, each, new_spot_values(len(problem.spots)), NO_TRACE)
+            March(problem, clauses, mesh.times, grid, each, _new_spot_values(problem, added), NO_TRACE)
             for each in by_plan
         ]
         check_time()

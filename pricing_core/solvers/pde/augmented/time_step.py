@@ -64,7 +64,8 @@ def step_through(problem: Problem, clauses: Clauses, stretch: Stretch, grid: Gri
                 for _ in range(stages if has_source and not has_lines else 1):
                     if has_source:
                         set_sources(rule, rows, grid, block, states)
-                    solve_stage(System(rows, starts, has_source, rule.split, block, states), open_rights, grid)
+                    system = System(rows, starts, has_source, rule.split, block, states, implicit)
+                    solve_stage(system, open_rights, grid)
                 if is_adi:
                     note_stock_term(implicit, grid, block, states)
         time = earlier
