@@ -19,6 +19,7 @@ _MARKET = {
     "yield_curve": 0.04,
     "credit": {"spread": 0.025, "recovery": 0.4},
 }
+_NEW_ISSUE = _BOND | {"issue_date": "2025-11-04", "maturity_date": "2030-11-04"}
 
 _SWAPS = [
     {"type": "deposit", "tenor": "3M", "rate": 0.0391},
@@ -102,7 +103,11 @@ IMPLIED: Examples = {
     "volatility": {
         "summary": "The volatility that a price implies",
         "value": {"bond": _BOND, "market": _MARKET, "clean_price": 113.5, "solve_for": "volatility"},
-    }
+    },
+    "coupon": {
+        "summary": "The coupon at which a new issue is worth par",
+        "value": {"bond": _NEW_ISSUE, "market": _MARKET | {"spot": 44}, "clean_price": 100, "solve_for": "coupon"},
+    },
 }
 SCENARIOS: Examples = {
     "ladder": {

@@ -17,10 +17,10 @@ async def price(request: Request) -> Response:
 
 
 @router.post(
-    "/implied", summary="Find a volatility or a spread", **computing(core.ImpliedRequest, core.ImpliedResult, IMPLIED)
+    "/implied", summary="Find what a price implies", **computing(core.ImpliedRequest, core.ImpliedResult, IMPLIED)
 )
 async def implied(request: Request) -> Response:
-    """Finds the flat figure at which the bond has a given price. If none has, the 422 gives the prices in reach."""
+    """Finds the volatility, spread, borrow rate, coupon or conversion price that gives a price, or says why not."""
     return await answer(request, core.ImpliedRequest, core.implied)
 
 

@@ -1,38 +1,40 @@
-"""The flat volatility or spread at which a bond has a given price.
+"""The volatility, spread, borrow rate, coupon or conversion price at which a bond has a given price.
 
-Neither need move the price one way, so a rough scan of the whole range comes first. Where its crossings are clear,
+Some do not move the price one way only, so a rough scan of the whole range comes first. Where its crossings are clear,
 a few Newton steps finish. Otherwise the range is surveyed again on a finer mesh.
 """
 
 from itertools import pairwise
-from typing import Annotated, Literal, NoReturn
+from typing import Annotated, NoReturn
 
 from pydantic import BaseModel, Field, ValidationError
 
 from pricing_core.assembly.bumps import Bump, tiny_shifts, wide_shifts
-from pricing_core.assembly.context import context_for, growth_until, problem_of
-from pricing_core.base.schema import InputWarning, as_messages, field_errors, refuse
-from pricing_core.base.units import MAX_HAZARD, Number
+from pricing_core.assembly.context import PricingContext, context_for, growth_until, problem_of
+from pricing_core.base.schema import InputWarning, as_messages, field_errors, refuse, refuse_all
+from pricing_core.base.units import Number
 from pricing_core.engines.choice import engine_for
-from pricing_core.market.data import Market
+from pricing_core.engines.outcomes import outcomes_of
 from pricing_core.measures.analytics import bond_figures
 from pricing_core.pricing import price_request
-from pricing_core.request import Greek, PriceRequest
+from pricing_core.request import PriceRequest
 from pricing_core.result import Greeks, PriceResult
+from pricing_core.rules.outcomes import CALLED, CONVERTED, LIFE, PUT
 from pricing_core.solvers.method import DEFAULT_TOLERANCE
 from pricing_core.studies.roots import Trial, between, crossing_guess, newton, places_of_roots, survey
+from pricing_core.studies.unknowns import UnknownName, about_replaced, in_words, problems_with, unknown_of
 
-Unknown = Literal["volatility", "spread"]
-
-_SCANNED: dict[Unknown, tuple[float, ...]] = {
-    "volatility": (0.01, 0.1, 0.2, 0.35, 0.55, 0.9, 1.6, 5.0),
-    "spread": (0.0, 0.01, 0.03, 0.07, 0.15, 0.4, 1.2, 5.0),
-}
-_LOWEST: dict[Unknown, float] = {"volatility": 0.001, "spread": 0.0}
 # A bond can trade a little above its riskless value. Its spread continues the model's price to a hazard this low.
 _LOWEST_HAZARD = -0.02
 # The points within which an engine's coarse solve could be on either side of the target.
 _ROUGH_ERROR, _SURVEY_ERROR = 0.5, 0.1
+_PER_UNIT = {"vega": 100.0, "credit": 1e4, "dividend": 1e4}  # turns a Greek into a slope
+_DIFFERENCE = 0.005  # added to a coupon for its slope; or this share of a conversion price
+_ENDINGS = {CALLED: "called", PUT: "put", CONVERTED: "converted"}
+_NEGATIVE_BORROW = (
+    "It takes a negative borrow rate, which means that the bond is rich at the other inputs. Check the volatility "
+    "and the dividends."
+)
 _NEGATIVE_SPREAD = (
     "It is above the bond's riskless value, so the spread is negative. That measures how rich the bond is; it is no "
     "default risk, and a market cannot be given it. Check the yield curve and the other inputs."
@@ -40,33 +42,34 @@ _NEGATIVE_SPREAD = (
 
 
 class ImpliedRequest(PriceRequest):
-    """A price request, with a market price in place of its volatility or its spread."""
+    """A price request, with a market price in place of one of its inputs."""
 
     clean_price: Annotated[Number, Field(gt=0, le=1e7)] = Field(
         description="The price to match, in points (per 100 of face)."
     )
-    solve_for: Unknown = Field(description="The flat figure to find. The market's own is replaced by it.")
+    solve_for: UnknownName = Field(description="The figure to find. The request's own is replaced by it.")
 
     def _check(self) -> None:
         super()._check()
-        if self.solve_for == "volatility" and not self.depends_on_stock:
-            refuse(("solve_for",), "A straight bond's price does not depend on the volatility.")
-        if self.solve_for == "spread" and self.market.credit.recovery > 0.999:
-            refuse(("market", "credit", "recovery"), "It must be at most 0.999: the hazard is spread / (1 - recovery).")
+        refuse_all(problems_with(self, self.solve_for))
 
 
 class ImpliedResult(PriceResult):
     """The figure found, and the price result there."""
 
-    solve_for: Unknown = Field(description="What `value` is.")
-    value: float = Field(description="A decimal per year. Where several fit, the lowest, with a warning.")
+    solve_for: UnknownName = Field(description="What `value` is.")
+    value: float = Field(
+        description="A decimal per year, or a conversion price in the stock's currency. Where several fit, the lowest."
+    )
 
 
 def implied(request: ImpliedRequest) -> ImpliedResult:
-    """Matches the price to half the tolerance. If nothing does, the `ValidationError` gives the prices in reach."""
+    """Matches the price to half the tolerance. If nothing does, the `ValidationError` says why."""
     search = _Search(request)
-    notes = _about_replaced(request)
+    notes = list(about_replaced(request, request.solve_for))
     found = search.from_rough_scan(notes) or search.from_survey(notes)
+    if found.at < 0:
+        notes.append(("clean_price", _NEGATIVE_SPREAD if request.solve_for == "spread" else _NEGATIVE_BORROW))
     result = search.results[found.at]
     greeks = Greeks(**{name: getattr(result.greeks, name) for name in request.greeks})
     changes = {"greeks": greeks, "warnings": (*result.warnings, *as_messages(notes))}
@@ -75,11 +78,10 @@ def implied(request: ImpliedRequest) -> ImpliedResult:
 
 class _Search:
     def __init__(self, request: ImpliedRequest) -> None:
-        self._request, self._unknown = request, request.solve_for
-        self._greek: Greek = "vega" if self._unknown == "volatility" else "credit"
+        self._request, self._unknown = request, unknown_of(request, request.solve_for)
+        self._name = in_words(request.solve_for)
         self._tolerance = (request.method.tolerance or DEFAULT_TOLERANCE) / 2
-        highest = 5.0 if self._unknown == "volatility" else 0.999 * MAX_HAZARD * (1 - request.market.credit.recovery)
-        self._points = sorted({min(point, highest) for point in _SCANNED[self._unknown]})
+        self._points = self._unknown.scanned
         self._refusal: ValidationError | None = None
         self.results: dict[float, PriceResult] = {}
 
@@ -108,23 +110,18 @@ class _Search:
         if len(places) == 1:
             return []
         other = f"there is another near {crossing_guess(*places[-1]):.2g}"
-        return [("clean_price", f"More than one {self._unknown} gives it. This is the lowest; {other}.")]
+        return [("clean_price", f"More than one {self._name} gives it. This is the lowest; {other}.")]
 
     def from_survey(self, notes: list[InputWarning]) -> Trial:
         middles = ((low + high) / 2 for low, high in pairwise(self._points))
-        points = sorted({*self._points, *middles, _LOWEST[self._unknown]})
+        points = sorted({*self._points, *middles, self._unknown.lowest})
         trials = survey(self._accurate_enough, points, self._tolerance)
         if not trials:
             self._give_up()
         if not places_of_roots(trials, self._tolerance):
             trials = [*self._below_zero(trials[0]), *trials]
         if not (places := places_of_roots(trials, self._tolerance)):
-            prices = [trial.miss + self._request.clean_price for trial in trials]
-            reach = f"They give clean prices from about {min(prices):.2f} to {max(prices):.2f}."
-            if self._refusal:
-                reach += f" Beyond them, {field_errors(self._refusal)[0].field} cannot be met."
-            searched = f"{self._unknown} from {trials[0].at:.3g} to {trials[-1].at:.3g}"
-            refuse(("clean_price",), f"No {searched} gives this price. {reach}")
+            refuse(("clean_price",), self._why_not(trials))
         left, right = places[0]
         found = left if left == right else between(self._accurate, left, right, self._tolerance)
         if found.at not in self.results:  # the search ended on one of the survey's own trials
@@ -132,52 +129,76 @@ class _Search:
         notes += self._about_others(places)
         if abs(found.miss) > 2 * self._tolerance:
             notes.append(("clean_price", f"The nearest price found is {abs(found.miss):.2g} points from it."))
-        if found.at < 0:
-            notes.append(("clean_price", _NEGATIVE_SPREAD))
         return found
 
     def _below_zero(self, lowest: Trial) -> list[Trial]:
         """A trial at a negative spread, if the target is above the riskless price. A link would magnify it."""
         credit = self._request.market.credit
-        if self._unknown != "spread" or credit.link or lowest.at or lowest.miss > 0 or lowest.slope >= 0:
+        if self._request.solve_for != "spread" or credit.link or lowest.at or lowest.miss > 0 or lowest.slope >= 0:
             return []
         trial = self._accurate_enough(_LOWEST_HAZARD * (1 - credit.recovery))
         return [trial] if trial else []
+
+    def _why_not(self, trials: list[Trial]) -> str:
+        request, name = self._request, self._name
+        low, high = (pick(trial.miss for trial in trials) + request.clean_price for pick in (min, max))
+        nearest = self._request_at(min(trials, key=lambda trial: abs(trial.miss)).at)
+        context, none = (
+            context_for(nearest),
+            f"No {name} from {trials[0].at:.3g} to {trials[-1].at:.3g} gives this price.",
+        )
+        ending = _ending_today(context, nearest)
+        if high - low < 0.01:
+            reason = f"The bond is {ending} today, so it" if ending else "The bond"
+            return f"No {name} gives this price. {reason} is worth {high:.2f} whatever the {name}."
+        if request.clean_price > high:
+            reason = "Even at the highest price the bond is called today." if ending == "called" else ""
+        else:
+            reason = _floor_above(request, context, price_request(nearest))
+        reach = f"They give clean prices from about {low:.2f} to {high:.2f}."
+        beyond = f"Beyond them, {field_errors(self._refusal)[0].field} cannot be met." if self._refusal else ""
+        return " ".join(filter(None, (none, reach, reason, beyond)))
 
     def _give_up(self) -> NoReturn:
         """With the reason that the pricer gave for a trial that it refused."""
         assert self._refusal
         raise self._refusal
 
-    def _market_at(self, value: float) -> Market:
-        market = self._request.market
-        # Every trial is within its field's range, so the rest of the market need not be validated again.
-        if self._unknown == "volatility":
-            return BaseModel.model_copy(market, update={"volatility": value})
-        credit = BaseModel.model_copy(market.credit, update={"spread": value, "hazard_rate": None, "curve": None})
-        return BaseModel.model_copy(market, update={"credit": credit})
+    def _request_at(self, value: float) -> PriceRequest:
+        fields = {name: getattr(self._request, name) for name in PriceRequest.model_fields}
+        greeks = (*self._request.greeks, *filter(None, [self._unknown.greek]))
+        return PriceRequest.model_validate(fields | self._unknown.changes(value) | {"greeks": greeks})
 
     def _rough(self, value: float, is_fine: bool = False) -> Trial | None:
-        (shifts,) = tiny_shifts([Bump("vega" if self._unknown == "volatility" else "credit")])
         try:
-            context = context_for(
-                BaseModel.model_copy(self._request, update={"market": self._market_at(value), "greeks": (self._greek,)})
-            )
-            problem, _ = problem_of(context, shifts)
-            engine = engine_for(context, problem, self._request.method)
-            if engine.is_noisy:
-                shifts = wide_shifts(list(shifts), context.state, context.grid)[0]
-                problem, _ = problem_of(context, shifts)
-            dirty, bumped, *_ = engine.coarse_solve(problem, is_fine)
+            clean, slope = self._coarse(value, is_fine)
+            if self._unknown.greek is None:
+                step = _DIFFERENCE * (1.0 if self._request.solve_for == "coupon" else value)
+                slope = (self._coarse(value + step, is_fine)[0] - clean) / step
         except ValidationError as refusal:
             self._refusal = self._refusal or refusal  # at some spreads the option quotes cannot be met
             return None
-        self._tolerance = engine.tolerance / (2 if self._request.method.tolerance or engine.tolerance < 0.01 else 10)
-        clean = (
-            dirty * growth_until(problem, context.timeline.settlement_time)[0] - bond_figures(context.timeline).accrued
-        )
-        slope = (bumped - dirty) / sum(shifts.values()) / (1.0 if self._unknown == "volatility" else context.state.loss)
         return Trial(value, clean - self._request.clean_price, slope)
+
+    def _coarse(self, value: float, is_fine: bool) -> tuple[float, float]:
+        """The clean price, and the slope that the unknown's Greek gives, if it has one."""
+        greek = self._unknown.greek
+        (shifts,) = tiny_shifts([Bump(greek)] if greek else [])
+        changes = self._unknown.changes(value) | {"greeks": (greek,) if greek else ()}
+        context = context_for(BaseModel.model_copy(self._request, update=changes))
+        problem, _ = problem_of(context, shifts)
+        engine = engine_for(context, problem, self._request.method)
+        if engine.is_noisy:
+            shifts = wide_shifts(list(shifts), context.state, context.grid)[0]
+            problem, _ = problem_of(context, shifts)
+        dirty, bumped, *_ = engine.coarse_solve(problem, is_fine)
+        self._tolerance = engine.tolerance / (2 if self._request.method.tolerance or engine.tolerance < 0.01 else 10)
+        growth, accrued = (
+            growth_until(problem, context.timeline.settlement_time)[0],
+            bond_figures(context.timeline).accrued,
+        )
+        slope = (bumped - dirty) / sum(shifts.values()) if greek else 0.0
+        return dirty * growth - accrued, slope / (context.state.loss if greek == "credit" else 1.0)
 
     def _accurate_enough(self, value: float) -> Trial | None:
         """To tell which side of the target it is on."""
@@ -187,14 +208,15 @@ class _Search:
         return self._accurate(value) if trial and abs(trial.miss) < _SURVEY_ERROR else trial
 
     def _accurate(self, value: float) -> Trial | None:
-        fields = {name: getattr(self._request, name) for name in PriceRequest.model_fields}
-        fields |= {"market": self._market_at(value), "greeks": (*self._request.greeks, self._greek)}
         try:
-            result = self.results[value] = price_request(PriceRequest.model_validate(fields))
+            result = self.results[value] = price_request(self._request_at(value))
         except ValidationError as refusal:
             self._refusal = self._refusal or refusal
             return None
-        slope = getattr(result.greeks, self._greek) / (0.01 if self._unknown == "volatility" else 1e-4)
+        if greek := self._unknown.greek:
+            slope = getattr(result.greeks, greek) * _PER_UNIT[greek]
+        else:
+            slope = rough.slope if (rough := self._rough(value)) else 0.0
         return Trial(value, result.price.clean - self._request.clean_price, slope)
 
 
@@ -205,10 +227,18 @@ def _may_touch_zero(left: Trial, right: Trial) -> bool:
     return turns_towards and all(abs(each.miss) < abs(each.slope) * width + _ROUGH_ERROR for each in (left, right))
 
 
-def _about_replaced(request: ImpliedRequest) -> list[InputWarning]:
-    market = request.market
-    if request.solve_for == "volatility" and not isinstance(market.volatility, float):
-        return [("market.volatility", "It has no effect: the volatility that is solved for is flat.")]
-    if request.solve_for == "spread" and market.credit.curve is not None:
-        return [("market.credit.curve", "It has no effect: the spread that is solved for is flat.")]
-    return []
+def _ending_today(context: PricingContext, request: PriceRequest) -> str | None:
+    outcomes = outcomes_of(context, engine_for(context, problem_of(context, {})[0], request.method))
+    return None if outcomes is None or outcomes[LIFE] > 1e-6 else _ENDINGS.get(int(outcomes.argmax()))
+
+
+def _floor_above(request: ImpliedRequest, context: PricingContext, nearest: PriceResult) -> str:
+    """What keeps the price above the target, if something plainly does."""
+    target, parity, is_open = request.clean_price, nearest.analytics.parity, context.timeline.on["convertible"][0]
+    if request.solve_for != "conversion_price" and parity and is_open and target < parity <= nearest.price.clean + 0.01:
+        return "The price is below parity, which is what the shares are worth today."
+    if request.solve_for == "coupon":
+        return "The bond is worth more than that with no coupon at all."
+    if request.solve_for != "spread" and target < nearest.analytics.bond_floor <= nearest.price.clean + 0.01:
+        return "The price is below the bond floor, so the spread would have to be wider."
+    return ""

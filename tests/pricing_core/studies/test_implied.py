@@ -106,3 +106,76 @@ def test_a_price_just_above_the_riskless_value_implies_a_negative_spread(method)
 def test_a_straight_bond_has_a_spread_but_no_volatility():
     assert solved(STRAIGHT, priced(STRAIGHT).price.clean, "spread").value == pytest.approx(0.02, abs=2e-6)
     assert refusal(lambda: solved(STRAIGHT, 100))[0] == "solve_for"
+
+
+NEW_ISSUE = {
+    "bond": {
+        "face_value": 1000,
+        "issue_date": "2025-11-17",
+        "maturity_date": "2030-11-17",
+        "coupon": {"rate": 0.01},
+        "conversion": {"price": 65},
+    },
+    "market": {
+        "valuation_date": "2025-11-17",
+        "spot": 50,
+        "volatility": 0.3,
+        "yield_curve": 0.04,
+        "credit": {"spread": 0.02},
+    },
+}
+SOFT_CALL = {"start": "2028-11-17", "price": 100, "trigger": {"level": 1.3, "days": 20, "window": 30}}
+
+
+def test_a_new_issues_coupon_and_conversion_price_are_the_closed_forms():
+    assert solved(NEW_ISSUE, 102, "coupon").value == pytest.approx(0.009786, abs=5e-6)
+    result = solved(NEW_ISSUE, 102, "conversion_price")
+    assert result.value == pytest.approx(65.1045, abs=0.003)
+    assert result.analytics.conversion_price == pytest.approx(result.value)
+
+
+@pytest.mark.parametrize("calls", [[], [SOFT_CALL]], ids=["plain", "soft call"])
+@pytest.mark.parametrize(
+    ("solve_for", "path", "value"),
+    [
+        ("coupon", "bond__coupon__rate", 0.0275),
+        ("conversion_price", "bond__conversion__price", 58),
+        ("borrow_rate", "market__borrow_rate", 0.03),
+    ],
+)
+def test_a_price_gives_back_its_term_or_its_borrow_rate(solve_for, path, value, calls):
+    request = vary(NEW_ISSUE, bond__calls=calls)
+    result = solved(request, priced(request, **{path: value}).price.clean, solve_for)
+    assert (result.value, warned(result)) == (pytest.approx(value, rel=0.002), [])
+
+
+def test_a_mandatorys_conversion_price_is_its_upper_price():
+    request = vary(NEW_ISSUE, bond__conversion={"mandatory": {"lower_price": 50, "upper_price": 60}})
+    target = priced(request, bond__conversion__mandatory__upper_price=62.5).price.clean
+    assert solved(request, target, "conversion_price").value == pytest.approx(62.5, abs=0.005)
+
+
+def test_a_rich_bond_implies_a_negative_borrow_rate_with_a_warning():
+    result = solved(NEW_ISSUE, priced(NEW_ISSUE, market__borrow_rate=-0.01).price.clean, "borrow_rate")
+    assert (result.value, warned(result)) == (pytest.approx(-0.01, abs=1e-5), ["clean_price"])
+
+
+@pytest.mark.parametrize(
+    ("target", "solve_for", "changes", "reason"),
+    [
+        (155, "volatility", {"market__spot": 97, "bond__calls": [SOFT_CALL | {"start": "2025-11-17"}]}, "called today"),
+        (155, "spread", {"market__spot": 97, "bond__calls": [{"start": "2025-11-17", "price": 100}]}, "called today"),
+        (110, "coupon", {"bond__calls": [{"start": "2025-11-17", "price": 100}]}, "called today"),
+        (140, "volatility", {"market__spot": 97}, "below parity"),
+        (90, "coupon", {}, "no coupon at all"),
+        (70, "conversion_price", {}, "below the bond floor"),
+    ],
+)
+def test_a_price_out_of_reach_gets_the_reason(target, solve_for, changes, reason):
+    field, message = refusal(lambda: solved(NEW_ISSUE, target, solve_for, **changes))
+    assert (field, reason in message, "149.23 to 149.23" in message) == ("clean_price", True, False), message
+
+
+@pytest.mark.parametrize("solve_for", ["conversion_price", "borrow_rate"])
+def test_a_straight_bond_has_no_conversion_price_or_borrow_rate(solve_for):
+    assert refusal(lambda: solved(STRAIGHT, 100, solve_for))[0] == "solve_for"
