@@ -14,11 +14,14 @@ from pricing_core.solvers.pde.augmented.rate_grid import with_shifted_rates
 from pricing_core.solvers.pde.augmented.solver import first_solve
 from pricing_core.solvers.pde.augmented.today import ending_today, exercise_todays_rights
 from pricing_core.solvers.pde.augmented.work import is_affordable
+from pricing_core.solvers.planning import mean_volatility
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.spot_values import FIGURES, SLOPE, prices_of
 
 # A chance is needed to a few thousandths, which one mesh gives. With a trigger it is finer than the coarsest by a half.
 _REFINEMENT, _WITH_TWO_FACTORS, _WITH_TRIGGERS = 4.0, 2.0, 1.5
+# In a year's standard deviations. The value meets a call smoothly and needs no such nodes, but a chance has a kink.
+_AT_SPOT = 0.1
 
 
 def outcomes(given: Problem, added: Augmentation) -> Array:
@@ -33,6 +36,9 @@ def outcomes(given: Problem, added: Augmentation) -> Array:
             problem, added, layout, RESET_TOLERANCE if len(added.path.resets) else TRIGGER_TOLERANCE
         )
         refinement, correction = _WITH_TRIGGERS * coarse.mesh.refinement, start_correction(problem, added, coarse)
+    elif np.isfinite(problem.before["call"]).any() or len(added.path.rights.records):
+        places, spacing = np.append(layout.places, np.log(problem.spots[0])), _AT_SPOT * mean_volatility(problem)
+        layout = layout._replace(places=places, spacings=np.append(layout.spacings, spacing))
     while not is_affordable(problem, added, mesh := mesh_of(layout, problem, added, refinement)) and refinement > 1:
         refinement /= _WITH_TRIGGERS
     solved = solve_on(problem, added, mesh)
