@@ -4,6 +4,7 @@ import math
 import random
 
 from benchmarks.random_bonds import Json, in_years, log_uniform, random_bond, random_market, random_model
+from benchmarks.random_cash_flows import vary_cash_flows
 
 CONVERSION_PRICE = 50.0  # that of `random_bond`
 
@@ -48,7 +49,7 @@ def random_term_sheet(seed: int) -> Json:
         bond["conversion"]["fixed_fx"] = 1.0
     if rng.random() < 0.5:
         market["past_closes"] = _past_closes(rng, market["spot"], market["volatility"])
-    return {"bond": bond, "market": market, "model": model}
+    return vary_cash_flows({"bond": bond, "market": market, "model": model}, life, seed)
 
 
 def _trigger(rng: random.Random, level: float) -> Json:
