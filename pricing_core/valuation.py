@@ -66,7 +66,7 @@ def value(context: PricingContext, method: Method, greeks: Sequence[Greek]) -> V
             for found, *values in zip(derivatives, up, *map(values_under, sides[1:]), strict=True):
                 found |= sensitivities(sides, values)
     growth = growth_until(problem, context.timeline.settlement_time)[0]
-    for bump in (bump for bump in wanted if bump.input in context.projection.moves_with):
+    for bump in (bump for bump in dict.fromkeys(wanted) if bump.input in context.projection.moves_with):
         for found, slope in zip(derivatives, _through_cash_flows(context, method, bump), strict=True):
             found[bump] += growth * slope
     if context.state.market.fx and problem.terms.parity:

@@ -188,7 +188,8 @@ def _tail(bond: Bond, state: MarketState, model: Model, shifts: Shifts) -> _Tail
         parity *= ratio_on(bond, date.max) / ratio_on(bond, market.valuation_date)
         forwards = parity * np.exp(np.cumsum(drifts * years)[:-1].clip(-200, 200))
         deviations = np.sqrt(np.cumsum(variances * years)[:-1])
-        doubts = discounts * [_mean_lesser(*each, called_at) for each in zip(worths, forwards, deviations, strict=True)]
+        outcomes = zip(worths + paid * _last_rate(coupon), forwards, deviations, strict=True)
+        doubts = discounts * [_mean_lesser(*each, called_at) for each in outcomes]
     else:
         doubts = np.zeros(len(horizons))
 

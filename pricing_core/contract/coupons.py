@@ -73,9 +73,12 @@ class CouponSchedule:
         return self.amounts[-1] if day == self.maturity else self._interest(period, day)
 
     def accrued_to_buyer(self, day: date, settlement: date) -> float:
-        """Less the coupon itself if the seller keeps it, since the buyer is then owed what has yet to accrue."""
+        """If the seller keeps the coupon, the buyer is owed what has yet to accrue of it, and this is negative."""
         period = self.period_of(day)
-        return self.accrued(day) - self.amounts[period] * self.is_sellers(period, settlement)
+        if not self.is_sellers(period, settlement):
+            return self.accrued(day)
+        end = self.accrual_dates[period + 1]
+        return -100 * self.rate_on(day) * self._years(day, end) if day < end else 0.0
 
     def years_accrued(self, day: date) -> float:
         """The clock of a yield: years from the start of the period of `day`, and negative before issue."""

@@ -223,7 +223,7 @@ def _accrued(
     It is linear on the clock between coupon dates, but for one bend: at settlement it is the coupon's own day count's.
     """
     period, current = schedule.period_of(dates[0]), schedule.period_of(settlement)
-    time_of = dict(zip(dates, times, strict=True))
+    time_of, quoted = dict(zip(dates, times, strict=True)), schedule.accrued_to_buyer(settlement, settlement)
     for day in (schedule.dates[period], settlement):
         time_of.setdefault(day, years_from(dates[0], [day], clock)[0])
 
@@ -233,15 +233,14 @@ def _accrued(
             time_of[schedule.dates[period + 1]],
             schedule.amounts[period],
         )
-        first, last = 0.0, whole
+        # The buyer is owed what has yet to accrue of a coupon that the seller keeps.
+        first, last = (-whole, 0.0) if schedule.is_sellers(period, settlement) else (0.0, whole)
         if period == current and settlement >= schedule.dates[period]:
             if time >= time_of[settlement]:
-                start, first = time_of[settlement], schedule.accrued(settlement)
+                start, first = time_of[settlement], quoted
             else:
-                end, last = time_of[settlement], schedule.accrued(settlement)
-        share = max(time - start, 0.0) / (end - start) if end > start else 1.0
-        # The buyer is owed what has yet to accrue of a coupon that the seller keeps.
-        return first + share * (last - first) - whole * schedule.is_sellers(period, settlement)
+                end, last = time_of[settlement], quoted
+        return first + (last - first) * (max(time - start, 0.0) / (end - start) if end > start else 1.0)
 
     before, on = [], []
     for day, time in zip(dates, times, strict=True):

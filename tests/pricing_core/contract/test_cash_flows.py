@@ -2,6 +2,7 @@
 
 import math
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -117,7 +118,7 @@ def test_the_other_methods_agree_with_the_pde(method, terms):
 
 def test_a_firm_that_is_far_from_default_pays_its_instalments_in_full():
     firm = {"model": {"name": "firm_value"}, "market__spot": 1e5, "market__credit__hazard_rate": 0}
-    bond = vary(STRAIGHT, bond__amortisation=REPAID)
+    bond = vary(STRAIGHT, bond__amortisation=REPAID, bond__coupon__rate=0.02)
     assert_close(priced(bond, **firm), dirty(bond, market__credit__hazard_rate=0), 0.01)
 
 
@@ -144,16 +145,16 @@ def test_coupons_after_until_are_cash():
     assert first_in_kind == pytest.approx(recovered(lambda _: 100, 0.5) + 1.03 * later * math.exp(-DECAY / 2))
 
 
-def toggle_by_quadrature(hazard):
+def toggle_by_quadrature(hazard, recovery):
     """Per 100 of face, back from coupon to coupon. With no dividend the holder converts only at maturity."""
     decay, logs = RATE + hazard, np.linspace(-7, 7, 2801)
     deviation = VOLATILITY * math.sqrt(0.5)
     weights = norm.pdf(logs - logs[:, np.newaxis], decay / 2 - deviation**2 / 2, deviation)
     weights /= weights.sum(axis=1, keepdims=True)
-    value = np.maximum(104, 60 * np.exp(logs))
+    value = np.maximum(104, 30 * np.exp(logs))
     for half in range(8):
         value = value + np.minimum(4, 0.055 * value) if half else value
-        value = math.exp(-decay / 2) * weights @ value - 100 * RECOVERY * hazard / decay * math.expm1(-decay / 2)
+        value = math.exp(-decay / 2) * weights @ value - 100 * recovery * hazard / decay * math.expm1(-decay / 2)
     return value[1400]
 
 
@@ -163,9 +164,11 @@ def toggle_by_quadrature(hazard):
 )
 def test_an_issuer_with_a_toggle_pays_in_kind_when_that_is_cheaper(changes):
     """Nikola's 8% in cash or 11% in kind, for an issuer near distress."""
-    bond = vary(CONVERTIBLE, bond__coupon__rate=0.08, market__spot=30, market__credit__hazard_rate=0.45)
+    bond = vary(
+        CONVERTIBLE, bond__coupon__rate=0.08, market__spot=15, market__credit={"hazard_rate": 0.2, "recovery": 0.1}
+    )
     toggled = priced(bond, bond__coupon__in_kind={"type": "toggle", "rate": 0.11}, **changes)
-    assert_close(toggled, toggle_by_quadrature(0.45), 0.05, 0.001)
+    assert_close(toggled, toggle_by_quadrature(0.2, 0.1), 0.05, 0.001)
     assert (
         toggled.price.dirty
         < min(dirty(bond), dirty(bond, bond__coupon__in_kind={"type": "instead", "rate": 0.11})) - 0.1
@@ -197,7 +200,7 @@ def test_a_floater_pays_the_curves_forwards(floor, cap):
     curve = ql.DiscountCurve([today, *pillars], [1, *discounts], ql.Actual365Fixed())
     dates = [ql.Date(15, 10, 2025) + ql.Period(3 * quarter, ql.Months) for quarter in range(14)]
     expected = 100 * curve.discount(dates[-1])
-    for start, end in zip(dates, dates[1:], strict=False):
+    for start, end in pairwise(dates):
         rate = 0.043
         if start > today:
             rate = np.clip(curve.forwardRate(start, end, ql.Actual360(), ql.Simple).rate() - 0.0025, floor, cap)
