@@ -89,7 +89,7 @@ def test_a_bad_quote_is_named_by_its_line_and_edited_quotes_cannot_be_priced_on(
 
 def test_overnight_rates_quoted_spreads_and_bonds_of_one_maturity_can_be_typed(bench):
     desk = open_curves(bench, "yield")
-    desk.get_by_label("Interpolation").select_option(label="Nelson siegel svensson")
+    desk.get_by_label("Interpolation").select_option(label="Nelson-Siegel-Svensson")
     bonds = "bond 2030-11-15 101.2 coupon=4%\nbond 2030-11-15 92.3 coupon=2%"
     calibrate(desk, f"deposit O/N 3.95\ndeposit tn 3.94\nois 1Y 3.6\nois 2Y 3.55\nois 10Y 3.9\n{bonds}")
     rows = desk.get_by_role("table").locator("tbody tr")

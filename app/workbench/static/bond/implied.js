@@ -55,7 +55,9 @@ export class Implied extends Study {
         const verdict = `${fixed(Math.abs(gap), 3)} points ${gap > 0 ? "cheap" : "rich"} to the model`;
         const content = [
           h("b", { "data-figure": "implied" }, solve_for === "spread" ? basisPoints(value) : percent(value)),
-          button("Use it", () => panel.state === "fresh" && this.#use(solve_for, value)),
+          // A market takes no negative spread.
+          !(solve_for === "spread" && value < 0) &&
+            button("Use it", () => panel.state === "fresh" && this.#use(solve_for, value)),
           h("span", {}, Math.abs(gap) <= Math.max(result.price.error, 0.001) ? "At the model's price" : verdict),
           h("span", { "data-figure": "at-market", title: "At the market price" }, figuresAt(reply)),
         ];
