@@ -15,9 +15,11 @@ from pricing_core.contract.clauses import (
     Mandatory,
     RatioStep,
     Reset,
+    Settlement,
     Trigger,
+    YearlyThreshold,
 )
-from pricing_core.contract.embedded_options import Call, Conversion, Put
+from pricing_core.contract.embedded_options import Call, Called, Conversion, Put
 from pricing_core.contract.terms import Bond
 from pricing_core.market.curve_inputs import HazardQuotes, YieldQuotes
 from pricing_core.market.curves import HazardCurve, YieldCurve
@@ -40,6 +42,7 @@ __all__ = [
     "BdtResult",
     "Bond",
     "Call",
+    "Called",
     "ChangeOfControl",
     "CompareRequest",
     "CompareResult",
@@ -77,10 +80,12 @@ __all__ = [
     "Reset",
     "ScenarioRequest",
     "ScenarioResult",
+    "Settlement",
     "ShortRate",
     "Trigger",
     "VolatilityRequest",
     "VolatilityResult",
+    "YearlyThreshold",
     "YieldCurve",
     "YieldQuotes",
     "calibrate_bdt",

@@ -19,6 +19,7 @@ from pricing_core.solvers.pde.augmented import recoveries_today
 from pricing_core.solvers.problem import Problem
 from pricing_core.valuation import Valuation, value
 from pricing_core.warnings.method import about_method
+from pricing_core.warnings.model import about_model
 from pricing_core.warnings.request import about_request
 from pricing_core.warnings.terms import about_terms
 
@@ -56,6 +57,7 @@ def price_request(request: PriceRequest) -> PriceResult:
     quote, analytics, greeks = measures_at(0, context, valuation, request.greeks)
     used = method_used(request.method, valuation)
     notes += (*valuation.warnings, *about_method(request.method, used, valuation.solutions[0].budget.total))
+    notes += about_model(request.model, context, valuation)
     return PriceResult(
         price=quote,
         currency=request.bond.currency,

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 from pricing_core.base.schema import Input, Path, refuse, refuse_all
 from pricing_core.contract.terms import MAX_YEARS, Bond
 from pricing_core.market.data import Market, parity_of
-from pricing_core.models.choices import Model
+from pricing_core.models.choices import Model, filled_in
 from pricing_core.solvers.method import Method
 
 Greek = Literal[
@@ -65,8 +65,11 @@ class PriceRequest(Input):
             refuse(("market", "yield_curve"), "Vasicek and CIR make their own curve. Leave it out, or use hull_white.")
         if not makes_its_curve and self.market.yield_curve is None:
             refuse(("market", "yield_curve"), "This field is required.")
+        if self.bond.called and today >= self.bond.called.redemption_date:
+            refuse(("bond", "called", "redemption_date"), f"Must be after valuation_date, {today}.")
         self._check_conversion()
         self._check_cash_flows()
+        refuse_all(self._exchangeable_problems())
         if self.model.name == "firm_value":
             refuse_all(self._firm_value_problems())
         parity = parity_of(self.bond, self.market)
@@ -94,14 +97,30 @@ class PriceRequest(Input):
             and (conversion.price or conversion.mandatory or conversion.resets)
         ):
             refuse(("bond", "conversion", "fixed_fx"), "Under fx it is needed, to turn a conversion price into shares.")
-        if conversion.exchangeable and self.model.stock_drop:
-            refuse(
-                ("model", "stock_drop"), "An exchangeable's shares do not drop when its issuer defaults. Leave it out."
-            )
         if conversion.mandatory and self.model.name == "goldman_sachs":
             refuse(
                 ("model", "name"), "goldman_sachs has no default event, so it would see no credit risk in a mandatory."
             )
+
+    def _exchangeable_problems(self) -> Iterator[tuple[Path, str]]:
+        conversion, model, share_hazard = self.bond.conversion, self.model, ("market", "share_hazard_rate")
+        if not (conversion and conversion.exchangeable):
+            if self.market.share_hazard_rate:
+                yield share_hazard, "It is for an exchangeable. Otherwise the shares are the issuer's own."
+            return
+        if model.stock_drop:
+            yield (
+                ("model", "stock_drop"),
+                "An exchangeable's shares do not drop when its issuer defaults. Leave it out.",
+            )
+        if conversion.pledged is not None and model.convert_on_default is not None:
+            yield ("model", "convert_on_default"), "bond.conversion.pledged already says so. Leave it out."
+        needs_par = {("bond", "conversion", "pledged"): conversion.pledged, share_hazard: self.market.share_hazard_rate}
+        for path in (path for path, value in needs_par.items() if value):
+            if conversion.mandatory or filled_in(model).recovery_of not in ("par", "discounted_par"):
+                yield path, "It needs a claim for par in default: a model such as afv or desk, and no mandatory."
+        if self.market.share_hazard_rate and not isinstance(self.market.volatility, float):
+            yield share_hazard, "Option quotes are not fitted with it. Give one volatility."
 
     def _firm_value_problems(self) -> Iterator[tuple[Path, str]]:
         market, conversion, instead = self.market, self.bond.conversion, "Leave it out, or pick another model."
@@ -110,7 +129,7 @@ class PriceRequest(Input):
                 yield ("market", name), f"Under firm_value the spot is the firm's assets, which have none. {instead}"
         if not isinstance(market.volatility, float):
             yield ("market", "volatility"), "Under firm_value it is one number: that of the firm's assets."
-        for name in ("mandatory", "resets", "dividend_protection", "exchangeable") if conversion else ():
+        for name in ("mandatory", "resets", "dividend_protection", "exchangeable", "settlement") if conversion else ():
             if getattr(conversion, name):
                 yield ("bond", "conversion", name), f"firm_value has no share price for it to act on. {instead}"
         if self.bond.perpetual:

@@ -22,6 +22,7 @@ from app.storage.cache import ResultCache
 from app.warming import ask_for, compile_all, load_plain
 from app.web.bodies import json_body_of, resolved_request
 from app.web.parameters import no_parameters
+from pricing_core import Model
 from pricing_core.base.schema import Input
 from pricing_core.base.version import engine_version
 from pricing_core.numerics.compiling import NotCompiled, without_compiling
@@ -35,8 +36,12 @@ _LARGEST_CACHED = 500_000  # bytes: a larger result would crowd out many others,
 
 
 def cache_key(request: Input, *labels: object) -> str:
-    """Key order, spacing, and whether defaults are spelled out make no difference. A stored curve counts as its id."""
-    digest = hashlib.sha256(f"{request.model_dump_json()}{labels}".encode()).hexdigest()
+    """Key order, spacing, and whether defaults are spelled out make no difference. A stored curve counts as its id.
+
+    The exception is the model, since leaving it out can draw a warning.
+    """
+    is_left_out = isinstance(model := getattr(request, "model", None), Model) and model.is_left_out
+    digest = hashlib.sha256(f"{request.model_dump_json()}{labels}{is_left_out}".encode()).hexdigest()
     return f"cbpricer:result:{engine_version()}:{type(request).__name__}:{digest}"
 
 

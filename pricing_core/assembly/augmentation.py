@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import Path
-from pricing_core.contract.path_terms import KNOCK_IN, QUARTERLY, without_clauses
+from pricing_core.contract.path_terms import BY_PRICE, NO_DELIVERY, without_clauses
 from pricing_core.contract.payments import PAR
+from pricing_core.contract.trigger_schedules import KNOCK_IN, QUARTERLY
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.models.firm_value import NO_FIRM, Firm
 from pricing_core.models.links import rate_slope
 from pricing_core.models.rate_process import process_of
-from pricing_core.solvers.pde.augmented import Augmentation, RateModel, random_exchange_rate
+from pricing_core.solvers.pde.augmented import Augmentation, RateModel, random_exchange_rate, with_counts_for_averages
 from pricing_core.solvers.planning import converting_early_may_pay, opens_after_condition
 from pricing_core.solvers.problem import NO_HISTORY, Problem
 
@@ -19,7 +20,9 @@ def augmentation_for(context: PricingContext, problem: Problem) -> Augmentation:
     added, market = bare_augmentation(context), context.state.market
     if context.path is None:
         return added
-    path, history = context.path.arrays, context.history
+    path, history = with_counts_for_averages(problem, context.path.arrays, context.history)
+    if path.delivery.is_settlement:  # the problem's dynamics stand for it
+        path = path._replace(delivery=NO_DELIVERY)
     has_knocked_in = path.free_from and path.triggers[0]["use"] == KNOCK_IN and history.is_convertible
     if has_knocked_in or condition_is_idle(context, problem):
         path = path._replace(free_from=0)
@@ -45,7 +48,10 @@ def condition_is_idle(context: PricingContext, problem: Problem) -> bool:
     arrays = context.path.arrays
     if not 0 < arrays.free_from < len(arrays.moments) or arrays.triggers[0]["use"] < QUARTERLY:
         return False
-    opens_later = opens_after_condition(problem, arrays)
+    # Converting just before an average begins, or before the conversion price is reset upwards, can pay.
+    fixings = arrays.delivery.moments if len(arrays.delivery.moments) == arrays.delivery.days else [0]
+    first = min([*fixings[:1], *arrays.resets["first"][arrays.resets["cap"] > 0], len(arrays.moments)])
+    opens_later = arrays.free_from < first and opens_after_condition(problem, arrays)
     return opens_later and problem.default.split == NO_SPLIT and not converting_early_may_pay(problem)
 
 
@@ -65,7 +71,9 @@ def reads_stock_alone(context: PricingContext) -> Iterator[tuple[Path, str]]:
             yield ("bond", "calls", index, "make_whole"), "a make-whole table on a stock"
     if conversion.trigger and conversion.trigger.price:
         yield ("bond", "conversion", "trigger", "price"), "a trigger on a stock price"
-    if context.path.arrays.threshold:
+    if context.path.arrays.protection == BY_PRICE:
+        yield ("bond", "conversion", "dividend_protection"), "a dividend taken off the conversion price"
+    elif context.path.arrays.thresholds.any():
         yield ("bond", "conversion", "dividend_protection", "threshold"), "a threshold on a dividend"
     for name, what in (("resets", "a reset to a stock"), ("mandatory", "a mandatory on a stock")):
         if getattr(conversion, name):

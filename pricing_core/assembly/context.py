@@ -7,6 +7,7 @@ from itertools import count, takewhile
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing_core.assembly.bumps import Shifts
 from pricing_core.assembly.dynamics import fitted_dynamics
@@ -16,6 +17,7 @@ from pricing_core.assembly.projection import Nudge, Projection, latest_date, pro
 from pricing_core.base.budget import check_time
 from pricing_core.base.caching import remembered
 from pricing_core.base.schema import NO_EFFECT, InputWarning
+from pricing_core.contract.called import as_it_stands
 from pricing_core.contract.conventions import add_months
 from pricing_core.contract.day_counts import DayCount
 from pricing_core.contract.path_terms import PathTerms, path_terms_of
@@ -29,7 +31,7 @@ from pricing_core.models.links import hazard_link
 from pricing_core.numerics.lanes import WIDTH, Array
 from pricing_core.request import DEFAULT_GREEKS, Greek, PriceRequest
 from pricing_core.rules.rights import Terms
-from pricing_core.solvers.problem import NO_HISTORY, RATE, History, Problem
+from pricing_core.solvers.problem import HAZARD, NO_HISTORY, RATE, History, Problem
 
 AT_SPOT = np.ones(1)
 
@@ -55,12 +57,18 @@ class PricingContext(NamedTuple):
     @property
     def needs_augmenting(self) -> bool:
         """Whether the stock alone, under the timeline's plain rights, is too little for a PDE."""
-        return bool(self.path or self.model.short_rate or self.model.name == "firm_value")
+        has_states = self.path and self.path.needs_states
+        return bool(has_states or self.has_share_credit or self.model.short_rate or self.model.name == "firm_value")
+
+    @property
+    def has_share_credit(self) -> bool:
+        """Whether an exchangeable's shares are pledged, or their own company can default."""
+        return bool(self.state.market.share_hazard_rate or (self.bond.conversion and self.bond.conversion.pledged))
 
 
 def context_for(request: PriceRequest) -> PricingContext:
-    bond, market, conversion = request.bond, request.market, request.bond.conversion
-    horizon = latest_date(bond, market.valuation_date)
+    bond, market = as_it_stands(request.bond), request.market
+    conversion, horizon = bond.conversion, latest_date(bond, market.valuation_date)
     if conversion and conversion.dividend_protection and market.dividend_yield > 0:
         market = _paid_quarterly(market, horizon)
     state = market_state(market, horizon, request.model.short_rate)
@@ -70,7 +78,11 @@ def context_for(request: PriceRequest) -> PricingContext:
         flat = market.model_copy(update={"volatility": state.expiries[0].volatilities[0]})
         idle = "market.volatility", f"{NO_EFFECT}: the bond does not depend on the stock."
         state = state._replace(market=flat, expiries=(), warnings=(*state.warnings, idle))
-    model = filled_in(request.model, conversion is not None and conversion.exchangeable)
+    model = (
+        filled_in(request.model, conversion.exchangeable, conversion.pledged)
+        if conversion
+        else filled_in(request.model)
+    )
     if model.name == "firm_value":
         state = state._replace(beyond_maturity=timedelta(math.ceil(366 * (model.reorganisation_years or 0.0))))
     return context_of(bond, state, model, request.greeks)
@@ -116,16 +128,30 @@ def problem_of(context: PricingContext, shifts: Shifts) -> tuple[Problem, list[I
     bond, state, model, timeline, grid, *_, spots = context
     market, conversion, link = state.market, bond.conversion, hazard_link(state.market)
     rule = default_rule(model, conversion is not None and conversion.mandatory is not None)
+    if context.has_share_credit and conversion:
+        rule = rule._replace(is_secured=bool(conversion.pledged), share_hazard=market.share_hazard_rate)
     dynamics = fitted_dynamics(state, grid, link, rule.stock_drop, shifts)
-    pays_accrued = conversion is not None and conversion.pays_accrued
-    terms = Terms(parity_of(bond, market), market.spot, timeline.final_payment, float(pays_accrued), model.call_delay)
-    events = timeline.events, timeline.before, timeline.on, timeline.tomorrow
+    parity_floor = (conversion and conversion.trigger and conversion.trigger.parity_floor) or 0.0
+    terms = Terms(parity_of(bond, market), market.spot, timeline.final_payment, parity_floor, model.call_delay)
+    rights = timeline.before, timeline.on
+    if conversion and conversion.keeps_final_coupon and not (conversion.pays_accrued or conversion.make_whole):
+        rights = _final_coupon_discounted(timeline, dynamics.rates[-1, RATE, 0] + dynamics.rates[-1, HAZARD, 0])
+    events = timeline.events, *rights, timeline.tomorrow
     if market.fx and market.fx.rate_differential:
         # The stock is followed in the bond's currency, where a cash dividend is worth its forward.
         events = timeline.events.copy(), *events[1:]
         events[0]["cash_dividend"] *= np.exp(market.fx.rate_differential * events[0]["time"])
     times = grid.times if grid else timeline.life
     return Problem(*events, times, dynamics.rates, dynamics.smiles, spots, terms, rule, link), dynamics.warnings
+
+
+def _final_coupon_discounted(timeline: Timeline, rate: float) -> tuple[NDArray[np.void], NDArray[np.void]]:
+    """A holder who converts after the record date still waits for the coupon until maturity."""
+    before, on = timeline.before.copy(), timeline.on.copy()
+    discounts = np.exp(max(rate, 0.0) * (timeline.events["time"] - timeline.life[-1]))
+    before["with_shares"] *= discounts
+    on["with_shares"] *= discounts
+    return before, on
 
 
 def growth_until(problem: Problem, time: float) -> list[float]:

@@ -11,8 +11,10 @@ from pricing_core.base.budget import check_time
 from pricing_core.base.schema import InputWarning
 from pricing_core.contract.clauses import MAX_WINDOW, ConversionTrigger
 from pricing_core.contract.conventions import Ordinals, quarter_of, trading_days
-from pricing_core.contract.path_terms import KNOCK_IN, QUARTERLY, PathTerms, TriggerSchedule
+from pricing_core.contract.path_terms import PathTerms
+from pricing_core.contract.trigger_schedules import KNOCK_IN, QUARTERLY, TriggerSchedule
 from pricing_core.market.data import Market, parity_of
+from pricing_core.numerics.lanes import Array
 from pricing_core.result import TriggerStatus
 from pricing_core.rules.triggers import CLOSES_A_YEAR, close_counts, is_met, trigger_stock
 from pricing_core.solvers.problem import History
@@ -40,14 +42,18 @@ def past_of(terms: PathTerms, market: Market) -> Past:
     parity, notional = parity_of(bond, market), terms.timeline.on["notional"][0]
     for schedule, trigger in zip(terms.schedules, terms.arrays.triggers, strict=True):
         check_time()
-        window, price = int(trigger["window"]), float(trigger_stock(trigger, notional, parity / market.spot, 1.0))
-        hits = close_counts(trigger, closes, price * (1 - _ROUNDING))
+        window, price = int(trigger["window"]), float(trigger_stock(trigger, notional, parity / market.spot, 1.0, 0.0))
+        averaged_days = int(trigger["averaging_days"])
+        tested_prices = _trailing_means(closes, averaged_days) if averaged_days > 1 else closes
+        hits = close_counts(trigger, tested_prices, price * (1 - _ROUNDING)) & (
+            days >= schedule.counts_from.toordinal()
+        )
         counts = np.convolve(hits, np.ones(window, int))[: len(hits)]
         met = is_met(trigger["days"], trigger["includes_last_day"], counts, hits)
-        is_continued = (back := _closes_read(terms, schedule, window)) > 0
+        is_continued = (back := _closes_read(terms, schedule, window + averaged_days - 1)) > 0
         if isinstance(schedule.terms, ConversionTrigger) and schedule.use in (QUARTERLY, KNOCK_IN):
             tested = (
-                _quarter_tested(terms, days)
+                _quarter_tested(terms, days, schedule.terms.year_end_month)
                 if schedule.use == QUARTERLY
                 else int(days.searchsorted(bond.issue_date.toordinal()))
             )
@@ -64,16 +70,18 @@ def past_of(terms: PathTerms, market: Market) -> Past:
                 real = np.convolve(hits[-len(given) :], np.ones(window, int))  # what the given closes show alone
                 since_issue = 0 if is_open and real.max() >= trigger["days"] else len(days) - tested
                 back = max(back, len(days) - tested + window - 1 if schedule.use == QUARTERLY else since_issue)
+        back = min(back, len(days) - int(days.searchsorted(schedule.counts_from.toordinal())))
         if back > 1 and _is_within_reach(price / given[0], market, back):
             needed.append(back)
         counted.append(tuple(hits[-window:].tolist()) if is_continued else (False,) * window)
-        met_today.append(bool(met[-1]) and bool(days[-1] == today.toordinal()))
+        # The issuer decides on a count that is already met at the next close, after which it starts again.
+        met_today.append(bool(met[-1]) and not trigger["restarts"] and bool(days[-1] == today.toordinal()))
         statuses += [
             TriggerStatus(
                 field=f"{field}.trigger",
                 price=price,
                 days=schedule.terms.days,
-                window=window,
+                window=window + averaged_days - 1,
                 days_met=int(counts[-1]),
                 is_met=is_open if schedule.use in (QUARTERLY, KNOCK_IN) else bool(met[-1]),
             )
@@ -95,6 +103,11 @@ def past_of(terms: PathTerms, market: Market) -> Past:
     return Past(history, tuple(statuses), list(_about(market, max(needed), bool(terms.schedules))))
 
 
+def _trailing_means(closes: Array, count: int) -> Array:
+    padded = np.concatenate([np.full(count - 1, closes[0]), closes])
+    return np.convolve(padded, np.full(count, 1 / count), "valid")
+
+
 def _closes_read(terms: PathTerms, schedule: TriggerSchedule, window: int) -> int:
     """The number of past closes in the window of the first close at which the trigger has an effect."""
     today = terms.timeline.dates[0]
@@ -103,11 +116,11 @@ def _closes_read(terms: PathTerms, schedule: TriggerSchedule, window: int) -> in
     )
 
 
-def _quarter_tested(terms: PathTerms, days: Ordinals) -> int:
+def _quarter_tested(terms: PathTerms, days: Ordinals, year_end_month: int) -> int:
     """The place in `days` of the latest close that ended a quarter."""
     today = terms.timeline.dates[0]
     following = trading_days(today + timedelta(1), today + timedelta(30), terms.timeline.bond.trading_calendar)[0]
-    return int(days.searchsorted(quarter_of(date.fromordinal(following)).toordinal())) - 1
+    return int(days.searchsorted(quarter_of(date.fromordinal(following), year_end_month).toordinal())) - 1
 
 
 def _is_within_reach(ratio: float, market: Market, closes: int) -> bool:

@@ -68,8 +68,15 @@ class Input(BaseModel):
         return self.model_validate({**self.__dict__, **(update or {})})
 
     @classmethod
+    def _why_not_supported(cls, name: str) -> str | None:
+        """For an unknown field that stands for something which users are known to ask for."""
+        return None
+
+    @classmethod
     def _wording(cls, error: ErrorDetails) -> str:
         if error["type"] == "extra_forbidden":
+            if why := cls._why_not_supported(str(error["loc"][-1])):
+                return why
             if nearest := near_name(str(error["loc"][-1]), cls.model_fields):
                 return f"Unknown field. The nearest known name is '{nearest}'."
             return f"Unknown field. The known ones are {', '.join(cls.model_fields)}."

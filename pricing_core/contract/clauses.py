@@ -6,18 +6,25 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from pricing_core.base.schema import Input, Path, check_variant, refuse, refuse_all
-from pricing_core.base.units import Amount, Date, Flag, Fraction, Number, Points, Rate, multiple_of, whole
+from pricing_core.base.units import Amount, Date, Flag, Fraction, Number, Points, Rate, decimal, multiple_of, whole
+from pricing_core.contract.not_supported import TermSheetPart
 
 MAX_WINDOW = 120
 _MAX_QUARTERLY_WINDOW = 55  # the fewest trading days that a quarter has
 _MAX_TABLE = 60
 
 _Days = Annotated[int, *whole(1, MAX_WINDOW)]
+_Lag = Annotated[int, *whole(0, 30)]
+CoolingDays = Annotated[
+    int,
+    *whole(0, 366),
+    Field(description="After a met trigger goes unused, closes up to this many calendar days later do not count."),
+]
 _Level = Annotated[Number, multiple_of(0.01, 1000, "the conversion price")]
 _NotNegative = Annotated[Number, Field(ge=0, le=1e15)]
 
 
-class Trigger(Input):
+class Trigger(TermSheetPart):
     """Met at a close when `days` of the last `window` closes were at or above it; below it, for puts and resets."""
 
     level: _Level | None = Field(default=None, description="A multiple of the conversion price: 1.3 is 130%.")
@@ -25,12 +32,29 @@ class Trigger(Input):
     days: _Days = Field(default=1, description="The number of closes needed.")
     window: _Days | None = Field(default=None, description="The number of closes looked at; by default `days`.")
     includes_last_day: Flag = Field(default=False, description="The latest close must be one of the `days`.")
+    average: Flag = Field(
+        default=False, description="In place of a count, the mean of any `days` closes in a row within the window."
+    )
+    accreted: Flag = Field(
+        default=False,
+        description="`level` is a multiple of the accreted conversion price, which grows with the bond's value from "
+        "`issue_price`, or 100, to `redemption_price`.",
+    )
+    counts_from: Date | None = Field(
+        default=None,
+        description="Earlier closes do not count, as after a waiver. By default all count; but a put on the Shanghai "
+        "calendar counts from its `start`.",
+    )
 
     def _check(self) -> None:
         if (self.level is None) == (self.price is None):
             refuse(("level",), "Give exactly one of level and price.")
         if self.window and self.days > self.window:
             refuse(("days",), f"Must be at most window, {self.window}: it counts closes within the window.")
+        if self.accreted and self.price:
+            refuse(("accreted",), "It applies to a level. A trigger on a stock price does not accrete.")
+        if self.average and self.counts_from:
+            refuse(("counts_from",), "An average has no count to start. Give the right a later start instead.")
 
 
 class ConversionTrigger(Trigger):
@@ -44,9 +68,21 @@ class ConversionTrigger(Trigger):
     already_met: Flag | None = Field(
         default=None, description="Whether this quarter is open, or it has knocked in. By default, as past closes show."
     )
+    year_end_month: Annotated[int, *whole(1, 12)] = Field(
+        default=12, description="For `quarterly`: the last month of the issuer's fiscal year, which sets its quarters."
+    )
+    parity_floor: Annotated[Number, multiple_of(0.5, 1, "parity")] | None = Field(
+        default=None,
+        description="The trading-price condition, usually 0.98: while conversion is closed, the bond is worth at least "
+        "this share of parity.",
+    )
 
     def _check(self) -> None:
         super()._check()
+        if self.counts_from:
+            refuse(("counts_from",), "It is for calls, puts and resets. A condition on conversion counts every close.")
+        if self.mode != "quarterly" and self.year_end_month != 12:
+            refuse(("year_end_month",), f"It sets the quarters, and a {self.mode} trigger has none.")
         if self.mode == "daily" and self.already_met is not None:
             refuse(("already_met",), "A daily trigger has no memory beyond its window. Give market.past_closes.")
         if self.mode == "quarterly" and (self.window or self.days) > _MAX_QUARTERLY_WINDOW:
@@ -107,15 +143,56 @@ class ChangeOfControl(Input):
 
     put_price: Points | None = Field(default=None, description="Clean, in points (per 100 of face).")
     make_whole: MakeWhole | None = Field(default=None, description="By default, the first table among the calls.")
+    ratchet_premium: Annotated[Number, decimal(0, 5)] | None = Field(
+        default=None,
+        description="The premium at issue, a decimal. The conversion price is divided by 1 + premium * c / t, where c "
+        "days are left of the bond's t.",
+    )
+
+
+class YearlyThreshold(Input):
+    """What a year's dividends may add up to without protection."""
+
+    start: Date = Field(description="The year's first day. It lasts until the next entry's, or for twelve months.")
+    amount: _NotNegative = Field(description="Per share, in the stock's currency.")
 
 
 class DividendProtection(Input):
     """Makes up for the part of each dividend above a threshold."""
 
-    type: Literal["ratio", "cash"] = Field(
-        description="The ratio is multiplied by (S - threshold) / (S - dividend); or the excess is paid on its shares."
+    type: Literal["ratio", "cash", "price"] = Field(
+        description="The ratio is multiplied by (S - threshold) / (S - dividend); or the excess is paid on its shares; "
+        "or the conversion price falls by the excess, as for an A-share."
     )
     threshold: _NotNegative = Field(default=0.0, description="Per share and dividend, in the stock's currency.")
+    yearly_thresholds: tuple[YearlyThreshold, ...] = Field(
+        default=(),
+        max_length=_MAX_TABLE,
+        description="Rising in `start`. From the first, they replace `threshold`. The last holds for each later year.",
+    )
+
+    def _check(self) -> None:
+        if len(starts := [each.start for each in self.yearly_thresholds]) > 1:
+            refuse_all(_not_rising("yearly_thresholds", starts))
+
+
+class Settlement(Input):
+    """How a conversion is paid. At maturity the holder gets the better of redemption and a period's mean parity."""
+
+    method: Literal["physical", "cash", "net_share"] = Field(
+        default="physical",
+        description="In shares at once; in cash; or in cash up to the face, and shares for the rest.",
+    )
+    averaging_days: _Days = Field(default=1, description="The number of closes that parity is averaged over.")
+    averaging_lag: _Lag = Field(default=0, description="Trading days from the last of those closes to maturity.")
+
+    @property
+    def is_averaged(self) -> bool:
+        return self.averaging_days > 1 or self.averaging_lag > 0
+
+    def _check(self) -> None:
+        if self.method == "physical" and self.is_averaged:
+            refuse(("method",), "Physical settlement has no averaging period. Write cash or net_share.")
 
 
 class RatioStep(Input):
@@ -125,14 +202,17 @@ class RatioStep(Input):
     ratio: Amount = Field(description="Shares per bond of `face_value`.")
 
 
-class Reset(Input):
-    """Lowers the conversion price towards the stock's: on a `date`, or whenever a `trigger` is met."""
+class Reset(TermSheetPart):
+    """Moves the conversion price towards the stock's: on a `date`, or whenever a `trigger` is met."""
 
     date: Date | None = Field(default=None, description="The one date on which it is reset.")
     trigger: Trigger | None = Field(default=None, description="Each time that it is met, its count starts again.")
     start: Date | None = Field(default=None, description="The first date for a `trigger`; by default issue.")
     end: Date | None = Field(default=None, description="The last date for a `trigger`; by default maturity.")
     floor: Amount = Field(description="The lowest conversion price, in the stock's currency.")
+    cap: Amount | None = Field(
+        default=None, description="With it, a dated reset also raises the conversion price, up to this one."
+    )
     multiple: Annotated[Number, multiple_of(0.1, 5, "the stock price")] = Field(
         default=1.0, description="The new conversion price, as a multiple of the stock's average."
     )
@@ -140,8 +220,17 @@ class Reset(Input):
     probability: Fraction = Field(
         default=1.0, description="The chance, a decimal, that the issuer resets on each occasion."
     )
+    cooling_days: CoolingDays = 0
 
     def _check(self) -> None:
+        if self.cooling_days and not self.trigger:
+            refuse(("cooling_days",), "It stops a trigger's count, and this reset has no trigger.")
+        if self.cap and self.trigger:
+            refuse(("cap",), "A trigger is met when the stock is low, so only a reset without one can raise the price.")
+        if self.cap and self.cap < self.floor:
+            refuse(("cap",), f"Must not be below floor, {self.floor:g}.")
+        if self.trigger and self.trigger.average:
+            refuse(("trigger", "average"), "A reset's trigger is a count, which starts again each time that it is met.")
         if self.date and (self.start or self.end):
             refuse(("date",), "Give either date, or a trigger with start and end, not both.")
         if not (self.date or self.trigger):
@@ -156,9 +245,7 @@ class Mandatory(Input):
     lower_price: Amount = Field(description="In the stock's currency. Below it the holder bears the stock's fall.")
     upper_price: Amount = Field(description="In the stock's currency. Above it the holder shares in its rise.")
     averaging_days: _Days = Field(default=1, description="The number of closes that the price is averaged over.")
-    averaging_lag: Annotated[int, *whole(0, 30)] = Field(
-        default=0, description="Trading days from the last of those closes to maturity."
-    )
+    averaging_lag: _Lag = Field(default=0, description="Trading days from the last of those closes to maturity.")
 
     def _check(self) -> None:
         if self.upper_price < self.lower_price:

@@ -15,7 +15,7 @@ from pricing_core.base.budget import check_time
 from pricing_core.base.schema import refuse
 from pricing_core.contract.clauses import MakeWhole
 from pricing_core.contract.conventions import Ordinals
-from pricing_core.contract.day_counts import years_between, years_from, years_to_ordinals
+from pricing_core.contract.day_counts import years_from, years_to_ordinals
 from pricing_core.contract.embedded_options import Call, Right
 from pricing_core.contract.timeline import Timeline
 from pricing_core.contract.windows import Window, exercise_windows
@@ -115,20 +115,6 @@ def tables_of(timeline: Timeline, make_wholes: list[MakeWhole]) -> MakeWholeTabl
     return MakeWholeTables(sizes, times, prices, shares)
 
 
-def remaining_coupons(timeline: Timeline, make_whole: MakeWhole, day: date, is_before: bool = False) -> float:
-    """Points, discounted to `day`. Just before a coupon date, that coupon is among them."""
-    check_time()
-    schedule, until = timeline.schedule, make_whole.until or date.max
-    until = schedule.maturity if until >= timeline.bond.maturity else until
-    growth = (1 + (make_whole.discount_rate or 0.0) / schedule.periods_a_year) ** schedule.periods_a_year
-    counts_today = is_before or day == schedule.maturity
-    interest = timeline.payments.interest.items()
-    coupons = (
-        (amount, paid) for paid, amount in interest if paid <= until and (day < paid or (counts_today and day == paid))
-    )
-    return float(sum(amount / max(growth, 1e-3) ** years_between(day, paid, "30/360") for amount, paid in coupons))
-
-
 def _slots_of(timeline: Timeline, window: Window) -> range:
     first = timeline.ordinals.searchsorted(window.first.toordinal())
     return range(2 * first, 2 * timeline.ordinals.searchsorted(window.last.toordinal(), "right") - 1)
@@ -146,14 +132,13 @@ def _records_of(timeline: Timeline, right: Right, window: Window, slots: NDArray
     records["is_put"], records["has_notice"] = not isinstance(right, Call), notice > 0
     records["last_inside"] = timeline.ordinals.searchsorted(days[:, 0] + notice, "right") - 1
     records["time"] = timeline.events["time"][(slots[:, np.newaxis] + [0, 1]) // 2]
-    records["redeemed"], accrued = _time_and_accrued(timeline, paid_on, is_before)
-    records["price"], records["with_cash"] = window.price_on(paid_on), accrued
+    records["redeemed"], records["price"] = _times_of(timeline, paid_on), window.price_on(paid_on)
+    records["with_cash"] = _on_days(timeline, "accrued", paid_on, is_before)
+    records["with_shares"] = _on_days(timeline, "with_shares", paid_on, is_before)
     records["price"] *= timeline.payments.face_on(paid_on, is_before)
-    if timeline.bond.conversion and timeline.bond.conversion.pays_accrued:
-        records["with_shares"] = accrued
     if make_whole and make_whole.type == "coupons":
         ends = zip(map(date.fromordinal, paid_on.ravel().tolist()), is_before.ravel().tolist(), strict=True)
-        coupons = np.array([remaining_coupons(timeline, make_whole, *end) for end in ends]).reshape(-1, 2)
+        coupons = np.array([timeline.payments.coupons_left(make_whole, *end) for end in ends]).reshape(-1, 2)
         # Accrued interest is part of the next coupon, and is not paid twice.
         for name in ("with_cash",) if make_whole.on_conversion is False else ("with_cash", "with_shares"):
             records[name] = np.maximum(records[name], coupons)
@@ -169,13 +154,18 @@ def _ties_from(timeline: Timeline, notice: int, paid_at_maturity: float) -> floa
     if not notice or paid_at_maturity < timeline.final_payment - 1e-9:
         return math.inf
     day = np.maximum(timeline.ordinals[-1:] - notice - 1, timeline.ordinals[0])
-    return float(_time_and_accrued(timeline, day, np.zeros(1, bool))[0][0])
+    return float(_times_of(timeline, day)[0])
 
 
-def _time_and_accrued(timeline: Timeline, days: Ordinals, is_before: _Flags) -> tuple[_Floats, _Floats]:
+def _times_of(timeline: Timeline, days: Ordinals) -> _Floats:
     event, times = timeline.ordinals.searchsorted(days), timeline.events["time"]
-    is_event, start, end = timeline.ordinals[event] == days, times[event - 1], times[event]
-    time = np.where(is_event, end, years_to_ordinals(timeline.dates[0], days, timeline.clock).clip(start, end))
-    first, last = timeline.on["accrued"][event - 1], timeline.before["accrued"][event]
-    between = last - (last - first) * (end - time) / (end - start)
-    return time, np.where(is_event & ~is_before, timeline.on["accrued"][event], between)
+    between = years_to_ordinals(timeline.dates[0], days, timeline.clock).clip(times[event - 1], times[event])
+    return np.where(timeline.ordinals[event] == days, times[event], between)
+
+
+def _on_days(timeline: Timeline, name: str, days: Ordinals, is_before: _Flags) -> _Floats:
+    """A figure of the timeline's rights that is linear between events."""
+    event, times = timeline.ordinals.searchsorted(days), timeline.events["time"]
+    first, last = timeline.on[name][event - 1], timeline.before[name][event]
+    between = last - (last - first) * (times[event] - _times_of(timeline, days)) / (times[event] - times[event - 1])
+    return np.where((timeline.ordinals[event] == days) & ~is_before, timeline.on[name][event], between)

@@ -88,9 +88,9 @@ def trading_days(first: date, last: date, calendar: TradingCalendar | Calendar) 
     return days[~np.isin(days, [day.toordinal() for day in added])] if added else days
 
 
-def quarter_of(day: date) -> date:
-    """The first day of its calendar quarter."""
-    return date(day.year, day.month - (day.month - 1) % 3, 1)
+def quarter_of(day: date, year_end_month: int = 12) -> date:
+    """The first day of its fiscal quarter."""
+    return add_months(day.replace(day=1), -((day.month - 1 - year_end_month) % 3))
 
 
 def _is_trading_day(day: date, calendar: TradingCalendar | Calendar) -> bool:

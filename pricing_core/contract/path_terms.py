@@ -5,6 +5,7 @@ Moments are the timeline's events, and the trading days' closes that some clause
 used, then dated resets, then the `on` rights. Every close is tested against the conversion price of its own day.
 """
 
+import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -13,25 +14,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.caching import remembered
-from pricing_core.base.schema import refuse
-from pricing_core.contract.clauses import ConversionTrigger, Mandatory, Reset, Trigger
 from pricing_core.contract.conditional_rights import (
     NONE,
     ConditionalRights,
-    OpenRight,
     open_conditional_rights,
     resolve_rights,
 )
-from pricing_core.contract.conventions import Ordinals, quarter_of, roll, trading_days
+from pricing_core.contract.conventions import Ordinals, trading_days
 from pricing_core.contract.day_counts import years_to_ordinals
-from pricing_core.contract.embedded_options import Call
+from pricing_core.contract.dividend_thresholds import thresholds_of
+from pricing_core.contract.payments import PAR
 from pricing_core.contract.timeline import Timeline
+from pricing_core.contract.trigger_schedules import PUT, RESET, TriggerSchedule, Waiver, open_resets, trigger_schedules
+from pricing_core.contract.windows import averaged_days, settlement_days
 
-CALL, PUT, RESET, QUARTERLY, DAILY, KNOCK_IN = range(6)
-NO_PROTECTION, BY_RATIO, BY_CASH = range(3)
+NO_PROTECTION, BY_CASH, BY_RATIO, BY_PRICE = range(4)  # from BY_RATIO on, dividends move the ratio
+_PROTECTIONS = {"cash": BY_CASH, "ratio": BY_RATIO, "price": BY_PRICE}
 
 # `slot` is as in `conditional_rights`: even on an event, odd between two.
-MOMENT = np.dtype([("time", float), ("slot", int), ("is_close", bool), ("ends_quarter", bool)], align=True)
+MOMENT = np.dtype(
+    [("time", float), ("day", int), ("slot", int), ("is_close", bool), ("ends_quarter", bool)], align=True
+)
 TRIGGER = np.dtype(
     [
         ("use", int),
@@ -39,7 +42,13 @@ TRIGGER = np.dtype(
         ("window", int),
         ("includes_last_day", bool),
         ("is_below", bool),
-        ("level", float),  # a multiple of the conversion price; or zero
+        ("restarts", bool),  # its count does each time that it is met
+        ("averaging_days", int),  # if more than one, what is tested at each close is the mean of this many
+        ("probability", float),  # that a met trigger is used, if it restarts
+        ("cooling_days", int),
+        ("cooling_closes", int),  # in those days, on average
+        ("level", float),  # a multiple of the conversion price, today; or zero
+        ("accretion", float),  # of the level: continuous, per year
         ("price", float),  # of the stock, in its currency; or zero
         ("first", int),  # the closes from this moment to `last` are counted
         ("opens", int),  # the first moment at which being met has an effect
@@ -50,19 +59,24 @@ TRIGGER = np.dtype(
 # Without a trigger it happens at moment `first`; with one, at any close up to `last` that meets it.
 RESET_TERMS = np.dtype(
     [(name, int) for name in ("trigger", "first", "last", "averaging_days")]
-    + [(name, float) for name in ("floor", "multiple", "probability")]
+    + [(name, float) for name in ("floor", "cap", "multiple", "probability")]  # a cap of zero: it never rises
 )
-
-_MODES = {"quarterly": QUARTERLY, "daily": DAILY, "knock_in": KNOCK_IN}
 
 
 class Delivery(NamedTuple):
-    """A mandatory's. Its average is of `days` prices: those at `moments`, and before them past closes."""
+    """A mandatory's or a settlement's final average, of `days` prices: those at `moments`, and past closes before."""
 
-    lower_price: float  # zero if the bond is not one
+    lower_price: float  # zero if the bond is not a mandatory
     upper_price: float
     days: int
     moments: NDArray[np.int64]
+
+    @property
+    def is_settlement(self) -> bool:
+        return self.days > 0 and not self.lower_price
+
+
+NO_DELIVERY = Delivery(0.0, 0.0, 0, np.zeros(0, int))
 
 
 class PathArrays(NamedTuple):
@@ -76,18 +90,8 @@ class PathArrays(NamedTuple):
     conversion_price: float  # today's
     free_from: int  # the moment from whose `on` rights conversion needs no trigger
     protection: int
-    threshold: float
+    thresholds: NDArray[np.float64]  # of that protection, by event
     closes_a_year: float
-
-
-class TriggerSchedule(NamedTuple):
-    """A trigger, the fields that share it, and the dates between which being met has an effect."""
-
-    fields: tuple[str, ...]
-    terms: Trigger
-    use: int
-    opens: date
-    ends: date
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +102,14 @@ class PathTerms:
     arrays: PathArrays
     days: Ordinals  # of the moments
     schedules: list[TriggerSchedule]
-    averaged_until: int | None  # the day of the last close in a mandatory's average
+    averaged_until: int | None  # the day of the last close in a final average
+
+    @property
+    def needs_states(self) -> bool:
+        """If not, its only clause is a settlement's average, which a change of the stock's dynamics stands for."""
+        arrays = self.arrays
+        has_rights = len(arrays.rights.records) or len(arrays.triggers) or len(arrays.resets)
+        return bool(has_rights or arrays.delivery.lower_price or arrays.protection)
 
     @property
     def nbytes(self) -> int:
@@ -112,14 +123,11 @@ class PathTerms:
 def path_terms_of(timeline: Timeline) -> PathTerms | None:
     """None where the timeline says all that is left of the bond."""
     conversion = timeline.bond.conversion
-    if not any(open_conditional_rights(timeline)) and not (
-        conversion
-        and (conversion.trigger or conversion.mandatory or conversion.resets or conversion.dividend_protection)
-    ):
+    clauses = ("trigger", "mandatory", "resets", "dividend_protection", "settlement") if conversion else ()
+    if not (any(open_conditional_rights(timeline)) or any(getattr(conversion, name) for name in clauses)):
         return None
-    arrays = (terms := _resolved(timeline)).arrays
-    is_plain = not (len(arrays.rights.records) or len(arrays.triggers) or len(arrays.resets))
-    return None if is_plain and not (arrays.delivery.lower_price or arrays.protection) else terms
+    terms = _resolved(timeline)
+    return terms if terms.needs_states or terms.arrays.delivery.days else None
 
 
 @remembered(4, lambda terms, timeline: terms.nbytes)
@@ -128,23 +136,25 @@ def without_clauses(timeline: Timeline) -> PathTerms:
     moments = np.zeros(len(timeline.dates), MOMENT)
     moments["time"], moments["slot"] = timeline.events["time"], 2 * np.arange(len(moments))
     records = moments, np.zeros(0, TRIGGER), resolve_rights(timeline, [], {}), np.zeros(0, RESET_TERMS)
-    arrays = PathArrays(*records, Delivery(0.0, 0.0, 0, np.zeros(0, int)), 0.0, 0, NO_PROTECTION, 0.0, 0.0)
+    arrays = PathArrays(*records, NO_DELIVERY, 0.0, 0, NO_PROTECTION, np.zeros(len(moments)), 0.0)
     return PathTerms(timeline, arrays, timeline.ordinals, [], None)
 
 
 def _resolved(timeline: Timeline) -> PathTerms:
     bond, today, conversion = timeline.bond, timeline.dates[0], timeline.bond.conversion
-    rights, resets = list(open_conditional_rights(timeline)), _open_resets(timeline)
-    schedules = _trigger_schedules(timeline, rights, resets)
+    rights, resets = list(open_conditional_rights(timeline)), open_resets(timeline)
+    schedules = trigger_schedules(timeline, rights, resets)
     mandatory = conversion and conversion.mandatory
     protection, events = conversion.dividend_protection if conversion else None, timeline.events
-    if protection and not ((events["stock_kept"] < 1) | (events["cash_dividend"] > protection.threshold)).any():
-        protection = None
+    thresholds = thresholds_of(protection, timeline) if protection else np.zeros(len(events))
+    if not ((events["stock_kept"] < 1) | (events["cash_dividend"] > thresholds)).any():
+        protection, thresholds = None, np.zeros(len(events))
 
     # Enough days back for any window, so that a count can be cut from these wherever it starts.
     trading = trading_days(today - timedelta(400), timeline.dates[-1], bond.trading_calendar)
     counted = [_closes(trading, each.opens, each.ends, each.terms.window or each.terms.days) for each in schedules]
-    averaged = _averaged_days(trading, mandatory, timeline.ordinals[-1]) if mandatory else trading[:0]
+    maturity, closes_a_year = timeline.dates[-1], 365 * (len(trading) - 1) / float(trading[-1] - trading[0])
+    averaged = averaged_days(mandatory, bond, maturity) if mandatory else settlement_days(bond, maturity)
     is_read = np.isin(trading, averaged)
     for span in (*counted, *(_closes(trading, first, last, each.averaging_days) for _, each, first, last in resets)):
         is_read[span] = True
@@ -157,84 +167,55 @@ def _resolved(timeline: Timeline) -> PathTerms:
     def moment_until(day: date) -> int:
         return int(days.searchsorted(day.toordinal(), "right")) - 1
 
-    triggers = [
-        (
-            *(use, terms.days, terms.window or terms.days, terms.includes_last_day, use in (PUT, RESET)),
-            *(terms.level or 0.0, terms.price or 0.0),
-            *(max(days.searchsorted(trading[span.start]), 1), moment_from(opens), moment_until(ends)),
-        )
-        for (_, terms, use, opens, ends), span in zip(schedules, counted, strict=True)
-    ]
+    triggers = np.zeros(len(schedules), TRIGGER)
+    for trigger, schedule, span in zip(triggers, schedules, counted, strict=True):
+        _describe(trigger, schedule, timeline, closes_a_year)
+        trigger["first"] = max(days.searchsorted(trading[span.start]), moment_from(schedule.counts_from), 1)
+        trigger["opens"], trigger["last"] = moment_from(schedule.opens), moment_until(schedule.ends)
     index_of = {field: index for index, schedule in enumerate(schedules) for field in schedule.fields}
     reset_terms = [
         (
             *(index_of.get(field, NONE), max(moment_from(first), 1), moment_until(last), each.averaging_days),
-            *(each.floor, each.multiple, each.probability),
+            *(each.floor, each.cap or 0.0, each.multiple, each.probability),
         )
         for field, each, first, last in resets
     ]
     delivery = Delivery(
-        *((mandatory.lower_price, mandatory.upper_price, mandatory.averaging_days) if mandatory else (0.0, 0.0, 0)),
+        *((mandatory.lower_price, mandatory.upper_price) if mandatory else (0.0, 0.0)),
+        len(averaged),
         days.searchsorted(averaged[averaged > today.toordinal()]),
     )
     condition = conversion.trigger if conversion and "bond.conversion" in index_of else None
     arrays = PathArrays(
         _moments(timeline, days, closes, trading),
-        np.array(triggers, TRIGGER),
+        triggers,
         resolve_rights(timeline, rights, index_of),
         np.array(reset_terms, RESET_TERMS),
         delivery,
         bond.face_value / timeline.ratio / (conversion.fixed_fx or 1.0) if conversion else 0.0,
         moment_from(condition.until or date.max) if condition else 0,
-        NO_PROTECTION if protection is None else BY_RATIO if protection.type == "ratio" else BY_CASH,
-        protection.threshold if protection else 0.0,
-        365 * (len(trading) - 1) / float(trading[-1] - trading[0]),
+        _PROTECTIONS[protection.type] if protection else NO_PROTECTION,
+        thresholds,
+        closes_a_year,
     )
     return PathTerms(timeline, arrays, days, schedules, int(averaged[-1]) if len(averaged) else None)
 
 
-_OpenReset = tuple[str, Reset, date, date]
-
-
-def _open_resets(timeline: Timeline) -> list[_OpenReset]:
-    """A reset dated today has happened, and is in the ratio."""
-    bond, maturity, found = timeline.bond, timeline.dates[-1], []
-    for index, reset in enumerate(bond.conversion.resets if bond.conversion else ()):
-        first, last = reset.date or reset.start or bond.issue_date, reset.date or reset.end or maturity
-        if reset.trigger and reset.date:
-            first = last = roll(reset.date, bond.trading_calendar, "following")
-        if last > timeline.dates[0] and reset.probability:
-            found.append((f"bond.conversion.resets[{index}]", reset, min(first, maturity), min(last, maturity)))
-    return found
-
-
-def _trigger_schedules(timeline: Timeline, rights: list[OpenRight], resets: list[_OpenReset]) -> list[TriggerSchedule]:
-    """In the order in which rights are used at one close: the holder's before the issuer's."""
-    conversion = timeline.bond.conversion
-    condition = _conversion_schedule(timeline, conversion.trigger) if conversion and conversion.trigger else None
-    shared: dict[tuple[Trigger, int], TriggerSchedule] = {}
-    for field, right, window in reversed(rights):
-        if right.trigger:
-            key = right.trigger, (CALL if isinstance(right, Call) else PUT)
-            fields, _, _, first, last = shared.get(key, TriggerSchedule((), *key, window.first, window.last))
-            shared[key] = TriggerSchedule((field, *fields), *key, min(first, window.first), max(last, window.last))
-    of_resets = [TriggerSchedule((field,), each.trigger, RESET, *span) for field, each, *span in resets if each.trigger]
-    return [*([condition] if condition else []), *shared.values(), *of_resets]
-
-
-def _conversion_schedule(timeline: Timeline, trigger: ConversionTrigger) -> TriggerSchedule | None:
-    open_on = [day for day, is_open in zip(timeline.dates, timeline.on["convertible"], strict=True) if is_open]
-    if not open_on or (trigger.until and trigger.until <= open_on[0]):
-        return None
-    first = {"daily": open_on[0], "quarterly": quarter_of(open_on[0]) - timedelta(7)}.get(trigger.mode, date.min)
-    last = min(open_on[-1], (trigger.until or date.max) - timedelta(1))
-    first = max(first, timeline.bond.issue_date, timeline.dates[0])
-    is_ahead = trigger.mode == "daily" and not trigger.until and first > timeline.dates[0]
-    if is_ahead and not len(trading_days(first, last, timeline.bond.trading_calendar)):
-        refuse(
-            ("bond", "conversion", "start"), "A daily trigger needs a close, and conversion is open on no trading day."
-        )
-    return TriggerSchedule(("bond.conversion",), trigger, _MODES[trigger.mode], min(first, last), last)
+def _describe(trigger: np.void, schedule: TriggerSchedule, timeline: Timeline, closes_a_year: float) -> None:
+    """A mean of N closes within M is met if any of the last M - N + 1 such means is."""
+    terms, bond, (probability, cooling_days) = schedule.terms, timeline.bond, schedule.waiver or Waiver(1.0, 0)
+    averaged = terms.days if terms.average else 1
+    trigger["use"], trigger["is_below"] = schedule.use, schedule.use in (PUT, RESET)
+    trigger["days"], trigger["window"] = terms.days - averaged + 1, (terms.window or terms.days) - averaged + 1
+    trigger["averaging_days"], trigger["includes_last_day"] = averaged, terms.includes_last_day
+    trigger["restarts"], trigger["probability"] = schedule.waiver is not None, probability
+    trigger["cooling_days"], trigger["cooling_closes"] = cooling_days, round(cooling_days * closes_a_year / 365)
+    trigger["level"], trigger["price"] = terms.level or 0.0, terms.price or 0.0
+    if terms.accreted and not bond.perpetual:
+        share_left = (bond.maturity - timeline.dates[0]) / (bond.maturity - bond.issue_date)
+        to_come = share_left * math.log(bond.redemption_price / (bond.issue_price or PAR))
+        trigger["level"] *= bond.redemption_price / PAR * math.exp(-to_come)
+        trigger["accretion"] = to_come / timeline.life[-1]
 
 
 def _closes(trading: Ordinals, first: date, last: date, window: int) -> slice:
@@ -243,22 +224,17 @@ def _closes(trading: Ordinals, first: date, last: date, window: int) -> slice:
     return slice(max(opened - window, 0), max(stop, 1))
 
 
-def _averaged_days(trading: Ordinals, mandatory: Mandatory, maturity: int) -> Ordinals:
-    if mandatory.averaging_days == 1 and not mandatory.averaging_lag:
-        return np.array([maturity])
-    stop = trading.searchsorted(maturity) + 1 - mandatory.averaging_lag if mandatory.averaging_lag else len(trading)
-    return trading[stop - mandatory.averaging_days : stop]
-
-
 def _moments(timeline: Timeline, days: Ordinals, closes: Ordinals, trading: Ordinals) -> NDArray[np.void]:
     moments, event_times, today = np.zeros(len(days), MOMENT), timeline.events["time"], timeline.dates[0]
     events = timeline.ordinals.searchsorted(days)
     is_event = timeline.ordinals[events] == days
-    moments["slot"] = 2 * events - ~is_event
+    moments["day"], moments["slot"] = days, 2 * events - ~is_event
     times = years_to_ordinals(today, days, timeline.clock).clip(event_times[events - ~is_event], event_times[events])
     moments["time"] = np.where(is_event, event_times[events], times)
     moments["is_close"][days.searchsorted(closes)] = True
+    condition = timeline.bond.conversion and timeline.bond.conversion.trigger
+    months = range(1 + (condition.year_end_month if condition else 12) % 3, 13, 3)
     years = range(today.year, timeline.dates[-1].year + 1)
-    quarters = np.array([date(year, month, 1).toordinal() for year in years for month in (1, 4, 7, 10)])
+    quarters = np.array([date(year, month, 1).toordinal() for year in years for month in months])
     moments["ends_quarter"] = np.isin(days, trading[trading.searchsorted(quarters[quarters <= days[-1]]) - 1])
     return moments

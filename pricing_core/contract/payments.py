@@ -7,8 +7,11 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.budget import check_time
+from pricing_core.contract.clauses import MakeWhole
 from pricing_core.contract.conventions import Ordinals, roll
 from pricing_core.contract.coupons import CouponSchedule
+from pricing_core.contract.day_counts import years_between
 from pricing_core.contract.terms import Bond
 
 PAR = 100.0  # today's face, in points
@@ -55,6 +58,7 @@ class Payments:
             if multiple != multiples[-1]:
                 changes.append(day.toordinal())
                 multiples.append(multiple)
+        self._periods_a_year, self._maturities = schedule.periods_a_year, (bond.maturity, schedule.maturity)
         self.face_changes = bool(changes)
         self.last_face = multiples[-1]
         self._changes, self._multiples = np.array(changes, np.int64), np.array(multiples)
@@ -62,6 +66,20 @@ class Payments:
     def face_on(self, days: Ordinals | int, is_before: NDArray[np.bool_] | bool = False) -> NDArray[np.float64]:
         """As a multiple of the face at settlement: after each day's payments, or just before them."""
         return np.asarray(self._multiples[self._changes.searchsorted(np.subtract(days, is_before, dtype=int), "right")])
+
+    def coupons_left(self, make_whole: MakeWhole, day: date, is_before: bool = False) -> float:
+        """Those that a make-whole pays, discounted to `day`. Just before a coupon date, that coupon is among them."""
+        check_time()
+        (dated, maturity), until = self._maturities, make_whole.until or date.max
+        until, counts_today = maturity if until >= dated else until, is_before or day == maturity
+        growth = max((1 + (make_whole.discount_rate or 0.0) / self._periods_a_year) ** self._periods_a_year, 1e-3)
+        return float(
+            sum(
+                amount / growth ** years_between(day, paid, "30/360")
+                for paid, amount in self.interest.items()
+                if paid <= until and (day < paid or (counts_today and day == paid))
+            )
+        )
 
 
 def accretion_rate(bond: Bond) -> float:

@@ -13,8 +13,9 @@ from pricing_core.contract.clauses import (
     ChangeOfControl,
 )
 from pricing_core.contract.conventions import Holidays, TradingCalendar, is_month_end
-from pricing_core.contract.embedded_options import MAX_QUALIFIED, MAX_SCHEDULE, Call, Conversion, Put
+from pricing_core.contract.embedded_options import MAX_QUALIFIED, MAX_SCHEDULE, Call, Called, Conversion, Put
 from pricing_core.contract.exchanges import Calendar
+from pricing_core.contract.not_supported import TermSheetPart
 
 MAX_YEARS = 100
 # Term sheets round the ratio to four decimals and the conversion price to cents.
@@ -23,7 +24,7 @@ _RATIO_AND_PRICE_AGREE = 5e-4
 _ROUNDED_INSTALMENTS, _LEAST_LEFT = 0.1, 0.01
 
 
-class Bond(Input):
+class Bond(TermSheetPart):
     """A convertible bond's terms."""
 
     face_value: Amount = Field(description="One bond's face, in its currency.")
@@ -64,6 +65,7 @@ class Bond(Input):
     puts: tuple[Put, ...] = Field(
         default=(), max_length=MAX_SCHEDULE, description="Where two overlap, the higher holds."
     )
+    called: Called | None = Field(default=None, description="Left out, no notice of a call has been given.")
     change_of_control: ChangeOfControl | None = Field(default=None, description="The holder's rights in a takeover.")
 
     @property
@@ -169,6 +171,8 @@ class Bond(Input):
             ("amortisation",): self.amortisation,
             ("coupon", "last_date"): coupon and coupon.last_date,
             ("conversion", "mandatory"): conversion and conversion.mandatory,
+            ("conversion", "keeps_final_coupon"): conversion and conversion.keeps_final_coupon,
+            ("conversion", "settlement"): conversion and conversion.settlement and conversion.settlement.is_averaged,
         }
         for path in (path for path, value in need_maturity.items() if value):
             yield path, "It needs a maturity, and a perpetual has none. Leave it out."
@@ -197,12 +201,22 @@ class Bond(Input):
                     yield (name, index, "make_whole"), "Extra shares need conversion, and this bond has none."
         if self.redemption_includes_coupon and self.conversion and self.conversion.mandatory:
             yield ("redemption_includes_coupon",), "A mandatory has no redemption to include it: it is paid in shares."
+        if self.called and self.called.extra_shares and not self.conversion:
+            yield ("called", "extra_shares"), "Extra shares need conversion, and this bond has none."
+        if self.called and self.conversion and self.conversion.mandatory:
+            yield ("called",), "A mandatory is paid in shares, and is not redeemed."
+        if (
+            self.change_of_control
+            and self.change_of_control.ratchet_premium
+            and (self.perpetual or not self.conversion)
+        ):
+            yield ("change_of_control", "ratchet_premium"), "A ratchet needs conversion and a maturity."
         table = self.change_of_control and self.change_of_control.make_whole
         if table and table.shares and not self.conversion:
             yield ("change_of_control", "make_whole"), "Extra shares need conversion, and this bond has none."
 
     def _dates_outside_life(self) -> Iterator[tuple[Path, str]]:
-        rights: list[tuple[Path, Input | None]] = [(("conversion",), self.conversion)]
+        rights: list[tuple[Path, Input | None]] = [(("conversion",), self.conversion), (("called",), self.called)]
         rights += [(("calls", index), call) for index, call in enumerate(self.calls)]
         rights += [(("puts", index), put) for index, put in enumerate(self.puts)]
         if conversion := self.conversion:
@@ -210,7 +224,7 @@ class Bond(Input):
             rights += [(("conversion", "steps", index), step) for index, step in enumerate(conversion.steps)]
             rights += [(("conversion", "resets", index), reset) for index, reset in enumerate(conversion.resets)]
         for path, right in rights:
-            for name in ("date", "start", "end", "until") if right else ():
+            for name in ("date", "start", "end", "until", "redemption_date") if right else ():
                 day = right.__dict__.get(name)
                 if day and day > self.maturity:
                     yield (*path, name), f"Must not be after maturity_date, {self.maturity_date}."

@@ -21,16 +21,21 @@ from pricing_core.contract.coupons import CouponSchedule
 from pricing_core.contract.day_counts import DayCount, years_from
 from pricing_core.contract.payments import PAR, Payments, accretion_dates, claims
 from pricing_core.contract.terms import Bond, ratio_on
-from pricing_core.contract.windows import Window, clause_dates, conversion_windows, exercise_windows
+from pricing_core.contract.windows import (
+    Window,
+    clause_dates,
+    conversion_windows,
+    exercise_windows,
+    final_coupon_kept_from,
+)
 
 # Prices are clean points, infinite where there is no such right. `convertible` is 0 or 1, `ratio` is a multiple of
 # today's, and `notional` is the face outstanding, in points. Only plain calls and puts are here: see
 # `conditional_rights` for the rest. The `before` rights hold all the way from the previous event. On the way, accrued
-# grows linearly from that event's `on` figure, and each price by its `rise`.
-RIGHTS = np.dtype(
-    [(name, float) for name in ("convertible", "call", "put", "accrued", "ratio", "notional", "call_rise", "put_rise")]
-)
-_FOLLOW_THE_FACE = [name for name in RIGHTS.names or () if name != "convertible"]
+# and `with_shares`, the cash that a converting holder gets, are linear from that event's `on` figures, and each price
+# grows by its `rise`.
+_FOLLOW_THE_FACE = ("call", "put", "accrued", "ratio", "notional", "call_rise", "put_rise")
+RIGHTS = np.dtype([(name, float) for name in ("convertible", *_FOLLOW_THE_FACE, "with_shares")])
 # `coupon` is all the cash that the date pays, repayments of face included. Where `toggle` is not zero, the issuer may
 # raise the face by that share instead. `claim` is what the holder is owed, in points, on a default in the period that
 # ends at the event.
@@ -67,6 +72,7 @@ class Timeline:
     life: NDArray[np.float64]  # the times of today and of maturity
     clock: DayCount
     ratio: float  # today's shares per bond
+    drops: Sequence[StockDrop]  # as given, with those outside the bond's life
 
     @cached_property
     def ordinals(self) -> Ordinals:
@@ -99,7 +105,7 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
             exercise_windows((put for put in bond.puts if put.is_plain), bond, maturity),
         )
     )
-    drops = [drop for drop in drops if today < drop.ex_date <= maturity]
+    given_drops, drops = drops, [drop for drop in drops if today < drop.ex_date <= maturity]
     payments = Payments(bond, schedule, settlement)
     paid = [*(schedule.dates[1:] if bond.coupon else ()), *payments.cash]
     tomorrow = min(_next_day(today, clock), maturity)
@@ -146,6 +152,8 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         for rights, is_before in ((before, True), (on, False)):
             for name in _FOLLOW_THE_FACE:
                 rights[name] *= payments.face_on(ordinals, is_before)
+    for rights, is_before in ((before, True), (on, False)) if bond.coupon else ():
+        rights["with_shares"] = _cash_on_conversion(bond, payments, dates, rights["accrued"], is_before)
 
     redemption = bond.redemption_price - schedule.amounts[-1] * bond.redemption_includes_coupon
     is_mandatory = bond.conversion and bond.conversion.mandatory
@@ -166,7 +174,23 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         np.array([0.0, times[-1]]),
         clock,
         ratio,
+        given_drops,
     )
+
+
+def _cash_on_conversion(
+    bond: Bond, payments: Payments, dates: list[date], accrued: NDArray[np.float64], is_before: bool
+) -> NDArray[np.float64]:
+    """The largest of accrued, the last coupon and a make-whole, where the terms give them: each includes the less."""
+    conversion, cash = bond.conversion, np.zeros(len(dates))
+    if conversion and conversion.pays_accrued:
+        cash = accrued.copy()
+    if conversion and conversion.keeps_final_coupon:
+        kept_from = (bisect_right if is_before else bisect_left)(dates, final_coupon_kept_from(bond, dates[-1]))
+        cash[kept_from:] = payments.interest.get(dates[-1], 0.0)
+    if conversion and conversion.make_whole:
+        cash = np.maximum(cash, [payments.coupons_left(conversion.make_whole, day, is_before) for day in dates])
+    return cash
 
 
 def _next_day(today: date, clock: DayCount) -> date:

@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
-from pricing_core.contract.conventions import Ordinals, roll
-from pricing_core.contract.embedded_options import Right
+from pricing_core.contract.clauses import Mandatory, Settlement
+from pricing_core.contract.conventions import BusinessDay, Ordinals, roll, trading_days
+from pricing_core.contract.embedded_options import Call, Right
 from pricing_core.contract.terms import Bond
 
 _ACCRETION_DAYS = 30  # a price that accretes at 5% is within 0.0003 of linear over this many
+_NEVER = date(1900, 1, 1)  # before any valuation date
+_RECORD_DAYS = 15  # from a coupon's record date to its payment, in US indentures
 
 
 class Window(NamedTuple):
@@ -26,20 +29,58 @@ class Window(NamedTuple):
 
 
 def exercise_windows(rights: Iterable[Right], bond: Bond, maturity: date) -> list[Window]:
-    """Each right as a window, which for a single date is empty inside. `maturity` is the day that the bond is paid."""
-    windows = []
-    for right in rights:
-        first, last = _paid(right.date or right.start, bond, maturity), _paid(right.date or right.end, bond, maturity)
-        if right.trigger and first == last:  # it needs a close
-            first = last = roll(first, bond.trading_calendar, "following" if first < maturity else "preceding")
-            first = last = min(first, maturity)
-        growth = (right.end_price / right.price) ** (1 / max((last - first).days, 1)) if right.end_price else 1.0
-        windows.append(Window(first, last, right.price, growth))
-    return windows
+    """When each right can be used, or notice of it given. `maturity` is the day that the bond is paid."""
+    return [_window_of(right, bond, maturity) for right in rights]
+
+
+def _window_of(right: Right, bond: Bond, maturity: date) -> Window:
+    """A single date is a window that is empty inside. The price on a day is that of a redemption on that day."""
+    first, last = _paid(right.date or right.start, bond, maturity), _paid(right.date or right.end, bond, maturity)
+    growth = (right.end_price / right.price) ** (1 / max((last - first).days, 1)) if right.end_price else 1.0
+    priced_on, is_by_redemption = first, isinstance(right, Call) and right.dates_are == "redemption"
+    if isinstance(right, Call) and is_by_redemption:
+        first, last = first - timedelta(right.notice_days), last - timedelta(right.notice_days)
+    if right.trigger and first == last:  # it needs a close
+        rule: BusinessDay = "preceding" if is_by_redemption or first == maturity else "following"
+        first = last = min(roll(first, bond.trading_calendar, rule), maturity)
+    if right.trigger and right.trigger.counts_from:
+        first = max(first, right.trigger.counts_from)
+    if isinstance(right, Call) and len(averaged := settlement_days(bond, maturity)):
+        last = min(last, date.fromordinal(averaged[0] - 1))
+    if first > last:
+        return Window(_NEVER, _NEVER, right.price)
+    return Window(first, last, right.price * growth ** (first - priced_on).days, growth)
+
+
+def averaged_days(terms: Mandatory | Settlement, bond: Bond, maturity: date) -> Ordinals:
+    """The closes in a final average."""
+    if terms.averaging_days == 1 and not terms.averaging_lag:
+        return np.array([maturity.toordinal()])
+    trading = trading_days(maturity - timedelta(400), maturity, bond.trading_calendar)
+    stop = trading.searchsorted(maturity.toordinal()) + 1 - terms.averaging_lag if terms.averaging_lag else len(trading)
+    return trading[stop - terms.averaging_days : stop]
+
+
+def settlement_days(bond: Bond, maturity: date) -> Ordinals:
+    """The closes on whose mean the last conversions settle. From the first, every conversion does, and calls end."""
+    conversion = bond.conversion
+    if conversion and conversion.settlement and conversion.settlement.is_averaged:
+        days = averaged_days(conversion.settlement, bond, maturity)
+        if _paid(conversion.end, bond, maturity).toordinal() >= days[0]:
+            return days
+    return np.zeros(0, np.int64)
+
+
+def final_coupon_kept_from(bond: Bond, maturity: date) -> date:
+    """The day after the last record date, if a holder who converts from then on gets the last coupon."""
+    if not (bond.coupon and bond.conversion and bond.conversion.keeps_final_coupon):
+        return date.max
+    return maturity - timedelta(bond.coupon.ex_days or _RECORD_DAYS - 1)
 
 
 def clause_dates(bond: Bond, maturity: date, payments: list[date]) -> Iterator[date]:
     """The dates on which a clause changes what a right pays, or whether it is open."""
+    yield (kept_from := final_coupon_kept_from(bond, maturity))
     for right in (*bond.calls, *bond.puts):
         if right.is_plain and not right.end_price:
             continue
@@ -49,7 +90,7 @@ def clause_dates(bond: Bond, maturity: date, payments: list[date]) -> Iterator[d
         if right.end_price:
             yield from (first + timedelta(days) for days in range(0, (last - first).days, _ACCRETION_DAYS))
         if notice := getattr(right, "notice_days", 0):
-            yield from (day for paid in payments if first < (day := paid - timedelta(notice)) < last)
+            yield from (day for paid in (*payments, kept_from) if first < (day := paid - timedelta(notice)) < last)
     if conversion := bond.conversion:
         yield from (step.start for step in conversion.steps)
         yield from (reset.date for reset in conversion.resets if reset.date)
@@ -60,9 +101,11 @@ def clause_dates(bond: Bond, maturity: date, payments: list[date]) -> Iterator[d
 def conversion_windows(bond: Bond, maturity: date) -> list[Window]:
     if (conversion := bond.conversion) is None:
         return []
-    return [
-        Window(_paid(conversion.start or bond.issue_date, bond, maturity), _paid(conversion.end, bond, maturity), 1)
-    ]
+    first, last = _paid(conversion.start or bond.issue_date, bond, maturity), _paid(conversion.end, bond, maturity)
+    if not len(averaged := settlement_days(bond, maturity)):
+        return [Window(first, last, 1)]
+    last = date.fromordinal(averaged[0] - 1)
+    return [*([Window(first, last, 1)] if first <= last else ()), Window(maturity, maturity, 1)]
 
 
 def _paid(day: date | None, bond: Bond, maturity: date) -> date:

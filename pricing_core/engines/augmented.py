@@ -8,6 +8,7 @@ from pricing_core.assembly.augmentation import augmentation_for, bare_augmentati
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import NO_EFFECT
 from pricing_core.contract.conditional_rights import NONE
+from pricing_core.contract.path_terms import BY_RATIO
 from pricing_core.engines.engine import Engine, Unsupported, refuse_unsupported
 from pricing_core.measures.greeks import is_bumped
 from pricing_core.models.default import AFV, RESET_SPLITS
@@ -76,8 +77,8 @@ def _floors(context: PricingContext, problem: Problem, added: Augmentation) -> l
 def _beyond_the_papers(context: PricingContext, problem: Problem) -> Iterator[Unsupported]:
     if problem.default.split == AFV:
         yield ("model", "split"), "the afv split"
-    if context.path and (conversion := context.bond.conversion):
+    if context.path:
         if len(context.path.arrays.resets):
             yield ("bond", "conversion", "resets"), "a reset"
-        if conversion.dividend_protection and conversion.dividend_protection.type == "ratio":
+        if context.path.arrays.protection >= BY_RATIO:
             yield ("bond", "conversion", "dividend_protection"), "a ratio that dividends move"

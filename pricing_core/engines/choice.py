@@ -8,6 +8,7 @@ from pricing_core.engines.engine import Engine, refuse_unsupported
 from pricing_core.engines.foreign import allowing_for_fx
 from pricing_core.engines.monte_carlo import monte_carlo_engine
 from pricing_core.engines.one_factor import exact_engine, pde_engine
+from pricing_core.engines.settlement import allowing_for_settlement
 from pricing_core.engines.trees import implied_tree_engine, tree_engine
 from pricing_core.engines.unsupported import fitted_without_short_rate, unsupported_by_pde
 from pricing_core.models.default import RESET_SPLITS
@@ -28,7 +29,7 @@ _KNIFE_EDGE = (
 
 def engine_for(context: PricingContext, problem: Problem, method: Method) -> Engine:
     """`auto` takes the closed form where it is exact, the PDE where it can, and otherwise simulation."""
-    engine = _chosen(context, problem, method)
+    engine = allowing_for_settlement(_chosen(context, problem, method), context, problem)
     if context.path and problem.default.split in RESET_SPLITS and has_table_without_trigger(context.path.arrays):
         engine = engine._replace(warnings=(*engine.warnings, _KNIFE_EDGE))
     return allowing_for_cash_flows(allowing_for_fx(engine, context, problem), context, problem)
@@ -70,7 +71,7 @@ def _simulating(context: PricingContext, problem: Problem, method: Method, reaso
 
 
 def _without_closed_form(context: PricingContext, problem: Problem) -> str | None:
-    if context.path:
+    if context.has_share_credit or (context.path and context.path.needs_states):
         return "this bond's clauses"
     if context.model.name == "firm_value":
         return "the firm-value model"

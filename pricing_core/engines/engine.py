@@ -26,6 +26,7 @@ class Engine(NamedTuple):
     is_noisy: bool = False  # nor is a coarse solve
     bumps_are_free: bool = False  # a bumped lane costs no more than one that equals the first
     follows_fx: bool = False  # it carries the exchange rate as a factor of its own
+    keeps_averages: bool = False  # it follows the mean of a settlement's closes
     seed: int | None = None
     warnings: tuple[InputWarning, ...] = ()
     outcomes: Callable[[Problem], Array] | None = None  # how the bond ends, if the method has its own account of that

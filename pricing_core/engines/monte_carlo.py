@@ -29,6 +29,7 @@ def monte_carlo_engine(context: PricingContext, problem: Problem, method: Method
         bumps_widely=True,
         is_noisy=True,
         follows_fx=True,
+        keeps_averages=True,
         seed=seed,
         outcomes=simulation.outcomes,
     )
@@ -41,6 +42,6 @@ def simulation_inputs(context: PricingContext, problem: Problem, seed: int | Non
     market, bare = context.state.market, without_clauses(context.timeline).arrays
     path = context.path.arrays if context.path else bare
     # A cash dividend and its protection's threshold are amounts of the stock's currency.
-    has_amounts = bool(problem.events["cash_dividend"].any() or path.threshold)
+    has_amounts = bool(problem.events["cash_dividend"].any() or path.thresholds.any())
     follows_fx = market.fx is not None and (has_amounts or any(reads_stock_alone(context)))
     return Inputs(path, bare, context.history, market, context.model.short_rate, follows_fx, seed or 0)

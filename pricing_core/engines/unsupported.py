@@ -34,10 +34,20 @@ def unsupported_by_pde(context: PricingContext, problem: Problem) -> Iterator[Un
             yield path, f"{what} in a currency more than half as volatile as the stock"
     if not (context.path and context.bond.conversion):
         return
+    yield from _averaged_under_link(context)
+    resets = context.path.arrays.resets
+    if ((resets["cap"] > 0) & (resets["averaging_days"] > 1)).any():  # the holder converts by how the average is going
+        yield ("bond", "conversion", "resets"), "a reset to an average that can raise the conversion price"
     if _acts_while_averaging(context.path.arrays, problem):
         yield ("bond", "conversion", "mandatory"), "a right that can be used once a mandatory's average has begun"
     if is_too_large(problem, augmentation_for(context, problem)):
         yield ("bond",), "so many triggers and resets at once"
+
+
+def _averaged_under_link(context: PricingContext) -> Iterator[Unsupported]:
+    link = context.state.market.credit.link
+    if link and link.follows_stock and context.path and context.path.arrays.delivery.is_settlement:
+        yield ("bond", "conversion", "settlement"), "an averaging period under a hazard linked to the stock"
 
 
 def _acts_while_averaging(path: PathArrays, problem: Problem) -> bool:
@@ -61,6 +71,11 @@ def unsupported_by_trees(context: PricingContext, takes_soft_calls: bool) -> Ite
     """A node knows the stock and the time, and nothing of the way there."""
     if context.state.market.fx:
         yield from ((path, f"{what} in another currency") for path, what in reads_stock_alone(context))
+    if context.state.market.share_hazard_rate:
+        yield ("market", "share_hazard_rate"), "the default of the shares' company"
+    if context.bond.conversion and context.bond.conversion.pledged:
+        yield ("bond", "conversion", "pledged"), "pledged shares"
+    yield from _averaged_under_link(context)
     if context.path is None:
         return
     for field, right, _ in open_conditional_rights(context.timeline):
@@ -69,6 +84,8 @@ def unsupported_by_trees(context: PricingContext, takes_soft_calls: bool) -> Ite
             yield (*path, "notice_days"), "a notice period"
         if isinstance(right, Call) and right.make_whole:
             yield (*path, "make_whole"), "a make-whole"
+        if isinstance(right, Call) and right.can_be_waived:
+            yield (*path, "cooling_days" if right.cooling_days else "probability"), "a call that may be waived"
         if (trigger := right.trigger) is None:
             continue
         if not (isinstance(right, Call) and takes_soft_calls):

@@ -110,6 +110,11 @@ class Market(Input):
         max_length=2000,
         description="Stock closes in its currency, oldest first, up to today's. By default all are `spot`.",
     )
+    share_hazard_rate: Hazard = Field(
+        default=0.0,
+        description="For an exchangeable: the default intensity of the shares' own company, a decimal per year. The "
+        "shares are then worthless, and the bond is repaid.",
+    )
     fx: Fx | None = Field(default=None, description="Left out, the stock is in the bond's currency.")
 
     def _check(self) -> None:

@@ -11,7 +11,7 @@ from pricing_core.market.shape import DAYS_A_YEAR, Shape
 from pricing_core.models.default import CONVERSION_CHANCE
 from pricing_core.request import Greek
 from pricing_core.result import Greeks, PillarSensitivity
-from pricing_core.rules.default import fallen_delivery, fallen_shares, recovery_of, value_on_default
+from pricing_core.rules.default import fallen_delivery, fallen_shares, pledged_shares, recovery_of, value_on_default
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.solution import Solution
 
@@ -136,6 +136,8 @@ def _jump_to_default(
     if implied_recovery is not None:
         recovery = recovery._replace(cash=claim * implied_recovery)
     shares = fallen_shares(rule, problem.terms.parity * spot)
+    if rule.is_secured:
+        shares = pledged_shares(shares, context.state.market.credit.recovery, recovery.cash)
     if context.path and context.path.arrays.delivery.lower_price:
         shares = fallen_delivery(rule, context.path.arrays, problem.terms, spot, 1.0)
     return float(value_on_default(recovery, value, solution.bond_part, shares) - growth * value)

@@ -15,6 +15,7 @@ ModelName = Literal[
 RecoveryOf = Literal["par", "discounted_par", "market_value", "bond_part", "equity_part", "bond_and_equity"]
 Split = Literal["cash_only", "premium", "bond_floor", "afv"]
 
+DESK_STOCK_DROP = 0.4  # from Bloomberg's OVCV Model Description (Frank, 2009)
 NEED_A_SPLIT: tuple[RecoveryOf, ...] = ("bond_part", "equity_part", "bond_and_equity")
 
 
@@ -27,7 +28,7 @@ class _Choices(NamedTuple):
 
 _NAMED: dict[ModelName, _Choices] = {
     "afv": _Choices(1.0, "par", "bond_floor", True),
-    "desk": _Choices(0.4, "par", "bond_floor", True),  # the drop in Bloomberg's OVCV Model Description (Frank, 2009)
+    "desk": _Choices(DESK_STOCK_DROP, "par", "bond_floor", True),
     "davis_lischka": _Choices(1.0, "par", None, True),
     "takahashi": _Choices(1.0, "market_value", None, True),
     "tsiveriotis_fernandes": _Choices(0.0, "bond_and_equity", "cash_only", False),
@@ -64,6 +65,11 @@ class Model(Input):
         default=None, description="For `firm_value`: the assets' in that time, a decimal; by default the market's."
     )
 
+    @property
+    def is_left_out(self) -> bool:
+        """Whether the request has left what default does to the stock unsaid."""
+        return "name" not in self.model_fields_set and self.stock_drop is None
+
     def _check(self) -> None:
         is_firm = self.name == "firm_value"
         unread = ("recovery_of", "split") if is_firm else ("reorganisation_years", "volatility_after_default")
@@ -83,11 +89,13 @@ class Model(Input):
 
 
 @lru_cache(maxsize=128)
-def filled_in(model: Model, is_exchangeable: bool = False) -> Model:
+def filled_in(model: Model, is_exchangeable: bool = False, is_pledged: bool | None = None) -> Model:
     """The model with its name's choices wherever it made none."""
     named = _NAMED[model.name]._asdict()
     if model.name == "firm_value":
         named["reorganisation_years"] = 0.0
     if is_exchangeable and named["stock_drop"]:
         named["stock_drop"] = 0.0
+    if is_pledged is not None and named["convert_on_default"] is not None:
+        named["convert_on_default"] = is_pledged
     return model.model_copy(update={name: value for name, value in named.items() if getattr(model, name) is None})

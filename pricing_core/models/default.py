@@ -21,6 +21,8 @@ class DefaultRule(NamedTuple):
     bond_part: float = 0.0
     equity_part: float = 0.0
     shares_kept: float = 0.0
+    is_secured: bool = False  # an exchangeable's shares are pledged
+    share_hazard: float = 0.0  # of the default of an exchangeable's other company, on which the claim is paid in full
 
 
 @lru_cache(maxsize=128)

@@ -59,6 +59,12 @@ def fallen_shares(rule: DefaultRule, parity: Numeric) -> Numeric:
 
 
 @shared
+def pledged_shares(parity: Numeric, rate: Numeric, recovered_claim: Numeric) -> Numeric:
+    """A secured holder keeps the shares, and recovers on the rest of the claim N: parity + R max(N - parity, 0)."""
+    return parity + maximum(recovered_claim - rate * parity, 0.0)
+
+
+@shared
 def fallen_delivery(rule: DefaultRule, path: PathArrays, terms: Terms, stock: float, fx: float) -> float:
     """A mandatory recovers only what its own rule delivers on the fallen stock. `fx` is a multiple of today's rate."""
     fallen = fallen_shares(rule, stock)

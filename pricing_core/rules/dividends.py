@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
-from pricing_core.contract.path_terms import BY_CASH, BY_RATIO
+from pricing_core.contract.path_terms import BY_CASH, BY_PRICE, BY_RATIO
 from pricing_core.numerics.compiling import shared
 from pricing_core.numerics.lanes import Numeric, maximum
+
+LEAST_PRICE_KEPT = 0.1  # of the conversion price, by one dividend that is taken off it
 
 
 class Dividend(NamedTuple):
@@ -36,8 +38,12 @@ def is_ruined(dividend: Dividend, fallen: float) -> bool:
 
 
 @shared
-def protected(protection: int, threshold: float, stock: Numeric, fallen: Numeric) -> Protected:
-    """The part of a dividend D above the threshold T is paid, or multiplies the ratio by (S - T) / (S - D)."""
+def protected(protection: int, threshold: float, conversion_price: float, stock: Numeric, fallen: Numeric) -> Protected:
+    """The part of a dividend D above the threshold T is paid; or multiplies the ratio by (S - T) / (S - D); or is taken
+    off the conversion price.
+    """
     excess = maximum(stock - fallen - threshold, 0.0)
+    if protection == BY_PRICE:
+        return Protected(fallen / maximum(1.0 - excess / conversion_price, LEAST_PRICE_KEPT), 0.0 * excess)
     in_shares, in_cash = (1.0 if protection == BY_RATIO else 0.0), (1.0 if protection == BY_CASH else 0.0)
     return Protected(fallen + in_shares * excess, in_cash * excess)

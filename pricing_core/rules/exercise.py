@@ -39,10 +39,12 @@ def payoffs_of(rights: Rights, stock: float) -> Payoffs:
 
 
 @shared
-def if_convertible(payoffs: Payoffs, can_convert: bool) -> Payoffs:
-    """For a holder whose conversion is contingent."""
+def if_convertible(payoffs: Payoffs, can_convert: bool, parity_floor: float) -> Payoffs:
+    """For a holder whose conversion is contingent. A price under `parity_floor` times parity would open it."""
     parity, conversion, put, call, cash, takes_shares, is_tie = payoffs
-    return Payoffs(parity, conversion if can_convert else -math.inf, put, call, cash, takes_shares, is_tie)
+    if not can_convert:
+        conversion = min(conversion, parity_floor * parity) if parity_floor else -math.inf
+    return Payoffs(parity, conversion, put, call, cash, takes_shares, is_tie)
 
 
 @shared

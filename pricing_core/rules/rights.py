@@ -11,7 +11,7 @@ class Terms(NamedTuple):
     parity: float  # today's; zero for a straight bond
     spot: float
     final_payment: float
-    accrued_on_conversion: float  # the share of accrued that a converting holder gets: 0 or 1
+    parity_floor: float  # the share of parity that the bond is worth while a condition closes conversion; or zero
     call_delay: float
 
 
@@ -27,12 +27,12 @@ class Rights(NamedTuple):
 
 
 @shared
-def rights_of(terms: Terms, period: Numeric, accrued: Numeric, share_left: Numeric) -> Rights:
+def rights_of(terms: Terms, period: Numeric, accrued: Numeric, with_shares: Numeric, share_left: Numeric) -> Rights:
     """From a timeline's record, when this share of its period is still to come."""
     return Rights(
         period["convertible"] > 0,
         terms.parity * period["ratio"],
-        terms.accrued_on_conversion * accrued,
+        with_shares,
         call_amount(terms, period["call"] - share_left * period["call_rise"], accrued),
         period["put"] - share_left * period["put_rise"] + accrued,
         period["notional"],

@@ -1,18 +1,22 @@
 """When a close counts towards a trigger, when the trigger is met, and what a reset then does to the ratio."""
 
+import numpy as np
+
 from pricing_core.numerics.compiling import shared
-from pricing_core.numerics.lanes import Numeric, maximum
+from pricing_core.numerics.lanes import Numeric
 
 CLOSES_A_YEAR = 252
 
 
 @shared
-def trigger_stock(trigger: Numeric, notional: Numeric, parity: Numeric, currency_unit: float) -> Numeric:
+def trigger_stock(trigger: Numeric, notional: Numeric, parity: Numeric, currency_unit: float, time: Numeric) -> Numeric:
     """The stock that a trigger tests, where a stock of one has this parity and a price of 1 / `currency_unit`.
 
     Only one of a trigger's `level` and `price` is not zero.
     """
-    return trigger["level"] * (notional / parity) + trigger["price"] * currency_unit
+    return (
+        trigger["level"] * np.exp(trigger["accretion"] * time) * (notional / parity) + trigger["price"] * currency_unit
+    )
 
 
 @shared
@@ -28,6 +32,7 @@ def is_met(days: int, includes_last_day: bool, count: Numeric, latest_counts: Nu
 
 
 @shared
-def multiple_after_reset(reset: Numeric, conversion_price: float, multiple: float, average: Numeric) -> Numeric:
-    """The ratio, as a multiple of today's. The conversion price falls towards the `average` close, and never rises."""
-    return maximum(multiple, conversion_price / maximum(reset["floor"], reset["multiple"] * average))
+def multiple_after_reset(reset: Numeric, conversion_price: float, multiple: float, average: float) -> float:
+    """The ratio, as a multiple of today's. The price moves towards the `average` close, and rises only up to a cap."""
+    least = min(multiple, conversion_price / reset["cap"]) if reset["cap"] else multiple
+    return float(max(least, conversion_price / max(reset["floor"], reset["multiple"] * average)))

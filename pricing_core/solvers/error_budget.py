@@ -87,6 +87,8 @@ PROJECTED_WINDOW = Allowance("a trigger's window projected onto its count or the
 PROJECTED_RESET = Allowance("a triggered reset taken as a renewal", 0.1, "book")
 LIKELY_RESET = Allowance("the walks of a reset, which take no reset", 0.5, "book")  # times its probability too
 DEFERRED_CALL = Allowance("an issuer who waits after a trigger is met", 0.12, "clauses")
+WAIVED_CALL = Allowance("a call that may be waived, taken as a renewal", 0.03, "agreement")
+AVERAGE_AS_COUNT = Allowance("a trigger's mean close taken as its median", 0.03, "agreement")
 # Where counting ends after one window. After w windows the error is w^-SETTLING_ORDER times that, and closes count
 # until it is UNSETTLED_SHARE of the tolerance: from today, and for SETTLING_AFTER_OPENING as long after a right opens.
 UNSETTLED_WINDOW = Allowance("a trigger's chance before it has settled", 0.04, "clauses")
@@ -95,6 +97,8 @@ SETTLING_ORDER, UNSETTLED_SHARE, SETTLING_AFTER_OPENING = 1.5, 1 / 3, 1 / 3
 WORTH_COUNTING = 0.1
 # Per unit of the stock's variance over a dated reset's average.
 AVERAGE_AS_ONE_CLOSE = Allowance("a reset's average taken as its middle close", 2.0, "book")
+# Per unit of the stock's variance over what is left of a settlement's average, times that part's share of it.
+LOGNORMAL_AVERAGE = Allowance("a settlement's average taken as lognormal", 0.5, "agreement")
 # Per point that the exchange rate's own variance adds to the price.
 FORESIGHT_OF_FX = Allowance("the exchange rate held on three paths", 0.15, "book")
 # With a trigger price: per point that one deviation of that factor moves the price, times its share of the volatility.

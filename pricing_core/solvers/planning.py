@@ -33,7 +33,8 @@ def converting_early_may_pay(problem: Problem) -> bool:
         or problem.rates[:, CARRY, 0].max() > 0
         or events["cash_dividend"].any()
         or (events["stock_kept"] < 1).any()
-        or problem.terms.accrued_on_conversion
+        or problem.on["with_shares"][0] > 0
+        or (problem.before["with_shares"] > problem.on["with_shares"]).any()
         or (np.diff(problem.on["ratio"]) < 0).any()
     )
 

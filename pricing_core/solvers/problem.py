@@ -59,8 +59,8 @@ class History(NamedTuple):
     counted: tuple[tuple[bool, ...], ...]  # whether each close of its window counts, oldest first
     met_today: tuple[bool, ...]  # so that its right can be used at once
     is_convertible: bool  # a quarterly or knock-in trigger has opened conversion
-    averaged: float  # the sum of the past closes in a mandatory's average
-    closes: tuple[float, ...]  # oldest first, enough for any reset's average
+    averaged: float  # the sum of the past closes in a final average
+    closes: tuple[float, ...]  # oldest first, enough for any reset's or trigger's average
 
 
 NO_HISTORY = History((), (), False, 0.0, ())
@@ -72,27 +72,32 @@ def bond_floor_of(problem: Problem) -> Problem:
     before, on, terms = before.copy(), on.copy(), Terms(0.0, terms.spot, terms.final_payment, 0.0, 1.0)
     before["convertible"] = on["convertible"] = 0.0
     before["call"] = on["call"] = np.inf
+    default = default._replace(share_hazard=0.0) if default.share_hazard else default
     return Problem(events, before, on, tomorrow, rate_times, rates, smiles, spots, terms, default, link)
 
 
 @shared
 def rights_on(problem: Problem, event: Numeric) -> Rights:
     """What is open on an event's date, once its coupon and dividend are gone."""
-    return rights_of(problem.terms, problem.on[event], problem.on[event]["accrued"], 0.0)
+    return rights_of(
+        problem.terms, problem.on[event], problem.on[event]["accrued"], problem.on[event]["with_shares"], 0.0
+    )
 
 
 @shared
 def rights_during(problem: Problem, event: Numeric, time: Numeric) -> Rights:
     """The windows that are open between an event and the one before it."""
     start, end = problem.events[event - 1]["time"], problem.events[event]["time"]
-    first, last = problem.on[event - 1]["accrued"], problem.before[event]["accrued"]
-    share = (time - start) / (end - start)
-    return rights_of(problem.terms, problem.before[event], first + (last - first) * share, 1 - share)
+    first, last, share = problem.on[event - 1], problem.before[event], (time - start) / (end - start)
+    accrued = first["accrued"] + (last["accrued"] - first["accrued"]) * share
+    with_shares = first["with_shares"] + (last["with_shares"] - first["with_shares"]) * share
+    return rights_of(problem.terms, last, accrued, with_shares, 1 - share)
 
 
-def trigger_stocks(problem: Problem, triggers: Numeric, rights: Numeric) -> Numeric:
+def trigger_stocks(problem: Problem, triggers: Numeric, rights: Numeric, time: Numeric = 0.0) -> Numeric:
     """The stock that each trigger tests, under these records of a timeline's rights."""
-    return trigger_stock(triggers, rights["notional"], problem.terms.parity * rights["ratio"], 1 / problem.terms.spot)
+    parity = problem.terms.parity * rights["ratio"]
+    return trigger_stock(triggers, rights["notional"], parity, 1 / problem.terms.spot, time)
 
 
 @shared

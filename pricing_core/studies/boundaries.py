@@ -130,7 +130,8 @@ def _around_event(
     if coupon or is_paid(dividend):
         fallen = ex_dividend(dividend, stocks)
         if context.path and context.path.arrays.protection:  # in cash it is worth about the same as in shares
-            fallen = protected(BY_RATIO, context.path.arrays.threshold / problem.terms.spot, stocks, fallen).stock
+            threshold = context.path.arrays.thresholds[index] / problem.terms.spot
+            fallen = protected(BY_RATIO, threshold, 0.0, stocks, fallen).stock
         toggle = problem.events[index]["toggle"]
         paid = before_coupon(problem.default.split, coupon, toggle, np.interp(fallen, stocks, used), 0.0).value
         _, earlier = _exercise(problem, rights_before, stocks, paid, call_before, put_before, before)
@@ -145,7 +146,11 @@ def _trigger_prices(context: PricingContext, problem: Problem, slot: int) -> tup
     conditional, triggers = context.path.arrays.rights, context.path.arrays.triggers
     rights = (problem.before if slot % 2 else problem.on)[(slot + 1) // 2]
     records = conditional.records[conditional.starts[slot] : conditional.starts[slot + 1]]
-    prices = trigger_stocks(problem, triggers, rights) if len(triggers) else triggers["price"]
+    prices = (
+        trigger_stocks(problem, triggers, rights, problem.events["time"][(slot + 1) // 2])
+        if len(triggers)
+        else triggers["price"]
+    )
     calls, puts = (records["trigger"][records["is_put"] == is_put] for is_put in (False, True))
     lowest = prices[calls].min() if len(calls) and calls.min() >= 0 and np.isinf(rights["call"]) else 0.0
     return lowest, prices[puts].max() if len(puts) and puts.min() >= 0 and np.isinf(rights["put"]) else np.inf

@@ -112,6 +112,11 @@ def simulate_hedge(request: HedgeRequest) -> HedgeResult:
     )
     tolerance = method.tolerance or HEDGE_TOLERANCE
     rule = default_rule(actual, conversion is not None and conversion.mandatory is not None)
+    if problem.default.share_hazard:
+        refuse(
+            ("market", "share_hazard_rate"), "A hedge is simulated through the issuer's default alone. Leave it out."
+        )
+    rule = rule._replace(is_secured=problem.default.is_secured)
     made_up = rule.stock_drop if request.stock_drift == "risk_neutral" else 0.0
     found = hedge_outcomes(
         simulation, problem, Hedge(rule, made_up, request.rebalances_a_year, tolerance, method.paths)

@@ -1,13 +1,16 @@
 """Warnings about triggers, make-wholes, resets and the other clauses."""
 
 from collections.abc import Iterator
+from datetime import date
 
 from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.contract.clauses import MakeWhole, Trigger
 from pricing_core.contract.conventions import trading_days
 from pricing_core.contract.embedded_options import Conversion
+from pricing_core.contract.path_terms import path_terms_of
 from pricing_core.contract.terms import Bond
 from pricing_core.contract.timeline import Timeline
+from pricing_core.contract.windows import final_coupon_kept_from, settlement_days
 from pricing_core.market.data import Market
 
 _HIGH_LEVEL = 5
@@ -18,7 +21,7 @@ def about_clauses(timeline: Timeline) -> Iterator[InputWarning]:
     for name, rights in (("calls", bond.calls), ("puts", bond.puts)):
         for index, right in enumerate(rights):
             if right.trigger:
-                yield from _about_trigger(f"bond.{name}[{index}].trigger", right.trigger)
+                yield from _about_trigger(f"bond.{name}[{index}].trigger", right.trigger, bond)
                 if (
                     right.start
                     and right.end
@@ -30,6 +33,13 @@ def about_clauses(timeline: Timeline) -> Iterator[InputWarning]:
                         f"{NO_EFFECT}: its trigger needs a close, and it is open on no trading day.",
                     )
     for index, call in enumerate(bond.calls):
+        if call.dates_are == "redemption" and not call.notice_days:
+            yield (
+                f"bond.calls[{index}].dates_are",
+                f"{NO_EFFECT}: without notice_days, redemption is on the day of notice.",
+            )
+        if call.probability == 0:
+            yield f"bond.calls[{index}].probability", "At zero the call has no effect."
         field, first, last = f"bond.calls[{index}].make_whole", call.date or call.start, call.date or call.end
         if call.make_whole and first:
             yield from _about_make_whole(field, call.make_whole, bond)
@@ -43,24 +53,27 @@ def about_clauses(timeline: Timeline) -> Iterator[InputWarning]:
 
 
 def about_clauses_in_market(bond: Bond, market: Market, timeline: Timeline) -> Iterator[InputWarning]:
-    conversion, today, maturity = bond.conversion, market.valuation_date, timeline.dates[-1]
-    if conversion and (protection := conversion.dividend_protection):
+    conversion = bond.conversion
+    if conversion and conversion.dividend_protection:
         field = "bond.conversion.dividend_protection"
-        coming = [each for each in market.dividends if today < each.ex_date <= maturity]
         if market.dividend_yield > 0:
             yield (
                 "market.dividend_yield",
                 "Dividend protection needs dated dividends, so it is taken as paid each quarter.",
             )
-        elif not any(each.fraction or (each.amount or 0.0) > protection.threshold for each in coming):
+        elif not ((path := path_terms_of(timeline)) and path.arrays.protection):
             yield field, f"{NO_EFFECT}: no dividend in the bond's life is above the threshold."
     if market.fx and not conversion:
         yield "market.fx", f"{NO_EFFECT}: the bond has no conversion."
 
 
-def _about_trigger(field: str, trigger: Trigger) -> Iterator[InputWarning]:
+def _about_trigger(field: str, trigger: Trigger, bond: Bond) -> Iterator[InputWarning]:
     if (level := trigger.level or 0.0) > _HIGH_LEVEL:
         yield f"{field}.level", f"{level:.0%} of the conversion price is unusual. For {level:g}% write {level / 100:g}."
+    if trigger.accreted and (bond.perpetual or bond.redemption_price == (bond.issue_price or 100) == 100):
+        yield f"{field}.accreted", f"{NO_EFFECT}: the bond is issued and redeemed at par."
+    if trigger.average and trigger.days == 1:
+        yield f"{field}.average", f"{NO_EFFECT}: it is the mean of `days` closes, and days is 1."
     if trigger.includes_last_day and trigger.window in (None, trigger.days):
         yield f"{field}.includes_last_day", f"{NO_EFFECT}: every close in the window must count."
 
@@ -76,19 +89,39 @@ def _about_conversion(conversion: Conversion, timeline: Timeline) -> Iterator[In
     bond = timeline.bond
     price = bond.face_value / timeline.ratio / (conversion.fixed_fx or 1.0)
     if trigger := conversion.trigger:
-        yield from _about_trigger("bond.conversion.trigger", trigger)
+        yield from _about_trigger("bond.conversion.trigger", trigger, bond)
+        if trigger.mode == "knock_in" and (trigger.level or 1.0) < 1:
+            yield (
+                "bond.conversion.trigger.level",
+                "It lets the holder convert once the stock is above it. A bank's AT1, which converts on a fall, is not "
+                "supported.",
+            )
         if trigger.until and trigger.until <= (conversion.start or bond.issue_date):
             yield "bond.conversion.trigger.until", "The condition ends before conversion starts, and so has no effect."
     for index, reset in enumerate(conversion.resets):
         field = f"bond.conversion.resets[{index}]"
         if reset.trigger:
-            yield from _about_trigger(f"{field}.trigger", reset.trigger)
-        if reset.floor >= price:
+            yield from _about_trigger(f"{field}.trigger", reset.trigger, bond)
+        if reset.floor >= price >= (reset.cap or 0.0):
             yield f"{field}.floor", f"The reset has no effect: the conversion price is already {price:.6g}."
         elif reset.floor < price / 10:
             yield f"{field}.floor", f"It is under a tenth of the conversion price, {price:.6g}. It is a stock price."
         if reset.probability == 0:
             yield f"{field}.probability", "At zero the reset has no effect."
+    for name in ("keeps_final_coupon", "make_whole") if bond.coupon is None else ():
+        if getattr(conversion, name):
+            yield f"bond.conversion.{name}", f"{NO_EFFECT}: the bond has no coupon."
+    if (
+        conversion.keeps_final_coupon
+        and conversion.end
+        and conversion.end < final_coupon_kept_from(bond, timeline.dates[-1]) < date.max
+    ):
+        yield "bond.conversion.keeps_final_coupon", f"{NO_EFFECT}: conversion ends by the last record date."
+    if (settlement := conversion.settlement) and settlement.method != "physical":
+        if not settlement.is_averaged:
+            yield "bond.conversion.settlement", f"{NO_EFFECT} without averaging_days: cash is then worth the shares."
+        elif not len(settlement_days(bond, timeline.dates[-1])):
+            yield "bond.conversion.settlement", f"{NO_EFFECT}: conversion ends before the averaging period begins."
     if mandatory := conversion.mandatory:
         if bond.redemption_price != 100:
             yield "bond.redemption_price", f"{NO_EFFECT}: a mandatory is paid in shares."

@@ -50,13 +50,15 @@ def carry(world: World, node: np.void, path: np.void, value: float, part: float)
 
     survival, has_part = growth(-hazard), rule.split != NO_SPLIT
     part_kept = discount * growth((bond_part_kept(recovery) - 1) * hazard) if has_part else 0.0
+    # The default of an exchangeable's other company pays the claim.
+    repaid = rule.share_hazard * node["length"] * node["claim"] * half_discount * growth(-hazard / 2)
     if rule.shares_kept:
         fallen = shares_on_default(world, rule, node, path, path["stock"])
         if fallen > recovered(recovery, value, part):
             taken = fallen / rule.shares_kept * (growth(-rule.stock_drop * hazard) - survival)
-            return Affine(discount * survival, 0.0, discount * taken, 0.0, part_kept, 0.0)
+            return Affine(discount * survival, 0.0, discount * taken + repaid, 0.0, part_kept, 0.0)
     kept = discount * (growth((recovery.of_value - 1) * hazard) if recovery.of_value else survival)
-    cash = recovery.cash * half_discount * (1 - survival)
+    cash = recovery.cash * half_discount * (1 - survival) + repaid
     return Affine(kept, part_kept - kept if has_part else 0.0, cash, 0.0, part_kept, 0.0)
 
 

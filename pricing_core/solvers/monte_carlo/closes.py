@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import BY_RATIO, DAILY, KNOCK_IN, QUARTERLY, RESET
+from pricing_core.contract.path_terms import BY_RATIO
+from pricing_core.contract.trigger_schedules import DAILY, KNOCK_IN, QUARTERLY, RESET
 from pricing_core.numerics.compiling import inlined, kernel, shared
 from pricing_core.rules.triggers import close_counts, is_met, multiple_after_reset, trigger_stock
-from pricing_core.solvers.monte_carlo.draws import RESET_DRAW, uniform
+from pricing_core.solvers.monte_carlo.draws import RESET_DRAW, WAIVER_DRAW, uniform
 from pricing_core.solvers.monte_carlo.records import (
     AVERAGE_GAP,
     CONVERSION_DAYS,
@@ -24,6 +25,7 @@ from pricing_core.solvers.monte_carlo.records import (
 MAX_TRIGGERS = 62  # one bit of a word each
 _FORESEEN = 10
 _WORD = 60  # closes to a word: two hold the longest window
+WINDOW_WORDS, _COOLS_UNTIL = 4, 3
 
 
 @shared
@@ -69,37 +71,40 @@ def read_close(world: World, index: int, block: Block, count: int) -> None:
                 features[feature] = 0
             if remembered:
                 block.closes[path["index"], newest] = price
+        # A mandatory averages the stock's price, and a settlement parity.
+        averaged = price * path["multiple"] * (1.0 if world.path.delivery.lower_price else path["fx"])
         if is_averaged:
-            path["averaged"] += price * path["multiple"]
+            path["averaged"] += averaged
         if node["averaged"]:
-            gap = path["averaged"] / (price * path["multiple"]) - node["averaged"]
+            gap = path["averaged"] / averaged - node["averaged"]
             features[AVERAGE_GAP] = min(10 * gap / world.path.delivery.days, 10.0)
     for trigger in range(len(triggers) if node["is_close"] else 0):
         if triggers[trigger]["first"] <= moment <= triggers[trigger]["last"]:
-            _count(world, node, trigger, block, count)
+            _count(world, index, trigger, block, count)
     for reset in range(len(resets)):
         if resets[reset]["first"] <= moment <= resets[reset]["last"]:
             _reset(world, index, reset, block, count)
-    for place in range(count if world.path.protection == BY_RATIO and node["length"] == 0 else 0):
+    for place in range(count if world.path.protection >= BY_RATIO and node["length"] == 0 else 0):
         _describe_multiple(block.paths[place])
 
 
 @inlined
-def _count(world: World, node: np.void, index: int, block: Block, count: int) -> None:
-    trigger = world.path.triggers[index]
+def _count(world: World, at: int, index: int, block: Block, count: int) -> None:
+    node, trigger = world.nodes[at], world.path.triggers[index]
+    day, cooling = world.path.moments[node["moment"]]["day"], trigger["cooling_days"]
     use, days, size = trigger["use"], trigger["days"], trigger["window"]
     has_effect = node["ends_quarter"] if use == QUARTERLY else node["moment"] >= trigger["opens"]
     # In units of the stock times its multiple, a level stands still and a price moves with the ratio and the currency.
-    at_level = trigger_stock(trigger, node["notional"], node["parity"], 0.0)
-    at_price = trigger_stock(trigger, 0.0, 1.0, 1 / world.terms.spot)
+    at_level = trigger_stock(trigger, node["notional"], node["parity"], 0.0, node["time"])
+    at_price = trigger_stock(trigger, 0.0, 1.0, 1 / world.terms.spot, 0.0)
     feature, needs_last, per_close = min(use, CONVERSION_DAYS), trigger["includes_last_day"], 1 / size
     for place in range(count):
         path = block.paths[place]
         barrier = at_level + at_price * path["multiple"] * path["fx"]
-        counts, window = (
-            close_counts(trigger, path["stock"] * path["multiple"], barrier),
-            block.windows[path["index"], index],
-        )
+        stock, window = path["stock"], block.windows[path["index"], index]
+        if trigger["averaging_days"] > 1:
+            stock = _mean_close(block, path, node, trigger["averaging_days"]) * path["fx"] / world.terms.spot
+        counts = close_counts(trigger, stock * path["multiple"], barrier) & (day > window[_COOLS_UNTIL])
         count_close(window, days, size, int(counts))
         meets = has_effect & is_met(days, needs_last, window[0], counts)
         if use == KNOCK_IN:
@@ -107,33 +112,47 @@ def _count(world: World, node: np.void, index: int, block: Block, count: int) ->
         elif use == DAILY or (use == QUARTERLY and has_effect):
             path["is_open"] = meets
         elif meets:
-            path["met"] |= 1 << index
-            if use == RESET:
+            is_waived = use != RESET and trigger["probability"] < 1
+            is_waived = is_waived and uniform(path["seed"], at, WAIVER_DRAW + 2 * index) >= trigger["probability"]
+            path["met"] |= (not is_waived) << index
+            if trigger["restarts"]:
                 window[0] = window[1] = window[2] = 0
+                window[_COOLS_UNTIL] = day + cooling
             elif days < size:
                 path["features"][LAPSING] = max(path["features"][LAPSING], _lapsing(window, days, size))
         path["features"][feature] = max(path["features"][feature], window[0] * per_close)
+        if window[_COOLS_UNTIL] > day:
+            path["features"][feature] -= (window[_COOLS_UNTIL] - day) / cooling
+
+
+@inlined
+def _mean_close(block: Block, path: np.void, node: np.void, days: int) -> float:
+    mean, newest = 0.0, node["closes"] % block.closes.shape[1]
+    for back in range(days):
+        mean += block.closes[path["index"], newest - back] / days  # a negative place wraps round the ring
+    return mean
 
 
 @inlined
 def _reset(world: World, index: int, which: int, block: Block, count: int) -> None:
-    reset, remembered = world.path.resets[which], block.closes.shape[1]
-    days, newest = reset["averaging_days"], world.nodes[index]["closes"] % max(remembered, 1)
+    reset, node = world.path.resets[which], world.nodes[index]
     for place in range(count):
         path = block.paths[place]
         if reset["trigger"] != NONE and not path["met"] >> reset["trigger"] & 1:
             continue
-        average = path["stock"] / path["fx"] * world.terms.spot if days == 1 else 0.0
-        for back in range(days if days > 1 else 0):
-            average += block.closes[path["index"], newest - back] / days  # a negative place wraps round the ring
+        average = path["stock"] / path["fx"] * world.terms.spot
+        if reset["averaging_days"] > 1:
+            average = _mean_close(block, path, node, reset["averaging_days"])
         multiple = multiple_after_reset(reset, world.path.conversion_price, path["next_multiple"], average)
-        if multiple > path["next_multiple"]:
+        if multiple != path["next_multiple"]:
             jump, happens = math.log(multiple / path["next_multiple"]), reset["probability"]
-            is_used = uniform(path["seed"], index, RESET_DRAW + which) < happens
+            is_used = uniform(path["seed"], index, RESET_DRAW + 2 * which) < happens
             path["features"][PENDING] += happens * jump
             path["next_shock"] += 10 * jump * (is_used - happens)
             if is_used:
                 path["next_multiple"] = multiple
+                if reset["trigger"] != NONE:
+                    block.windows[path["index"], reset["trigger"], _COOLS_UNTIL] = 0
             _describe_multiple(path)
 
 

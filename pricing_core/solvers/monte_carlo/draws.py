@@ -6,8 +6,8 @@ import numpy as np
 
 from pricing_core.numerics.compiling import inlined
 
-# Streams. Reset i draws from RESET_DRAW + i.
-STOCK_DRAW, FX_DRAW, CROSSING_DRAW, DEFAULT_DRAW, RESET_DRAW = range(5)
+# Streams. Trigger i draws from WAIVER_DRAW + 2i, and reset i from RESET_DRAW + 2i.
+STOCK_DRAW, FX_DRAW, CROSSING_DRAW, DEFAULT_DRAW, RESET_DRAW, WAIVER_DRAW = range(6)
 
 _GOLDEN, _MIX_1, _MIX_2 = (np.uint64(each) for each in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 _NODES_A_STREAM = 2**20

@@ -68,6 +68,7 @@ def advance(world: World, index: int, block: Block, count: int) -> None:
 @inlined
 def _diffuse(world: World, node: np.void, index: int, block: Block, path: np.void) -> None:
     interest, hazard, length = node["interest"], node["hazard"], node["length"]
+    interest += world.default.share_hazard * length  # that default lifts the drift, and discounts, as interest does
     shock = own_shock = normal(path["seed"], index, STOCK_DRAW)
     if len(block.rates):
         rates, correlation = block.rates[node["step"], path["index"]], world.rate_correlation
@@ -155,7 +156,8 @@ def _pay(world: World, node: np.void, path: np.void) -> None:
     stock, dividend = path["stock"], Dividend(node["stock_kept"], node["cash_dividend"] * path["fx"], node["can_ruin"])
     path["is_ruined"] = is_ruined(dividend, ex_dividend(dividend, stock))
     fallen = max(ex_dividend(dividend, stock), _LEAST_STOCK)
-    share = protected(world.path.protection, world.path.threshold * path["fx"] / world.terms.spot, stock, fallen)
+    price = node["conversion_price"] * path["fx"] / path["multiple"]
+    share = protected(world.path.protection, node["threshold"] * path["fx"], price, stock, fallen)
     path["stock"], path["paid"] = fallen, node["coupon"] + share.cash * path["multiple"] * node["parity_paid_on"]
     path["multiple"] = path["next_multiple"] = min(path["multiple"] * (share.stock / fallen), _MOST_MULTIPLE)
     if fallen != stock:

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
-from pricing_core.contract.path_terms import BY_RATIO, RESET
+from pricing_core.contract.path_terms import BY_RATIO
+from pricing_core.contract.trigger_schedules import RESET
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.numerics.compiling import entry, inlined, kernel
 from pricing_core.numerics.lanes import WIDTH, Array
@@ -113,12 +114,16 @@ def _log_starts(scenario: Scenario, spread: float, paths: int) -> Array:
 def _blank_policy(scenario: Scenario, sample: Sample) -> Policy:
     world, has_rates = scenario.world, scenario.rates is not None
     path, nodes = world.path, len(world.nodes)
-    counted = set(np.minimum(path.triggers["use"][path.triggers["window"] > 1], records.CONVERSION_DAYS).tolist())
+    counted = set(
+        np.minimum(
+            path.triggers["use"][path.triggers["window"] + path.triggers["cooling_days"] > 1], records.CONVERSION_DAYS
+        ).tolist()
+    )
     is_uncertain = bool((path.resets["probability"] < 1).any())
-    offered = path.triggers[path.triggers["use"] < RESET]
+    offered = path.triggers[(path.triggers["use"] < RESET) & ~path.triggers["restarts"]]
     features = {
         records.LAPSING: bool((offered["days"] < offered["window"]).any()),
-        records.MULTIPLE: len(path.resets) > 0 or path.protection == BY_RATIO,
+        records.MULTIPLE: len(path.resets) > 0 or path.protection >= BY_RATIO,
         records.MULTIPLE_SQUARED: len(path.resets) > 0,
         records.PENDING: is_uncertain,
         records.RATE_NORMAL: has_rates,

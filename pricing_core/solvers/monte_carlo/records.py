@@ -31,11 +31,12 @@ NODE = np.dtype(
         ("stop_strike", int),
         # Paid on the way in. The dividend is a multiple of today's stock price.
         *((name, float) for name in ("coupon", "stock_kept", "cash_dividend", "parity_paid_on")),
+        *((name, float) for name in ("threshold", "conversion_price")),  # of its protection, likewise
         ("can_ruin", bool),
         # The close.
         ("moment", int),  # or -1
         ("closes", int),  # how many have been counted since today, this one included
-        ("averaged", int),  # likewise, of those in a mandatory's average
+        ("averaged", int),  # likewise, of those in a final average
         ("is_close", bool),
         ("ends_quarter", bool),
         # The rights.
@@ -74,7 +75,7 @@ PATH = np.dtype(
         ("multiple", float),  # by which resets and protection have raised the ratio
         ("next_multiple", float),  # after this node's resets, which nobody sees until its rights are used
         ("fx", float),  # as a multiple of today's
-        ("averaged", float),  # the sum of the closes in a mandatory's average
+        ("averaged", float),  # the sum of the closes in a final average
         # Of the way in: the stock times its multiple at the start, its innovation, and integrals as in NODE.
         *((name, np.float32) for name in ("start", "move", "interest", "hazard", "variance", "discount", "paid")),
         ("hazard_factor", np.float32),  # negative once the stock has jumped
@@ -121,8 +122,9 @@ class Block(NamedTuple):
     """Some paths. The other arrays are by a path's `index`, which stays the same as paths end and others move up."""
 
     paths: Records
-    windows: NDArray[np.int64]  # by path and trigger: its count, then its closes as bits in two words
-    closes: Singles  # a ring of the latest, for a reset's average
+    windows: NDArray[np.int64]  # by path and trigger: its count, its closes as bits in two words, and the day on
+    # which its cooling period ends
+    closes: Singles  # a ring of the latest, for a reset's or a trigger's average
     rates: Singles  # by step and path; empty without a short rate
 
 

@@ -14,12 +14,13 @@ from pricing_core.numerics.compiling import inlined
 from pricing_core.numerics.lanes import base
 from pricing_core.rules.bond_part import after_afv
 from pricing_core.rules.calls import extra_shares, table_price
-from pricing_core.rules.default import Recovery, fallen_delivery, fallen_shares, recovery_of
+from pricing_core.rules.default import Recovery, fallen_delivery, fallen_shares, pledged_shares, recovery_of
 from pricing_core.rules.exercise import (
     Payoffs,
     bond_part_after,
     decide,
     exercise_bounds,
+    if_convertible,
     is_forced,
     payoffs_of,
     prefers_shares,
@@ -71,14 +72,18 @@ def payoffs_on_path(world: World, node: np.void, path: np.void) -> tuple[Payoffs
         _IS_OPEN * (node["is_gated"] and path["is_open"]),
     )
     plain = Rights(
-        can_convert(node, path["is_open"]),
+        node["convertible"],
         node["parity"],
         node["with_shares"],
         node["call"],
         node["put"],
         node["notional"],
     )
-    parity, conversion, put, cheapest, cash, takes_shares, is_tie = payoffs_of(plain, point)
+    delivery = world.path.delivery
+    if delivery.days and node["averaged"] == delivery.days and not delivery.lower_price:
+        point = path["averaged"] / (delivery.days * world.terms.spot)
+    payoffs = if_convertible(payoffs_of(plain, point), can_convert(node, path["is_open"]), world.terms.parity_floor)
+    parity, conversion, put, cheapest, cash, takes_shares, is_tie = payoffs
     for index in range(rights.starts[node["slot"]], rights.starts[node["slot"] + 1]):
         right = rights.records[index]
         if not (node["uses_plain"] if right["trigger"] == NONE else path["met"] >> right["trigger"] & 1 > 0):
@@ -175,4 +180,7 @@ def shares_on_default(world: World, rule: DefaultRule, node: np.void, path: np.v
     point = stock * path["multiple"]
     if world.path.delivery.lower_price:
         return fallen_delivery(rule, world.path, world.terms, point, path["fx"])
-    return float(fallen_shares(rule, node["parity"] * point))
+    shares = fallen_shares(rule, node["parity"] * point)
+    if rule.is_secured:
+        shares = pledged_shares(shares, node["recovery"], recovery_on_path(rule, node, path).cash)
+    return float(shares)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.path_terms import DAILY, PathArrays
+from pricing_core.contract.path_terms import PathArrays
+from pricing_core.contract.trigger_schedules import DAILY
 from pricing_core.market.data import Market
 from pricing_core.models.links import rate_slope
 from pricing_core.models.short_rates import ShortRate
 from pricing_core.numerics.lanes import WIDTH, Array
 from pricing_core.solvers.error_budget import LEAST_SAVING_BY_REGRESSION
-from pricing_core.solvers.monte_carlo.closes import count_close
+from pricing_core.solvers.monte_carlo.closes import WINDOW_WORDS, count_close
 from pricing_core.solvers.monte_carlo.levels import place_call_levels
 from pricing_core.solvers.monte_carlo.notice import gaps_by_normal, notice_of
 from pricing_core.solvers.monte_carlo.records import (
@@ -27,6 +28,7 @@ from pricing_core.solvers.monte_carlo.records import (
     World,
 )
 from pricing_core.solvers.monte_carlo.schedule import Stops, nodes_of
+from pricing_core.solvers.monte_carlo.sizes import closes_remembered
 from pricing_core.solvers.planning import integral
 from pricing_core.solvers.problem import CARRY, CORRELATION, HAZARD, RATE, RECOVERY, VARIANCE, History, Problem
 from pricing_core.solvers.rate_paths import RatePaths, rate_paths
@@ -144,7 +146,7 @@ def block_of(scenario: Scenario, sample: Sample, stocks: float | Array) -> Block
 
 def _todays_path(inputs: Inputs) -> Block:
     history, triggers = inputs.history, inputs.path.triggers
-    start, windows = np.zeros(1, PATH), np.zeros((len(triggers), 3), int)
+    start, windows = np.zeros(1, PATH), np.zeros((len(triggers), WINDOW_WORDS), int)
     for name in ("multiple", "next_multiple", "fx", "discount"):
         start[name] = 1.0
     start["hazard_factor"], start["averaged"] = -1.0, history.averaged
@@ -155,7 +157,7 @@ def _todays_path(inputs: Inputs) -> Block:
         for counts in counted:
             count_close(window, int(trigger["days"]), len(counted), int(counts))
         start["features"][0, min(trigger["use"], CONVERSION_DAYS)] = window[0] / len(counted)
-    days = int(inputs.path.resets["averaging_days"].max(initial=1))
+    days = closes_remembered(inputs.path)
     closes = np.roll(np.array(history.closes[-days:] if days > 1 else (), np.float32), 1)  # today's is number zero
     return Block(start, windows[np.newaxis], closes[np.newaxis], _NO_RATES)
 

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import QUARTERLY, PathArrays
+from pricing_core.contract.path_terms import PathArrays
+from pricing_core.contract.payments import PAR
+from pricing_core.contract.trigger_schedules import QUARTERLY
 from pricing_core.models.default import CONVERSION_CHANCE
 from pricing_core.models.links import follows_stock
 from pricing_core.numerics.lanes import Array
@@ -86,6 +88,9 @@ def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> tuple[Records,
     for index in np.flatnonzero(nodes["cash_dividend"]).tolist():
         nodes["can_ruin"][index] = dividend_at(problem, event[index]).can_ruin
     nodes["parity_paid_on"] = problem.terms.parity * problem.before["ratio"][event]
+    nodes["threshold"] = path.thresholds[event] / problem.terms.spot
+    ratios = problem.before["ratio"] * PAR / problem.before["notional"]
+    nodes["conversion_price"] = path.conversion_price / problem.terms.spot / ratios[event]
     nodes["uses_plain"] = ~(is_close & waits[moment])
     nodes["is_gated"] = (moment < path.free_from) | ((moment == path.free_from) & ~is_on)
     levels = np.zeros((len(nodes), _level_count(path)), LEVEL)
@@ -99,7 +104,7 @@ def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> tuple[Records,
 
 def _may_convert_early(problem: Problem, path: PathArrays) -> bool:
     """If not, only noise in a regression could make the holder do so."""
-    return converting_early_may_pay(problem) or path.delivery.lower_price > 0
+    return converting_early_may_pay(problem) or path.delivery.days > 0 or bool(path.resets["cap"].any())
 
 
 def _is_active(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
@@ -161,6 +166,7 @@ def _changes(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
     # and would reset the bond part.
     changes[-1] = False
     changes |= (events["coupon"] != 0) | (events["stock_kept"] < 1) | (events["cash_dividend"] > 0)
+    changes |= before["with_shares"] != on["with_shares"]
     return np.asarray(changes | (before["accrued"] != on["accrued"]) | (before["ratio"] != on["ratio"]))
 
 

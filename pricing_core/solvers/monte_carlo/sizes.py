@@ -38,8 +38,13 @@ def fineness_for(tolerance: float) -> float:
     return min(max(math.sqrt(SIMULATION_TOLERANCE / tolerance), 1.0), _MOST_FINENESS)
 
 
+def closes_remembered(path: PathArrays) -> int:
+    """By each path, for the longest of the resets' and the triggers' averages."""
+    return int(max(each["averaging_days"].max(initial=1) for each in (path.resets, path.triggers)))
+
+
 def sizes_of(path: PathArrays, steps: int, tolerance: float, paths: int | None, has_rates: bool) -> Sizes:
-    remembered = 24 * len(path.triggers) + 4 * int(path.resets["averaging_days"].max(initial=0))
+    remembered = 32 * len(path.triggers) + 4 * closes_remembered(path)
     affordable = min(_MOST_FITTED / steps, _MOST_BYTES / (math.sqrt(steps) * (2 * PATH.itemsize + remembered)))
     wanted = USUAL_PATHS * (1 if paths else fineness_for(tolerance)) * (2 if has_rates else 1)
     fit = BLOCK * max(round(min(wanted, affordable) / BLOCK), 2)

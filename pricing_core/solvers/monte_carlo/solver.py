@@ -201,7 +201,9 @@ def _budget_of(scenario: Scenario, stops: Stops, sizes: Sizes, continuation: Est
         budget.POLICY: of_policy,
         budget.POLICY_WITH_RESETS: of_policy * has_resets,
         budget.POLICY_WITH_STATES: of_policy * bool(len(path.triggers) or len(path.resets) or scenario.rates),
-        budget.POLICY_WITH_AVERAGE: path.delivery.days > 1 and bool(nodes["convertible"][:-1].any()),
+        budget.POLICY_WITH_AVERAGE: path.delivery.lower_price > 0
+        and path.delivery.days > 1
+        and bool(nodes["convertible"][:-1].any()),
         budget.LEVELS_OF_TABLE: of_levels * has_table,
         budget.LEVELS_WITH_CONDITION: of_levels * bool(is_gated and (has_table or scenario.rates)),
     }

@@ -15,7 +15,7 @@ from pricing_core.solvers.problem import History, Problem, trigger_stocks
 from pricing_core.solvers.tree.level import Level
 
 # The trigger is a multiple of today's stock price. Each pair is at the slot's start and end; `call` is dirty.
-SOFT_CALL = np.dtype([("trigger", float), ("time", float, 2), ("call", float, 2)])
+SOFT_CALL = np.dtype([("trigger", float), ("accretion", float), ("time", float, 2), ("call", float, 2)])
 
 
 class SoftCalls(NamedTuple):
@@ -38,6 +38,7 @@ def soft_calls_of(problem: Problem, path: PathArrays, history: History) -> SoftC
     slots = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     records = np.zeros(len(rights), SOFT_CALL)
     records["trigger"] = trigger_stocks(problem, path.triggers[rights["trigger"]], problem.on[slots // 2])
+    records["accretion"] = path.triggers["accretion"][rights["trigger"]]
     records["time"], records["call"] = rights["time"], call_amount(problem.terms, rights["price"], rights["with_cash"])
     is_met = np.array(history.met_today, bool)[rights["trigger"]] & (slots == 0)
 
@@ -46,6 +47,11 @@ def soft_calls_of(problem: Problem, path: PathArrays, history: History) -> SoftC
     closes = closes[(closes["slot"] % 2 == 0) | ~np.isin(closes["time"], problem.events["time"])]
     times, kept = np.unique(closes["time"], return_index=True)
     return SoftCalls(records, starts, times, closes["slot"][kept], records["call"][is_met, 0].min(initial=math.inf))
+
+
+@inlined
+def _trigger_at(record: np.void, time: float) -> float:
+    return float(record["trigger"] * math.exp(record["accretion"] * time))
 
 
 @inlined
@@ -61,7 +67,9 @@ def lowest_forced(soft: SoftCalls, slot: int, rights: Rights, time: float, margi
     level = forced_conversion_level(rights)
     for index in range(soft.starts[slot], soft.starts[slot + 1]):
         record = soft.records[index]
-        level = min(level, max(forced_conversion_level(_with_call(rights, record, time)), record["trigger"] * margin))
+        level = min(
+            level, max(forced_conversion_level(_with_call(rights, record, time)), _trigger_at(record, time) * margin)
+        )
     return level
 
 
@@ -71,7 +79,7 @@ def call_softly(soft: SoftCalls, slot: int, rights: Rights, split: int, time: fl
     stocks, last = now.stocks, len(now.stocks) - 1
     for index in range(soft.starts[slot], soft.starts[slot + 1]):
         record = soft.records[index]
-        offered, trigger = _with_call(rights, record, time), record["trigger"] * margin
+        offered, trigger = _with_call(rights, record, time), _trigger_at(record, time) * margin
         for node in range(last, -1, -1):
             width = (stocks[min(node + 1, last)] - stocks[max(node - 1, 0)]) / 2 if margin == 1 else 1e-300
             share = min((stocks[node] - trigger) / width + 0.5, 1.0)

@@ -71,7 +71,7 @@ def test_a_level_follows_the_conversion_price_and_a_price_does_not():
     triggers = np.zeros(2, TRIGGER)
     triggers["level"][0], triggers["price"][1] = 1.3, 65.0
     for parity, notional, stocks in ((80, 100, [1.625, 1.625]), (100, 100, [1.3, 1.625]), (40, 50, [1.625, 1.625])):
-        assert trigger_stock(triggers, notional, parity, 1 / 40) == pytest.approx(stocks)
+        assert trigger_stock(triggers, notional, parity, 1 / 40, 0.0) == pytest.approx(stocks)
 
 
 def test_a_close_at_the_trigger_counts_for_a_call_and_not_for_a_put():

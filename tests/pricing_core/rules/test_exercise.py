@@ -18,7 +18,7 @@ def test_amounts_are_dirty_and_a_price_accretes_through_its_period():
     period = np.zeros(1, RIGHTS)[0]
     period["convertible"], period["ratio"], period["notional"] = 1, 1.25, 100
     period["call"], period["call_rise"], period["put"], period["put_rise"] = 104, 2, 99, 1
-    terms = Terms(parity=80, spot=50, final_payment=101, accrued_on_conversion=1, call_delay=1.2)
+    terms = Terms(parity=80, spot=50, final_payment=101, parity_floor=0, call_delay=1.2)
     rights = rights_of(terms, period, accrued=0.5, share_left=0.5)
     assert rights == pytest.approx((True, 100, 0.5, 103 * 1.2 + 0.5, 99, 100))
 
@@ -54,7 +54,7 @@ def test_the_holder_wins_where_a_put_is_above_the_call():
 
 
 def test_a_called_holder_converts_though_conversion_is_closed():
-    payoffs = if_convertible(payoffs_of(OPEN, 1.5), False)
+    payoffs = if_convertible(payoffs_of(OPEN, 1.5), False, 0.0)
     assert [apply_exercise(payoffs, NO_SPLIT, each, 0.0)[0] for each in (100.0, 130.0)] == [100, 120]
 
 

@@ -1,6 +1,7 @@
 """The PDE for a bond whose value needs more than the stock: path states, a moving ratio, a short rate or a firm."""
 
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
+from pricing_core.solvers.pde.augmented.average_triggers import with_counts_for_averages
 from pricing_core.solvers.pde.augmented.counting import is_reset_too_likely, lapsing_error
 from pricing_core.solvers.pde.augmented.exchange_rate import random_exchange_rate
 from pricing_core.solvers.pde.augmented.notice import notice_values
@@ -24,4 +25,5 @@ __all__ = [
     "recoveries_today",
     "solve",
     "traced",
+    "with_counts_for_averages",
 ]

@@ -21,7 +21,7 @@ def read_at_spot(
     weights, value = (across[1], across[2], across[3], across[4]), broadcast(0.0)
     slope = curvature = part = 0.0
     for line in range(min(len(positions), 4)):
-        block, weight = (across[0] + line) * len(grid.multiples), weights[line]
+        block, weight = (across[0] + line) * len(grid.multiples) + grid.todays_multiple, weights[line]
         found = _read_line(grid, grid.values[block, VALUE, row:], states, open_rights, spot)
         value, slope, curvature = value + weight * found[0], slope + weight * found[1], curvature + weight * found[2]
         part += weight * base(read_cubic(grid.values[block, -1], cubic_at(grid.stocks, spot), states, row))

@@ -27,7 +27,7 @@ from pricing_core.solvers.pde.augmented.equation import (
     UP,
 )
 from pricing_core.solvers.pde.augmented.grid_state import CHANCES, ELIMINATED, SOURCE, VALUE, YEARS, GridState
-from pricing_core.solvers.pde.augmented.obstacle import OpenRights, payoffs_at
+from pricing_core.solvers.pde.augmented.obstacle import OpenRights, in_state, payoffs_at
 
 _NEAREST = 1e-6  # of a cell: a call this near a node is at it
 
@@ -101,7 +101,7 @@ def _explicit(stage: ChanceStage, part: int, j: int, row: int) -> Lanes:
 def _decision(stage: ChanceStage, open_rights: OpenRights, grid: GridState, j: int, state: int) -> tuple[int, float]:
     """The outcome at a node; and the share of the cell above it at which the issuer calls, or zero if at none."""
     rows, stocks, values, row = stage.rows, grid.stocks, grid.values[stage.block, VALUE], j * stage.states + state
-    payoffs = if_convertible(payoffs_at(open_rights.rights, grid, stage.block, j), grid.convertible[state])
+    payoffs = in_state(payoffs_at(open_rights.rights, grid, stage.block, j), grid, state)
     continuation = grid.work[ELIMINATED, VALUE, row, 0]
     if j + 1 < len(stocks):
         continuation += rows[UP, j, 0] * values[row + stage.states, 0]

@@ -16,7 +16,7 @@ from pricing_core.models.default import CONVERSION_CHANCE, NO_SPLIT, RESET_SPLIT
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.lanes import Array, Lanes, base, broadcast, if_positive, load, maximum, minimum, store
 from pricing_core.rules.bond_part import if_converted
-from pricing_core.rules.exercise import TIE, apply_exercise, exercise_bounds, if_convertible
+from pricing_core.rules.exercise import TIE, apply_exercise, exercise_bounds
 from pricing_core.rules.rights import Rights
 from pricing_core.solvers.pde.augmented.chance_equation import ChanceStage, solve_chances
 from pricing_core.solvers.pde.augmented.equation import (
@@ -42,7 +42,7 @@ from pricing_core.solvers.pde.augmented.grid_state import (
     GridState,
     tracks_outcomes,
 )
-from pricing_core.solvers.pde.augmented.obstacle import NO_KINK, OpenRights, payoffs_at
+from pricing_core.solvers.pde.augmented.obstacle import NO_KINK, OpenRights, in_state, lowest_values, payoffs_at
 from pricing_core.solvers.pde.differences import neighbour_weights
 
 
@@ -117,11 +117,11 @@ def _sweep_down(system: System, open_rights: OpenRights, grid: GridState) -> Non
         )
         ahead = states if j + 1 < len(grid.stocks) else 0
         if split == NO_SPLIT and j != open_rights.kink and not place:  # most of the time goes here
-            lowest, _ = exercise_bounds(payoffs)
+            lowest, if_closed = lowest_values(payoffs, grid)
             for state in range(states):
                 row = j * states + state
                 free = load(reduced, row) + up * load(values, row + ahead)
-                store(values, row, maximum(minimum(free, payoffs.call), lowest if state >= closed else payoffs.put))
+                store(values, row, maximum(minimum(free, payoffs.call), lowest if state >= closed else if_closed))
             continue
         for state in range(states):
             row = j * states + state
@@ -136,7 +136,7 @@ def _sweep_down(system: System, open_rights: OpenRights, grid: GridState) -> Non
             if place:
                 at_knot = load(obstacle.knot_values, j) + payoffs.call - load(obstacle.value, j)
                 value, part = _call_beside(_Beside(up, place, at_knot), split, grid, row, value, part)
-            value, part = apply_exercise(if_convertible(payoffs, state >= closed), split, value, part)
+            value, part = apply_exercise(in_state(payoffs, grid, state), split, value, part)
             store(parts, row, part)
             store(values, row, value)
 
@@ -187,7 +187,7 @@ def _eliminate_from_above(system: System, rights: Rights, grid: GridState) -> No
         down, up, ahead = load(rows[DOWN], j), load(rows[UP], j), states if j < last else 0
         diagonal, payoffs = 1.0 + down * load(rows[UP], j - 1), payoffs_at(rights, grid, block, j)
         for state in range(states):
-            row, (lowest, _) = j * states + state, exercise_bounds(if_convertible(payoffs, grid.convertible[state]))
+            row, (lowest, _) = j * states + state, exercise_bounds(in_state(payoffs, grid, state))
             is_held = grid.values[block, VALUE, row, 0] > base(lowest)
             inverse = 1.0 / (diagonal - up * load(weights, row + ahead) if ahead else diagonal)
             store(weights, row, down * inverse if is_held else broadcast(0.0))
@@ -217,7 +217,7 @@ def _sweep_up(system: System, open_rights: OpenRights, grid: GridState) -> None:
                 beside = _Beside(down, 1 - obstacle.knot_places[j - 1], at_knot)
                 value, part = _call_beside(beside, split, grid, row, value, part)
             is_lower = base(value) < values[row, 0] * (1 - TIE)
-            own = if_convertible(payoffs, grid.convertible[state])
+            own = in_state(payoffs, grid, state)
             value, part = apply_exercise(own, split, minimum(value, load(values, row)), part)
             if is_lower and split != NO_SPLIT:
                 store(parts, row, part)

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import DAILY, QUARTERLY, RESET, PathArrays
+from pricing_core.contract.path_terms import PathArrays
+from pricing_core.contract.trigger_schedules import DAILY, QUARTERLY, RESET
 from pricing_core.numerics.lanes import Array
 from pricing_core.solvers import error_budget as budget
 from pricing_core.solvers.error_budget import Allowance
@@ -118,7 +119,8 @@ def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance:
     """From a solve that has recorded its stakes."""
     path, spans = added.path, {span.trigger: span for span in spans_for_life(problem, added.path)}
     units = defaultdict[Allowance, float](float)
-    for index, (use, days, window) in enumerate(path.triggers[["use", "days", "window"]].tolist()):
+    for index, trigger in enumerate(path.triggers):
+        use, days, window = trigger["use"], trigger["days"], trigger["window"] + trigger["cooling_closes"]
         if (window == 1 and use != RESET) or not (stakes := _stakes_of(problem, path, index, pilot)):
             continue
         if index not in spans and window > 1:
@@ -131,9 +133,12 @@ def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance:
         if len(resets) and (not is_for_life or resets["averaging_days"].max() > 1):
             units[budget.PROJECTED_RESET] += stakes.exposures.max()
             units[budget.LIKELY_RESET] += stakes.exposures.max() * resets["probability"].max()
+        elif trigger["restarts"] and not is_for_life:
+            units[budget.WAIVED_CALL] += stakes.exposure
         elif not (is_for_life and (days == window or use == QUARTERLY)):  # there the count is the whole state
             units[budget.PROJECTED_WINDOW] += stakes.exposure
             units[budget.DEFERRED_CALL] += stakes.deferral
+        units[budget.AVERAGE_AS_COUNT] += stakes.exposures.max() * (trigger["averaging_days"] > 1)
     allowances = {name: points for each, count in units.items() for name, points in each.of(count).items()}
     return Counting(tuple(spans.values()), allowances)
 
@@ -141,24 +146,29 @@ def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance:
 def _span_of(added: Augmentation, index: int, stakes: _Stakes, tolerance: float) -> tuple[Span, float]:
     """And the windows that it is counted for. It does not depend on the spot, so the price is smooth in that."""
     path, closes = added.path, closes_read(added.path, index)
-    use, days, window, opens = path.triggers[index][["use", "days", "window", "opens"]].item()
+    trigger = path.triggers[index]
+    use, days, window, opens, cooling = trigger[["use", "days", "window", "opens", "cooling_closes"]].item()
     unsettled = budget.UNSETTLED_WINDOW.size * stakes.at_trigger / (budget.UNSETTLED_SHARE * tolerance)
     if use == QUARTERLY:  # this quarter's test, or every one if they matter and their windows do not overlap
         tests = path.moments["ends_quarter"][closes].nonzero()[0]
         is_for_life = unsettled > 1 and np.diff(tests).min(initial=window) >= window
         return Span(index, closes[max(tests[0] + 1 - window, 0)], closes[tests[-1 if is_for_life else 0]]), 1.0
-    if days <= _DAILY_ANYWAY or budget.DEFERRED_CALL.size * stakes.deferral > tolerance:
+    if days + cooling <= _DAILY_ANYWAY or budget.DEFERRED_CALL.size * stakes.deferral > tolerance:
         return Span(index, closes[0], closes[-1]), math.inf
     windows, lead = (
         max(unsettled ** (1 / budget.SETTLING_ORDER), 1.0),
         path.moments["time"][closes[0]] * path.closes_a_year,
     )
-    # Before a right opens no path has been stopped, and those that are left after it settle sooner.
-    last = max(windows * window - lead, closes.searchsorted(opens) + windows * window * budget.SETTLING_AFTER_OPENING)
-    if use == RESET:
-        # Far below its trigger a reset comes due every N closes, and the count must end midway between two of them.
-        midway = max(days - sum(added.history.counted[index]), 1) + days // 2 - 1
-        last = midway + days * max(math.ceil((last - midway) / days), 0)
+    # Before a right opens no path has been stopped, and those that are left after it settle sooner. A count that
+    # starts from nothing on a later day first has a window to fill.
+    opened, memory = int(closes.searchsorted(opens)), window + cooling
+    settling = max(opened, window * (trigger["first"] > 1)) + windows * memory * budget.SETTLING_AFTER_OPENING
+    last = max(windows * memory - lead, settling)
+    if trigger["restarts"]:
+        # Far past its trigger it is met once a cycle, and the count must end midway between two of those closes.
+        cycle = days + cooling
+        midway = max(days - sum(added.history.counted[index]), opened + 1) + cycle // 2 - 1
+        last = midway + cycle * max(math.ceil((last - midway) / cycle), 0)
     return Span(index, closes[0], closes[round(min(last, len(closes) - 1))]), windows
 
 

@@ -16,6 +16,7 @@ from pricing_core.rules.default import (
     fallen_delivery,
     fallen_shares,
     kept_by_goldman_sachs,
+    pledged_shares,
     recovery_of,
     value_on_default,
 )
@@ -136,6 +137,7 @@ def _set_rates(problem: Problem, clauses: Clauses, step: Step, grid: GridState, 
     growth, (strike, strikes_stop) = interest - load(rates, CARRY) * length, strikes_at(smiles, step.time)
     # Where the value is the same at every node, a drift could only disturb it, at the edges.
     drifts = 1.0 if sees_stock(problem, grid.firm) else 0.0
+    share_hazard = rule.share_hazard * length
     for j in range(len(stocks)):
         variance = load(rates, VARIANCE) * length
         hazard = load(rates, HAZARD) * (grid.hazard_factors[block, j] * length)
@@ -148,11 +150,17 @@ def _set_rates(problem: Problem, clauses: Clauses, step: Step, grid: GridState, 
             fallen = fallen_delivery(
                 rule, clauses.path, problem.terms, stocks[j], rate_at(clauses.fx, step.time, stocks[j])
             )
-        store(rows[CASH], j, load(grid.recoveries[block, AFTER_JUMP], j) if grid.firm.assets else cash)
-        store(rows[FALLEN], j, fallen)
+        recovered, shares = load(grid.recoveries[block, AFTER_JUMP], j) if grid.firm.assets else cash, broadcast(fallen)
+        if rule.is_secured:
+            shares = pledged_shares(shares, load(rates, RECOVERY), cash)
+        store(rows[GROWTH], j, drifts * (growth + rule.stock_drop * hazard + share_hazard))
+        if share_hazard:  # the two defaults make one, which pays their mean
+            on_issuers, hazard = hazard * maximum(recovered, shares), hazard + share_hazard
+            recovered = shares = (on_issuers + share_hazard * problem.events[step.event]["claim"]) / hazard
+        store(rows[CASH], j, recovered)
+        store(rows[FALLEN], j, shares)
         store(rows[DEFAULTS], j, hazard)
         store(rows[DIFFUSION], j, variance)
-        store(rows[GROWTH], j, drifts * (growth + rule.stock_drop * hazard))
         store(rows[INTEREST], j, interest)
 
 

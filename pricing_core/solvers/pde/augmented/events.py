@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.contract.payments import PAR
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.interpolation import cubic_at, read_cubic
 from pricing_core.numerics.lanes import Array, load, maximum, store
@@ -44,7 +45,16 @@ def undo_payments(problem: Problem, clauses: Clauses, event: int, grid: GridStat
     )
     if not (is_paid(dividend) or dated["coupon"]):
         return
-    parity, threshold = problem.terms.parity * problem.before[event]["ratio"], path.threshold / problem.terms.spot
+    parity, threshold = (
+        problem.terms.parity * problem.before[event]["ratio"],
+        path.thresholds[event] / problem.terms.spot,
+    )
+    price = (
+        path.conversion_price
+        / problem.terms.spot
+        * (problem.before[event]["notional"] / PAR)
+        / problem.before[event]["ratio"]
+    )
     forward_fx = math.exp(clauses.fx.forward_drift * dated["time"])
     for block in range(len(grid.values)):
         multiple, values, parts = multiple_of(grid, block), grid.values[block, VALUE], grid.values[block, -1]
@@ -54,11 +64,14 @@ def undo_payments(problem: Problem, clauses: Clauses, event: int, grid: GridStat
             fallen = ex_dividend(
                 Dividend(dividend.stock_kept, dividend.cash * fx / forward_fx, dividend.can_ruin), stock
             )
-            share = protected(path.protection, threshold * fx, stock, fallen)
+            share = protected(path.protection, threshold * fx, price * fx / multiple, stock, fallen)
             point, cash = multiple * share.stock, share.cash * multiple * parity
             new_multiple = point / max(fallen, 1e-300) if share.stock > fallen else multiple
             _read_at(
-                _Jump(point, new_multiple, 1.0, 0.0), grid, Place(block, node, StateRange(states, 0, states, states)), 0
+                _Jump(point, new_multiple, 1.0, 0.0),
+                grid,
+                Place(block, node, StateRange(states, 0, states, states), 0),
+                0,
             )
             if is_ruined(dividend, fallen):
                 recovery = recovery_at(problem, event, dated["time"], grid, block)
@@ -77,6 +90,7 @@ class Place(NamedTuple):
     block: int
     node: int
     rows: StateRange
+    restarted: int  # how many rows further on a jump leads
 
 
 class Average(NamedTuple):
@@ -135,7 +149,7 @@ class _Jump(NamedTuple):
 @kernel
 def _read_at(jump: _Jump, grid: GridState, place: Place, kept_from: int) -> None:
     """Gives a node's used rows the value where the jump leads, plus that of its own rows from `kept_from` on."""
-    block, node, rows = place
+    block, node, rows, restarted = place
     multiples, along, states = grid.multiples, cubic_at(grid.stocks, jump.point), rows.states
     lowest, weights = block, (1.0, 0.0, 0.0, 0.0)
     if len(multiples) > 1 and jump.multiple != multiple_of(grid, block):
@@ -156,6 +170,8 @@ def _read_at(jump: _Jump, grid: GridState, place: Place, kept_from: int) -> None
             there, weight = grid.values[lowest + other, part], jump.weight * weights[other]
             for outer in range(0, states, rows.period):
                 for state in range(outer + rows.first, outer + rows.stop):
-                    value = kept * load(values, source + state) + weight * read_cubic(there, along, states, state)
+                    value = kept * load(values, source + state) + weight * read_cubic(
+                        there, along, states, state + restarted
+                    )
                     store(values, grid.half + node * states + state, value)
             kept, source = 1.0, grid.half + node * states

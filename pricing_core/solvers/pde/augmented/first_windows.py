@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
 from pricing_core.base.caching import remembered
-from pricing_core.contract.path_terms import DAILY, QUARTERLY, RESET
+from pricing_core.contract.trigger_schedules import DAILY, QUARTERLY
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
@@ -51,7 +51,7 @@ def _for_span(problem: Problem, added: Augmentation, solved: Solved, span: Span)
     trigger = path.triggers[index]
     lead = round(path.moments[span.first]["time"] * path.closes_a_year) if trigger["first"] > 1 else 0
     use, days, window = trigger[["use", "days", "window"]].item()
-    if use in (RESET, QUARTERLY) or days == window or lead > _LONGEST_LEAD * window:
+    if trigger["restarts"] or use == QUARTERLY or days == window or lead > _LONGEST_LEAD * window:
         return 0.0
     deviation = mean_volatility(problem) * math.sqrt((window + lead) / path.closes_a_year)
     by_log = (-1 if trigger["is_below"] else 1) / deviation / _SPACING

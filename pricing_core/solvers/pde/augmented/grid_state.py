@@ -45,6 +45,7 @@ class GridState(NamedTuple):
     stocks: Array
     stock_slopes: Array  # the weights of the rises into and out of each node, for the stock times the slope there
     multiples: Array  # block b has multiple b % len(multiples), and short rate b // len(multiples)
+    todays_multiple: int  # the place of 1 among them
     rate_grid: ShortRateGrid
     firm: Firm
     obstacle: UpperObstacle
@@ -57,6 +58,7 @@ class GridState(NamedTuple):
     recoveries: Array  # of a firm: by block, then AFTER_JUMP or SOLVENT, and node
     rates: Array
     convertible: NDArray[np.bool_]  # by state
+    parity_floor: float  # in the states that cannot convert
     half: int
 
 
@@ -88,6 +90,7 @@ def new_grid_state(
         stocks=stocks,
         stock_slopes=slopes,
         multiples=multiples,
+        todays_multiple=int(np.abs(multiples - 1).argmin()),
         rate_grid=rate_grid,
         firm=firm,
         obstacle=new_obstacle(nodes),
@@ -100,6 +103,7 @@ def new_grid_state(
         recoveries=np.zeros((blocks if firm.assets else 0, 2, nodes, WIDTH)),
         rates=np.zeros((RATE_ROWS, WIDTH)),
         convertible=np.ones(states, np.bool_),
+        parity_floor=problem.terms.parity_floor,
         half=half,
     )
 

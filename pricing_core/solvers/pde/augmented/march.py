@@ -181,7 +181,12 @@ def _use_dated_reset(solve: March, index: int, time: float, states: int) -> None
     for block in range(len(grid.values)):
         for node in range(len(grid.stocks)):
             reset_at_node(
-                problem, solve.clauses, reset, average, grid, Place(block, node, StateRange(states, 0, states, states))
+                problem,
+                solve.clauses,
+                reset,
+                average,
+                grid,
+                Place(block, node, StateRange(states, 0, states, states), 0),
             )
     take_used(grid, states)
 
@@ -204,7 +209,7 @@ def _record(solve: March, now: Instant, states: int, call_row: int, event: int) 
     grid, trace = solve.grid, solve.trace[event]
     rights = set_obstacle(solve.problem, solve.clauses, now, ANY_TRIGGER, grid.stocks, grid.obstacle).rights
     for line in range(len(trace)):
-        block = line * len(grid.multiples)
+        block = line * len(grid.multiples) + grid.todays_multiple
         for node in range(len(grid.stocks)):
             payoffs = payoffs_at(rights, grid, block, node)
             trace[line, _CONTINUATION, node] = grid.values[block, VALUE, (node + 1) * states - 1, 0]

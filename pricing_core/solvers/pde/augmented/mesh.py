@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import BY_RATIO, CALL, QUARTERLY, PathArrays
+from pricing_core.contract.path_terms import BY_PRICE, BY_RATIO, PathArrays
+from pricing_core.contract.trigger_schedules import CALL, QUARTERLY
 from pricing_core.models.links import follows_stock, hazard_factor
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array
@@ -39,6 +40,7 @@ class Layout(NamedTuple):
     low: float
     high: float
     widest: float
+    lowest_multiple: float
     highest_multiple: float
     variance: float  # these two are means, per year
     decay: float
@@ -60,6 +62,7 @@ def layout_of(problem: Problem, added: Augmentation) -> Layout:
         means[RATE] += (process.start + process.mean) / 2
     volatility, hazard = math.sqrt(means[VARIANCE]), means[HAZARD] * hazard_factor(problem.link, 1.0, 0.0)
     deviation = volatility * math.sqrt(life) + added_deviation(problem, added.rates) / 2
+    lowest = min([1.0, *(path.conversion_price / cap for cap in path.resets["cap"].tolist() if cap)])
     highest = _highest_multiple(problem, path)
 
     forward = (means[RATE] - means[CARRY]) * life
@@ -70,7 +73,7 @@ def layout_of(problem: Problem, added: Augmentation) -> Layout:
     paid_out += problem.events["coupon"].sum() / firm.assets if firm.assets else 0.0
     low = max(low + math.log(max(1 - paid_out * math.exp(min(-low, _FARTHEST)), 1e-3)), spots[0] - _FARTHEST)
     high = spots[-1] + min(max(forward + hazard * problem.default.stock_drop * life, 0.0) + reach, _FARTHEST)
-    high += math.log(highest)
+    low, high = low + math.log(lowest), high + math.log(highest)
     widest = min(
         max(0.6 * deviation, (high - low) / 100),
         0.4 if follows_stock(problem.link) else 0.7 + 0.3 * bool(len(path.triggers)),
@@ -82,18 +85,28 @@ def layout_of(problem: Problem, added: Augmentation) -> Layout:
     if not sees_stock(problem, firm):
         low = high = centres[0]  # the value is the same at every node
     knots = _knots(problem, path)
-    return Layout(centres, spacings, knots, low, high, widest, highest, volatility**2, abs(means[RATE]) + hazard)
+    return Layout(
+        centres, spacings, knots, low, high, widest, lowest, highest, volatility**2, abs(means[RATE]) + hazard
+    )
 
 
 def mesh_of(layout: Layout, problem: Problem, added: Augmentation, refinement: float) -> Mesh:
     logs = _log_stocks(layout.places, layout.spacings, layout.low, layout.high, layout.widest, refinement)
     stocks = np.exp(_with_nodes_on(layout.knots, logs) if len(layout.knots) > 1 else logs)
-    span = math.log(layout.highest_multiple)
-    blocks = min(max(round(refinement * span / _BLOCK_SPACING), 2 + round(refinement)) + 1, _MOST_BLOCKS)
-    blocks = 1 if not span else 2 if refinement * span < _BLOCK_SPACING and not len(added.path.resets) else blocks
-    multiples = np.exp(np.arange(blocks) * (span / max(blocks - 1, 1)))
+    below, above = (
+        _log_multiples(math.log(end), refinement, len(added.path.resets) > 0)
+        for end in (layout.lowest_multiple, layout.highest_multiple)
+    )
+    multiples = np.exp([*below[:0:-1], *above])
     rate_grid = rate_grid_of(problem, added.rates, added.firm, refinement)
     return Mesh(stocks, multiples, rate_grid, _times(layout, problem, added, refinement), refinement)
+
+
+def _log_multiples(span: float, refinement: float, is_reset: bool) -> Array:
+    """From today's ratio to the end of its range on one side."""
+    cells = refinement * abs(span) / _BLOCK_SPACING
+    blocks = min(max(round(cells), 2 + round(refinement)) + 1, _MOST_BLOCKS)
+    return np.linspace(0, span, 1 if abs(span) < 1e-6 else 2 if cells < 1 and not is_reset else blocks)
 
 
 def _knots(problem: Problem, path: PathArrays) -> Array:
@@ -146,7 +159,8 @@ def _places(problem: Problem, added: Augmentation, volatility: float, deviation:
         (float(stock), _spacing_at_trigger(problem, added, index, volatility))
         for index, trigger in enumerate(path.triggers)
         if trigger["use"] < QUARTERLY or path.free_from
-        for stock in trigger_stocks(problem, trigger, by_ratio[:: max(len(by_ratio) // 8, 1)])
+        for time in (path.moments["time"][[trigger["opens"], trigger["last"]]] if trigger["accretion"] else [0.0])
+        for stock in trigger_stocks(problem, trigger, by_ratio[:: max(len(by_ratio) // 8, 1)], time)
     ]
     if terms.parity:
         paid = path.delivery.lower_price * terms.parity / terms.spot or float(
@@ -209,14 +223,22 @@ def _first_kink(problem: Problem, path: PathArrays) -> float:
 def _highest_multiple(problem: Problem, path: PathArrays) -> float:
     """Of the ratio. One that dividends raise is followed as far as a stock at a quarter of its price would take it."""
     highest = float(max(path.conversion_price / path.resets["floor"].min(initial=np.inf), 1.0))
-    is_seen = path.threshold or path.triggers["price"].any() or len(problem.smiles.ends) or follows_stock(problem.link)
+    is_seen = (
+        path.thresholds.any() or path.triggers["price"].any() or len(problem.smiles.ends) or follows_stock(problem.link)
+    )
     has_cash = problem.events["cash_dividend"].any() and path.protection != BY_RATIO
     if len(path.resets) == 1 and path.resets[0]["trigger"] == NONE and not (is_seen or has_cash or path.protection):
         return 1.0  # before the reset the ratio is today's, and after it the value depends on parity alone
     if path.protection == BY_RATIO and (is_seen or len(path.resets)):
         events, stock = problem.events, problem.terms.spot * problem.spots[0] / 4
-        paid = (1 - events["stock_kept"] + (events["cash_dividend"] - path.threshold) / stock).clip(0, 0.9)
+        paid = (1 - events["stock_kept"] + (events["cash_dividend"] - path.thresholds) / stock).clip(0, 0.9)
         highest *= min(max(float(np.prod(1 / (1 - paid))), 1.01), _HIGHEST_MULTIPLE)
+    if path.protection == BY_PRICE:  # a dividend that is a fraction is taken on a stock at twice the conversion price
+        events, price = problem.events, path.conversion_price / highest
+        paid = (
+            2 * path.conversion_price * (1 - events["stock_kept"]) + events["cash_dividend"] - path.thresholds
+        ).clip(0)
+        highest *= 1 / max(1 - paid.sum() / price, 1 / _HIGHEST_MULTIPLE)
     return highest
 
 

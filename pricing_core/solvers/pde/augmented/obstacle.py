@@ -182,6 +182,17 @@ def payoffs_at(rights: Rights, grid: GridState, block: int, node: int) -> Payoff
     return payoffs_under(rights, obstacle, node, grid.stocks[node], put, call)
 
 
+@inlined
+def in_state(payoffs: Payoffs, grid: GridState, state: int) -> Payoffs:
+    return if_convertible(payoffs, grid.convertible[state], grid.parity_floor)
+
+
+@inlined
+def lowest_values(payoffs: Payoffs, grid: GridState) -> tuple[Lanes, Lanes]:
+    """In the states that allow conversion, and in the others."""
+    return exercise_bounds(payoffs)[0], exercise_bounds(if_convertible(payoffs, False, grid.parity_floor))[0]
+
+
 @kernel
 def exercise_at_nodes(rights: Rights, split: int, grid: GridState, rows: StateRange, offset: int) -> None:
     """Under the grid's obstacle. The results are written `offset` rows on."""
@@ -192,16 +203,16 @@ def exercise_at_nodes(rights: Rights, split: int, grid: GridState, rows: StateRa
             for outer in range(0, rows.states, rows.period):
                 if tracks_outcomes(grid):
                     for state in range(outer + rows.first, outer + rows.stop):
-                        own = if_convertible(payoffs, grid.convertible[state])
+                        own = in_state(payoffs, grid, state)
                         note_exercise(own, grid.values[block], node * rows.states + state, offset)
                 if split == NO_SPLIT:  # the same, in a loop that tests nothing else
-                    lowest, _ = exercise_bounds(payoffs)
+                    lowest, if_closed = lowest_values(payoffs, grid)
                     for state in range(outer + rows.first, outer + rows.stop):
-                        row, least = node * rows.states + state, lowest if grid.convertible[state] else payoffs.put
+                        row, least = node * rows.states + state, lowest if grid.convertible[state] else if_closed
                         store(values, offset + row, maximum(minimum(load(values, row), payoffs.call), least))
                     continue
                 for state in range(outer + rows.first, outer + rows.stop):
-                    row, own = node * rows.states + state, if_convertible(payoffs, grid.convertible[state])
+                    row, own = node * rows.states + state, in_state(payoffs, grid, state)
                     value, part = apply_exercise(own, split, load(values, row), load(parts, row))
                     store(parts, offset + row, part)
                     store(values, offset + row, value)

@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.path_terms import KNOCK_IN
+from pricing_core.contract.trigger_schedules import KNOCK_IN
 from pricing_core.numerics.lanes import Array
 
 DELIVERY = KNOCK_IN + 1
 # How it is told whether the close that leaves the window had counted. Where that is known, it is 0 or 1 instead.
 BY_COUNT, BY_STATE, QUARTER_END = -1, -2, -3
 
-RULE = np.dtype([(name, int) for name in ("use", "days", "window")] + [("includes_last_day", bool)], align=True)
+RULE = np.dtype(
+    [(name, int) for name in ("use", "days", "window")] + [("includes_last_day", bool), ("restarts", bool)], align=True
+)
 # One variable at one stop. After it the counts run from `low` on. A quarterly test that has been made keeps two
 # `copies` of them, for a closed quarter and an open one, so there are `size` states in all.
 STEP = np.dtype(

@@ -3,6 +3,7 @@
 Each trigger is a state variable, whose state is its count, held within a range. Over a `Span` that range has every
 count that can matter. Elsewhere it is N - 1 and N, not met and met, and one stop stands for several closes: see
 `window_projection`. A mandatory's number of shares is one more variable, with the fewest and the most as its states.
+A count below zero is a cooling period, with that many closes still to pass.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,8 @@ from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import KNOCK_IN, QUARTERLY, RESET, PathArrays
+from pricing_core.contract.path_terms import PathArrays
+from pricing_core.contract.trigger_schedules import KNOCK_IN, QUARTERLY, RESET
 from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
 from pricing_core.solvers.pde.augmented.plan import BY_COUNT, BY_STATE, DELIVERY, QUARTER_END, RULE, STEP, Plan
@@ -93,7 +95,7 @@ def plan_of(added: Augmentation, stops: Stops, spans: Sequence[Span], tomorrow: 
     steps["copies"] = 1
     for index, trigger in enumerate(path.triggers):
         check_time()
-        rules[index] = trigger["use"], trigger["days"], trigger["window"], trigger["includes_last_day"]
+        rules[index] = trigger[list(RULE.names or ())]
         if trigger["use"] == QUARTERLY:
             _set_quarterly_steps(added, stops, counted.get(index), steps[:, index])
         else:
@@ -102,7 +104,7 @@ def plan_of(added: Augmentation, stops: Stops, spans: Sequence[Span], tomorrow: 
         closed = _closed_by_condition(added, moments, steps[:, 0])
     if path.delivery.lower_price:
         fixing = moments.searchsorted(path.delivery.moments[0] if len(path.delivery.moments) else 1)
-        rules[-1], steps[:, -1]["size"], steps[fixing, -1]["closes"] = (DELIVERY, 1, 1, False), 1, 1
+        rules[-1], steps[:, -1]["size"], steps[fixing, -1]["closes"] = (DELIVERY, 1, 1, False, False), 1, 1
         # A holder in these states would know the number of shares too soon, so early conversion ends at the fixing.
         steps[fixing:, -1]["size"], closed[fixing:] = 2, 1.0
     acting = steps[is_tomorrow][0, : len(path.triggers)]["closes"].nonzero()[0]
@@ -119,30 +121,34 @@ def _set_steps(
     steps: NDArray[np.void],
 ) -> None:
     path, moments, history = added.path, stops.moments, added.history.counted[index]
-    use, days, window, needs_last, _, _, _, first, opens, last = path.triggers[index].item()
+    trigger = path.triggers[index]
+    use, days, window, first, opens, last = trigger[["use", "days", "window", "first", "opens", "last"]].item()
+    needs_last, restarts, cooling = trigger[["includes_last_day", "restarts", "cooling_closes"]].item()
     is_condition, until = use == KNOCK_IN, min(last + 1, path.free_from) if use >= QUARTERLY else last + 1
     reads = (stops.closes > 0) & (first <= moments) & (moments < until)
-    acts = reads & (~is_tomorrow | (window == 1))
+    acts = reads & (~is_tomorrow | (window + cooling == 1))
     steps["has_effect"], steps["needs_latest"] = moments >= opens, days == window
-    steps["leaves"] = BY_STATE if window > 1 else 0
+    steps["leaves"] = BY_STATE if window + cooling > 1 else 0
     count = [*history[::-1], False].index(False) if days == window else sum(history)
-    count = min(count, days - 1) if use == KNOCK_IN or (use == RESET and not span) else count
+    count = min(count, days - 1) if use == KNOCK_IN or (restarts and not span) else count
     low, high = (
         np.full(len(moments), days - 1),
-        np.full(len(moments), days - (use == RESET or (window == 1 and not is_condition))),
+        np.full(len(moments), days - (restarts or (window == 1 and not is_condition))),
     )
     if span:
         places = (reads & (span.first <= moments) & (moments <= span.last)).nonzero()[0]
         acts[places], to_come, elapsed = True, np.arange(len(places))[::-1], np.arange(1, len(places) + 1)
         leaves = np.array([*history, *[BY_COUNT] * (len(places) - window)][: len(places)]) * (days < window)
-        if use == RESET:  # it starts the count again, and then no close from before it can leave
+        if restarts:  # then no close from before it can leave
             leaves[(leaves == 1) & (elapsed > max(days - count, 1))] = BY_COUNT
-        least = (count - (leaves != 0).cumsum()) * (days < window and use != RESET)
-        most = np.minimum(count + elapsed - (leaves == 1).cumsum(), {RESET: days - 1, KNOCK_IN: days}.get(use, window))
+        least = (count - (leaves != 0).cumsum()) * (days < window and not restarts)
+        least -= cooling * ((elapsed >= days - count) & (moments[places] >= opens))
+        highest = days - 1 if restarts else days if use == KNOCK_IN else window
+        most = np.minimum(count + elapsed - (leaves == 1).cumsum(), highest)
         # Counts too low to be met by the span's end are all alike, and so are those too high to lapse by then.
-        low[places] = least.clip(np.maximum(days - 1 - to_come, 0), high[places] + to_come)
+        low[places] = least.clip(np.maximum(days - 1 - to_come, -cooling), high[places] + to_come)
         high[places] = most.clip(low[places], high[places] + to_come)
-        steps["leaves"][places], steps["needs_latest"][places] = leaves, days == window
+        steps["leaves"][places] = leaves
     else:
         count = days if count >= days else days - 1
     places = acts.nonzero()[0]
@@ -151,7 +157,7 @@ def _set_steps(
         high[places[-1:]] = low[places[-1:]]
     latest = np.maximum.accumulate(np.arange(len(moments)) * acts)  # between its closes a variable keeps its states
     steps["closes"], steps["low"], steps["size"] = stops.closes * acts, low[latest], (high - low + 1)[latest]
-    if use < RESET and days < window and not needs_last:
+    if use < RESET and days < window and not (needs_last or restarts):
         # Who waits to use a right knows which close leaves the window next, and the state does not. So the right may be
         # used as it lapses. That is too much foresight for a count, which has it at two closes in three.
         is_foreseen = (steps["leaves"] == BY_STATE) | ((steps["leaves"] == BY_COUNT) & (acts.cumsum() % 3 > 0))

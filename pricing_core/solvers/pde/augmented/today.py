@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import DAILY
+from pricing_core.contract.trigger_schedules import DAILY
 from pricing_core.models.firm_value import deviation_of, firm_recovery
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array, broadcast, load
@@ -92,7 +92,14 @@ def _exercise(problem: Problem, clauses: Clauses, today: _Today, obstacle: Upper
             rights = set_obstacle(problem, clauses, now, today.triggers[index], stocks, obstacle).rights
             put = broadcast(min(rights.put, today.most_put[spot]))
             payoffs = if_convertible(
-                payoffs_under(rights, obstacle, 0, stocks[0], put, load(calls, 0)), today.can_convert
+                payoffs_under(rights, obstacle, 0, stocks[0], put, load(calls, 0)),
+                today.can_convert,
+                problem.terms.parity_floor,
             )
             slope, curvature = derivatives_above(stocks[0], calls[0, 0], calls[1, 0], calls[2, 0])
-            exercise_today(payoffs, problem.default.split, (rights.parity, slope, curvature), spot_values[spot])
+            exercise_today(
+                payoffs,
+                problem.default.split,
+                (rights.parity * (1.0 if today.can_convert else problem.terms.parity_floor), slope, curvature),
+                spot_values[spot],
+            )

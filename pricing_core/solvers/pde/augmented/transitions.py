@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.path_terms import CALL, DAILY, KNOCK_IN, QUARTERLY, RESET
+from pricing_core.contract.trigger_schedules import CALL, DAILY, KNOCK_IN, RESET
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.interpolation import cell_of
 from pricing_core.numerics.lanes import WIDTH, Array, Lanes, base, broadcast, load, square_root, store
@@ -48,6 +48,7 @@ from pricing_core.solvers.pde.augmented.window_projection import (
     NOT_MET,
     bin_of,
     projection_table,
+    walk_of,
 )
 from pricing_core.solvers.problem import Problem, dividend_at, rights_during
 from pricing_core.solvers.spot_values import FIGURES, VALUE_TOMORROW
@@ -55,6 +56,7 @@ from pricing_core.solvers.spot_values import FIGURES, VALUE_TOMORROW
 _NEAR_TRIGGER = 0.9  # a call level under this share of the trigger is seldom reached while the call can be made
 _CHANCE = 4  # a state's four targets, by 2 * counts + leaves, are followed by the row of its chance of leaving
 _OVER_SEVERAL_CLOSES = -2  # the last two of a node's rows of chances are those of NOT_MET and MET over a whole stop
+_ACCRETED = 5e-4  # a level that accretes is moved once it has grown by this share
 STAKE, DEFERRAL = range(2)
 
 
@@ -88,11 +90,9 @@ def new_transitions(added: Augmentation, plan: Plan, nodes: int, records_stakes:
     windows = plan.rules["window"][(plan.steps["leaves"] == BY_COUNT).any(axis=0)]
     rows = COUNTS + windows.max(initial=-1) + 1
     tables, averages = np.zeros((variables, rows, BINS)), dict(path.resets[["trigger", "averaging_days"]].tolist())
-    for index, (use, days, window, _) in enumerate(plan.rules[: len(path.triggers)].tolist()):
+    for index, trigger in enumerate(path.triggers):
         if plan.steps["closes"][:, index].any():
-            table = projection_table(
-                days, window, use if use in (RESET, QUARTERLY, DAILY) else CALL, averages.get(index, 1)
-            )
+            table = projection_table(walk_of(trigger, averages.get(index, 1)))
             tables[index, : len(table)] = table[:rows]
     return Transitions(
         plan=plan,
@@ -125,25 +125,26 @@ def pass_close(
     for later in range(variable + 1, len(plan.rules)):
         inner *= plan.steps[stop - 1, later]["size"]
     first_met = min(max(rule["days"] - step["foresees_lapse"] - step["low"], 0), step["size"] - 1)
-    first_met = 0 if rule["use"] == RESET else first_met
-    met = StateRange(
-        states, first_met * inner, (1 if rule["use"] == RESET else step["size"]) * inner, step["size"] * inner
-    )
+    first_met, stop_met = (0, 1) if rule["restarts"] else (first_met, step["size"])
+    met = StateRange(states, first_met * inner, stop_met * inner, step["size"] * inner)
     has_right = rule["use"] <= RESET or rule["use"] == DAILY
     can_be_used = (
         has_right and step["closes"] > 0 and step["has_effect"] and earlier["low"] + earlier["size"] >= rule["days"]
     )
     open_rights = without_calls(now.rights)
     if can_be_used and rule["use"] == RESET:
-        _reset(problem, clauses, close, met, grid, transitions)
+        restarted = min(max(-step["low"], 0), step["size"] - 1) * inner  # a reset that is made needs no cooling
+        _reset(problem, clauses, close, Place(0, 0, met, restarted), grid, transitions)
     elif can_be_used:
         open_rights = set_obstacle(problem, clauses, now, variable, grid.stocks, grid.obstacle)
         set_convertible(grid, 0.0 if rule["use"] == DAILY else plan.closed[stop], states)
         exercise_at_nodes(open_rights.rights, problem.default.split, grid, met, grid.half)
         if rule["use"] == CALL and open_rights.kink_stock > _NEAR_TRIGGER * transitions.made_for[variable, 0]:
             mend_kinks(open_rights.kink, grid, met)
+        if rule["restarts"]:
+            _waive(clauses.path.triggers[variable]["probability"], met, grid)
     if len(transitions.stakes):
-        _record_stakes(rule["use"], can_be_used, met.period - inner, states, grid, transitions.stakes[variable, stop])
+        _record_stakes(rule, can_be_used, met.period - inner, states, grid, transitions.stakes[variable, stop])
 
     _set_targets(rule, step, earlier, inner, grid.half if can_be_used else 0, transitions)
     if now.slot == 2 * problem.tomorrow and variable == plan.theta_variable:
@@ -177,20 +178,20 @@ def _set_targets(
                 outcome % 2 if step["leaves"] in (BY_COUNT, BY_STATE) else max(step["leaves"], 0),
             )
             after = count + counts - leaves if counts or not step["needs_latest"] else 0
+            if count < 0:
+                after = count + 1
             if step["leaves"] == QUARTER_END:
                 after = days * counts
             if not step["closes"] or (rule["use"] == KNOCK_IN and count >= days):
                 after = count
             is_used = used > 0 and is_met(days, rule["includes_last_day"], after, counts > 0)
             is_used |= used > 0 and count >= days > after and step["foresees_lapse"]
-            place = (
-                0 if is_used and rule["use"] == RESET else first + min(max(after - step["low"], 0), counts_after - 1)
-            )
+            place = 0 if is_used and rule["restarts"] else first + min(max(after - step["low"], 0), counts_after - 1)
             if step["ends_quarter"]:
                 place = int(is_met(days, rule["includes_last_day"], after, counts > 0))
             targets[state, outcome] = place * inner + used * is_used
         targets[state, _CHANCE] = (
-            COUNTS + count if step["leaves"] == BY_COUNT else rows + _OVER_SEVERAL_CLOSES + (count >= days)
+            COUNTS + max(count, 0) if step["leaves"] == BY_COUNT else rows + _OVER_SEVERAL_CLOSES + (count >= days)
         )
 
 
@@ -209,9 +210,12 @@ def _weigh_trigger(
         transitions.tables[variable],
     )
     unit = multiple * rate_at_price(clauses.fx, now.time, trigger["price"] / problem.terms.spot) / problem.terms.spot
-    barrier = trigger_stock(trigger, now.rights.notional, now.rights.parity, unit)
+    barrier = trigger_stock(trigger, now.rights.notional, now.rights.parity, unit, now.time)
     variance = local_variance(problem, now.time, barrier / multiple, grid.rates)
-    if made_for[0] == barrier and abs(base(variance) / made_for[1] - 1) < 0.02:
+    if (
+        abs(made_for[0] / barrier - 1) <= _ACCRETED * (trigger["accretion"] != 0)
+        and abs(base(variance) / made_for[1] - 1) < 0.02
+    ):
         return False
     made_for[0], made_for[1] = barrier, base(variance)
     cell = min(max(cell_of(stocks, len(stocks), barrier), 0), len(stocks) - 2)
@@ -242,7 +246,7 @@ def _set_chances_of_stop(rule: np.void, step: np.void, variable: int, transition
             for _ in range(step["closes"]):
                 stays_unmet = stays_unmet * load(chances, first + NOT_MET)
                 stays_met = stays_met * (1.0 - load(chances, first + MET))
-            if rule["use"] == RESET:  # it can be met again and again, so what adds up is the number of times
+            if rule["restarts"]:  # it can be met again and again, so what adds up is the number of times
                 stays_unmet = 1.0 - (1.0 - load(chances, first + NOT_MET)) * float(step["closes"])
             store(chances, first + rows + _OVER_SEVERAL_CLOSES, stays_unmet)
             store(chances, first + rows + _OVER_SEVERAL_CLOSES + 1, 1.0 - stays_met)
@@ -290,7 +294,7 @@ def _after_leaving(values: Array, source: int, targets: NDArray[np.int64], outco
 
 @kernel
 def _reset(
-    problem: Problem, clauses: Clauses, close: Close, met: StateRange, grid: GridState, transitions: Transitions
+    problem: Problem, clauses: Clauses, close: Close, place: Place, grid: GridState, transitions: Transitions
 ) -> None:
     """Writes the used rows. The closes still to come in the average lie where they do on the projection's walks."""
     path, variable, rows = clauses.path, close.variable, transitions.tables.shape[1] + 2
@@ -308,17 +312,33 @@ def _reset(
                 spread = math.sqrt(share) * deviation * chances[node * rows + AVERAGE_SPREAD, 0]
                 if transitions.counting[variable, node, 0] or close.closes_since_today <= 1:
                     average = Average(known, share * math.exp(mean), spread, close.now.time, share * variance)
-                    reset_at_node(problem, clauses, reset, average, grid, Place(block, node, met))
+                    reset_at_node(
+                        problem, clauses, reset, average, grid, Place(block, node, place.rows, place.restarted)
+                    )
 
 
 @kernel
-def _record_stakes(use: int, is_used: bool, top: int, states: int, grid: GridState, stakes: Array) -> None:
+def _waive(probability: float, met: StateRange, grid: GridState) -> None:
+    """The used rows become their mean over whether the issuer takes up the call."""
+    for block in range(len(grid.values)):
+        for part in range(grid.values.shape[1]):
+            values = grid.values[block, part]
+            for outer in range(0, len(grid.stocks) * met.states, met.period):
+                for row in range(outer + met.first, outer + met.stop):
+                    waived = load(values, row)
+                    store(values, grid.half + row, waived + probability * (load(values, grid.half + row) - waived))
+
+
+@kernel
+def _record_stakes(rule: np.void, is_used: bool, top: int, states: int, grid: GridState, stakes: Array) -> None:
     """Between a variable's highest state and its lowest, at today's ratio and the middle short rate."""
-    values = grid.values[len(grid.values) // len(grid.multiples) // 2 * len(grid.multiples), VALUE]
+    values = grid.values[
+        len(grid.values) // len(grid.multiples) // 2 * len(grid.multiples) + grid.todays_multiple, VALUE
+    ]
     for node in range(len(grid.stocks)):
         row = node * states
         stakes[STAKE, node] = abs(values[row + top + grid.half * is_used, 0] - values[row, 0])
-        if use == CALL and is_used:
+        if rule["use"] == CALL and is_used and not rule["restarts"]:
             stakes[DEFERRAL, node] = max(grid.obstacle.value[node, 0] - values[row + top, 0], 0.0)
 
 
@@ -338,7 +358,7 @@ def _read_tomorrow(
         return
     if now.rights != rights_during(problem, problem.tomorrow, now.time):
         return
-    barrier = trigger_stock(trigger, now.rights.notional, now.rights.parity, 1 / problem.terms.spot)
+    barrier = trigger_stock(trigger, now.rights.notional, now.rights.parity, 1 / problem.terms.spot, now.time)
     for spot in range(len(problem.spots)):
         stock = problem.spots[spot]
         row = targets[2 * close_counts(trigger, stock, barrier)]

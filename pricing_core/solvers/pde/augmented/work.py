@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from pricing_core.base.schema import refuse
 from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import KNOCK_IN, PathArrays
+from pricing_core.contract.path_terms import PathArrays
+from pricing_core.contract.trigger_schedules import KNOCK_IN
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.error_budget import CALL_DEFERRAL, CALL_DEFERRAL_WITH_TABLE, Allowance
@@ -49,11 +50,12 @@ def is_affordable(problem: Problem, added: Augmentation, mesh: Mesh, times: floa
 def states_bound(added: Augmentation, moments: NDArray[np.int64]) -> Array:
     """At most how many there are at each of these moments. Counts of different uses take a solve each, so add."""
     triggers, states = added.path.triggers, np.ones(len(moments))
-    for _, _, window, *_, first, _, last in triggers.tolist():
+    for window, first, last in triggers[["window", "first", "last"]].tolist():
         states[(first <= moments) & (moments <= last)] *= min(window, 2)
     by_use = np.ones((KNOCK_IN + 1, len(moments)))
     for index, first, last in added.spans:
-        by_use[triggers[index]["use"], (first <= moments) & (moments <= last)] *= (triggers[index]["window"] + 1) / 2
+        use, window, cooling = triggers[index][["use", "window", "cooling_closes"]].item()
+        by_use[use, (first <= moments) & (moments <= last)] *= (window + cooling + 1) / 2
     return np.asarray(states * (1 + (by_use - 1).sum(axis=0)))
 
 

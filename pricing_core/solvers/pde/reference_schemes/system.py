@@ -8,10 +8,10 @@ import numpy as np
 from pricing_core.contract.conditional_rights import NONE
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array, broadcast, load, store
-from pricing_core.rules.exercise import apply_exercise, if_convertible
+from pricing_core.rules.exercise import apply_exercise
 from pricing_core.solvers.pde.augmented.equation import Step, discretise, set_sources
 from pricing_core.solvers.pde.augmented.grid_state import SOURCE, VALUE, GridState
-from pricing_core.solvers.pde.augmented.obstacle import Clauses, Instant, payoffs_at, set_obstacle
+from pricing_core.solvers.pde.augmented.obstacle import Clauses, Instant, in_state, payoffs_at, set_obstacle
 from pricing_core.solvers.pde.augmented.time_step import Stretch
 from pricing_core.solvers.problem import Problem, mean_rates, rights_during
 
@@ -53,7 +53,7 @@ def describe(problem: Problem, clauses: Clauses, step: Stretch, grid: GridState,
     for block in range(len(grid.values)):
         set_sources(problem.default, grid.coefficients[kept, block], grid, block, states)
         for row in range(len(grid.stocks) * states):
-            payoffs = if_convertible(payoffs_at(rights, grid, block, row // states), grid.convertible[row % states])
+            payoffs = in_state(payoffs_at(rights, grid, block, row // states), grid, row % states)
             for side in range(2):
                 beyond = broadcast(_FAR if side else -_FAR)
                 bound, part = apply_exercise(payoffs, problem.default.split, beyond, broadcast(np.nan))

@@ -1,0 +1,52 @@
+"""A bond that has been called is a shorter bond: one that matures on the redemption date, at the call price."""
+
+from datetime import date
+from typing import Any
+
+from pricing_core.contract.cash_flow_terms import Coupon
+from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months
+from pricing_core.contract.embedded_options import Called, Conversion
+from pricing_core.contract.terms import Bond
+
+
+def as_it_stands(bond: Bond) -> Bond:
+    """The bond itself, unless it has been called."""
+    if (called := bond.called) is None:
+        return bond
+    end = called.redemption_date
+    changes: dict[str, Any] = {"called": None, "calls": (), "puts": (), "maturity_date": end, "perpetual": False}
+    changes |= {"redemption_price": called.price, "redemption_includes_coupon": False}
+    changes["amortisation"] = [each for each in bond.amortisation if each.date < end]
+    if coupon := bond.coupon:
+        last = _last_coupon_by(end, bond, coupon)
+        in_kind = coupon.in_kind and coupon.in_kind.model_copy(update={"until": min(coupon.in_kind.until or end, end)})
+        changes["coupon"] = coupon.model_copy(
+            update={
+                "first_date": coupon.first_date if last else end,
+                "last_date": last,
+                "end_of_month": coupon.end_of_month if last else False,
+                "steps": [each for each in coupon.steps if each.start < end],
+                "in_kind": in_kind,
+            }
+        )
+    if bond.conversion:
+        changes["conversion"] = _until_redemption(bond, bond.conversion, called)
+    return bond.model_copy(update=changes)
+
+
+def _last_coupon_by(end: date, bond: Bond, coupon: Coupon) -> date | None:
+    """Unadjusted. An odd period runs from it to redemption."""
+    anchor, months, end = bond.cycle_anchor, 12 // PERIODS_A_YEAR[coupon.frequency], min(end, coupon.last_date or end)
+    periods = (12 * (end.year - anchor.year) + end.month - anchor.month) // months
+    cycle = (add_months(anchor, months * each, bool(coupon.end_of_month)) for each in (periods, periods - 1))
+    paid = (day for day in (*cycle, coupon.first_date) if day and bond.issue_date < day <= end)
+    return max((day for day in paid if day >= (coupon.first_date or day)), default=None)
+
+
+def _until_redemption(bond: Bond, conversion: Conversion, called: Called) -> Conversion:
+    """A called holder may always convert. The last coupon is then not a regular one, and so is not kept."""
+    end, extra = called.redemption_date, called.extra_shares or 0.0
+    steps = [step.model_copy(update={"ratio": step.ratio + extra}) for step in conversion.steps if step.start <= end]
+    changes = {"ratio": bond.conversion_ratio + extra, "price": None, "steps": steps, "resets": (), "trigger": None}
+    keeps = conversion.keeps_final_coupon and end == bond.maturity_date
+    return conversion.model_copy(update=changes | {"start": None, "end": None, "keeps_final_coupon": keeps})

@@ -1,0 +1,27 @@
+"""Lets a method that keeps no average price a conversion that settles on one."""
+
+from pricing_core.assembly.context import PricingContext
+from pricing_core.engines.engine import Engine
+from pricing_core.solvers.averaging import averaging_allowances, settling_on_average
+from pricing_core.solvers.problem import Problem
+from pricing_core.solvers.solution import Solution
+
+
+def as_settled(context: PricingContext, problem: Problem) -> Problem:
+    if context.path and context.path.arrays.delivery.is_settlement:
+        return settling_on_average(problem, context.path.arrays, context.history.averaged)
+    return problem
+
+
+def allowing_for_settlement(engine: Engine, context: PricingContext, problem: Problem) -> Engine:
+    if engine.keeps_averages or not (context.path and context.path.arrays.delivery.is_settlement):
+        return engine
+    allowances = averaging_allowances(problem, context.path.arrays)
+
+    def solve(each: Problem) -> list[Solution]:
+        solutions = engine.solve(as_settled(context, each))
+        return [found._replace(budget=found.budget.adding(allowances)) for found in solutions]
+
+    return engine._replace(
+        solve=solve, coarse_solve=lambda each, is_fine: engine.coarse_solve(as_settled(context, each), is_fine)
+    )
