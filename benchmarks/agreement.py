@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle, repeat
 from typing import NamedTuple
 
 from pydantic import ValidationError
 
 from benchmarks.random_bonds import Json, in_years
+from benchmarks.random_clauses import MARKET_CLAUSES
 from benchmarks.random_term_sheets import METHODS, random_term_sheet
 from benchmarks.timing import Finding
 from pricing_core import PriceRequest, PriceResult, price_request
@@ -28,9 +30,9 @@ class Comparison(NamedTuple):
         return self.gap <= self.errors + 1e-9
 
 
-def comparisons(seed: int, greeks: tuple[str, ...] = ()) -> list[Comparison]:
+def comparisons(seed: int, greeks: tuple[str, ...] = (), market_clause: str | None = None) -> list[Comparison]:
     """Each other way of pricing the term sheet, against `auto`."""
-    request = random_term_sheet(seed) | {"greeks": greeks}
+    request = random_term_sheet(seed, market_clause) | {"greeks": greeks}
     first = price_request(PriceRequest.model_validate(request | {"method": {"paths": 8192}}))
     found = []
     for what, variant in _variants(request, first):
@@ -60,7 +62,8 @@ def _variants(request: Json, first: PriceResult) -> Iterator[tuple[str, Json]]:
 
 def findings() -> Iterator[Finding]:
     with ThreadPoolExecutor(2) as pool:
-        found = [each for some in pool.map(comparisons, range(1000, 1000 + _TERM_SHEETS)) for each in some]
+        seeds, clauses = range(1000, 1000 + _TERM_SHEETS), cycle([*MARKET_CLAUSES, *[None] * len(MARKET_CLAUSES)])
+        found = [each for some in pool.map(comparisons, seeds, repeat(()), clauses) for each in some]
     for what in sorted({each.what for each in found}):
         own = [each for each in found if each.what == what]
         share, worst = sum(each.agrees for each in own) / len(own), max(each.gap for each in own)

@@ -89,11 +89,13 @@ def test_the_latest_close_must_count_only_if_the_trigger_says_so():
     ] == [False, True, False, True]
 
 
-def test_a_reset_lowers_the_conversion_price_to_its_floor_and_never_raises_it():
+def test_a_reset_lowers_the_conversion_price_to_its_floor_and_raises_it_only_to_a_cap():
     (reset,) = np.zeros(1, RESET_TERMS)
     reset["floor"], reset["multiple"] = 40, 1.1
-    prices = 50 / multiple_after_reset(reset, 50.0, 50 / 48, np.array([20.0, 40.0, 60.0]))
-    assert prices == pytest.approx([40, 44, 48])
+    for cap, expected in ((0, [40, 44, 48]), (55, [40, 44, 55]), (45, [40, 44, 48])):
+        reset["cap"] = cap
+        prices = [50 / multiple_after_reset(reset, 50.0, 50 / 48, average) for average in (20.0, 40.0, 60.0)]
+        assert prices == pytest.approx(expected)
 
 
 def test_a_mandatory_delivers_face_between_its_two_prices():

@@ -3,7 +3,7 @@ import pytest
 
 from pricing_core import Model, PriceRequest
 from pricing_core.assembly.context import context_for, problem_of
-from pricing_core.contract.path_terms import BY_CASH, BY_RATIO, NO_PROTECTION
+from pricing_core.contract.path_terms import BY_CASH, BY_PRICE, BY_RATIO, NO_PROTECTION
 from pricing_core.engines.choice import engine_for
 from pricing_core.models.choices import filled_in
 from pricing_core.models.default import default_rule
@@ -60,10 +60,13 @@ def test_a_dividend_takes_the_stock_no_lower_than_zero_where_it_may_default():
 
 def test_protection_makes_up_for_the_part_above_its_threshold():
     stock, dividend, threshold = 50.0, 3.0, 1.0
-    by_ratio, by_cash, none = (protected(each, threshold, stock, 47.0) for each in (BY_RATIO, BY_CASH, NO_PROTECTION))
+    by_ratio, by_cash, none = (
+        protected(each, threshold, 40.0, stock, 47.0) for each in (BY_RATIO, BY_CASH, NO_PROTECTION)
+    )
     assert by_ratio.stock / 47 == pytest.approx((stock - threshold) / (stock - dividend)) and by_ratio.cash == 0
     assert (by_cash, none) == ((47, 2), (47, 0))
-    assert protected(BY_RATIO, 4.0, stock, 47.0) == (47, 0)
+    assert protected(BY_RATIO, 4.0, 40.0, stock, 47.0) == (47, 0)
+    assert protected(BY_PRICE, threshold, 40.0, stock, 47.0).stock / 47 == pytest.approx(40 / 38)
 
 
 @pytest.mark.parametrize(

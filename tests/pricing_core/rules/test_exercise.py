@@ -19,7 +19,7 @@ def test_amounts_are_dirty_and_a_price_accretes_through_its_period():
     period["convertible"], period["ratio"], period["notional"] = 1, 1.25, 100
     period["call"], period["call_rise"], period["put"], period["put_rise"] = 104, 2, 99, 1
     terms = Terms(parity=80, spot=50, final_payment=101, parity_floor=0, call_delay=1.2)
-    rights = rights_of(terms, period, accrued=0.5, share_left=0.5)
+    rights = rights_of(terms, period, accrued=0.5, with_shares=0.5, share_left=0.5)
     assert rights == pytest.approx((True, 100, 0.5, 103 * 1.2 + 0.5, 99, 100))
 
 

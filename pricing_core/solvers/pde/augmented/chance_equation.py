@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.lanes import Array, Lanes, base, broadcast, load, store
-from pricing_core.rules.exercise import TIE, if_convertible
+from pricing_core.rules.exercise import TIE
 from pricing_core.rules.outcomes import CALLED, DEFAULTED, GOES_ON, outcome_of
 from pricing_core.solvers.pde.augmented.chances import certain
 from pricing_core.solvers.pde.augmented.equation import (

@@ -70,7 +70,10 @@ def read_chances(grid: GridState, kink: int, level: float, spot: float, spot_val
     across = cubic_at(positions, grid.rate_grid.today) if len(positions) > 1 else (0, 1.0, 0.0, 0.0, 0.0)
     weights, chances, years = (across[1], across[2], across[3], across[4]), broadcast(0.0), broadcast(0.0)
     for line in range(min(len(positions), 4)):
-        parts, along = grid.values[(across[0] + line) * len(grid.multiples) + grid.todays_multiple], cubic_at(stocks, spot)
+        parts, along = (
+            grid.values[(across[0] + line) * len(grid.multiples) + grid.todays_multiple],
+            cubic_at(stocks, spot),
+        )
         if along[0] <= kink < along[0] + 3 and parts[CHANCES, kink + 1, CALLED] == 1:
             along = cubic_from(stocks, max(kink - 3, 0) if spot < level else min(kink + 1, len(stocks) - 4), spot)
         chances = chances + weights[line] * read_cubic(parts[CHANCES], along, 1, 0)
