@@ -7,7 +7,8 @@ from pydantic import BaseModel
 
 from pricing_core.base.schema import NO_EFFECT, InputWarning, Path
 from pricing_core.base.units import MAX_HAZARD
-from pricing_core.contract.terms import Bond, Coupon, ratio_on
+from pricing_core.contract.cash_flow_terms import Coupon
+from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.market.data import parity_of
 from pricing_core.request import PriceRequest
 

@@ -47,7 +47,7 @@ class Walk(NamedTuple):
 def walk_of(trigger: np.void, averaging_days: int) -> Walk:
     use, days, window, restarts, cooling = trigger[["use", "days", "window", "restarts", "cooling_closes"]].item()
     survival = 1 - float(trigger["probability"]) if use == CALL and restarts else 1.0
-    return Walk(days, window, use in (QUARTERLY, DAILY), restarts, cooling, survival, averaging_days)
+    return Walk(days, window, use in (QUARTERLY, DAILY), bool(restarts), cooling, survival, averaging_days)
 
 
 @shared
