@@ -139,6 +139,22 @@ def take_used(grid: GridState, states: int) -> None:
             copy_rows(grid.values[block, part], grid.half, grid.values[block, part], len(grid.stocks) * states)
 
 
+@kernel
+def _across_multiples(grid: GridState, multiple: float) -> tuple[int, tuple[float, float, float, float]]:
+    """The first of the multiples to interpolate between, and their weights. None lies across the floor's kink."""
+    floor = grid.floor_multiple
+    is_above = floor == 0 or multiple > grid.multiples[floor] * (1 + 1e-12)
+    first, stop = (floor, len(grid.multiples)) if is_above else (0, floor + 1)
+    multiples = grid.multiples[first:stop]
+    if multiple >= multiples[-1] * (1 - 1e-12):
+        return stop - 1, (1.0, 0.0, 0.0, 0.0)
+    if len(multiples) == 2:
+        share = (multiple - multiples[0]) / (multiples[1] - multiples[0])
+        return first, (1 - share, share, 0.0, 0.0)
+    across = cubic_at(multiples, multiple)
+    return first + across[0], (across[1], across[2], across[3], across[4])
+
+
 class _Jump(NamedTuple):
     point: float
     multiple: float
@@ -150,18 +166,10 @@ class _Jump(NamedTuple):
 def _read_at(jump: _Jump, grid: GridState, place: Place, kept_from: int) -> None:
     """Gives a node's used rows the value where the jump leads, plus that of its own rows from `kept_from` on."""
     block, node, rows, restarted = place
-    multiples, along, states = grid.multiples, cubic_at(grid.stocks, jump.point), rows.states
-    lowest, weights = block, (1.0, 0.0, 0.0, 0.0)
-    if len(multiples) > 1 and jump.multiple != multiple_of(grid, block):
-        lowest = block - block % len(multiples)
-        if jump.multiple >= multiples[-1] * (1 - 1e-12):
-            lowest += len(multiples) - 1
-        elif len(multiples) == 2:
-            share = (jump.multiple - multiples[0]) / (multiples[1] - multiples[0])
-            weights = 1 - share, share, 0.0, 0.0
-        else:
-            across = cubic_at(multiples, jump.multiple)
-            lowest, weights = lowest + across[0], (across[1], across[2], across[3], across[4])
+    along, states, lowest, weights = cubic_at(grid.stocks, jump.point), rows.states, block, (1.0, 0.0, 0.0, 0.0)
+    if len(grid.multiples) > 1 and jump.multiple != multiple_of(grid, block):
+        place_of_lowest, weights = _across_multiples(grid, jump.multiple)
+        lowest = block - block % len(grid.multiples) + place_of_lowest
     for part in range(grid.values.shape[1]):
         values, kept, source = grid.values[block, part], jump.kept, kept_from + node * states
         for other in range(4):

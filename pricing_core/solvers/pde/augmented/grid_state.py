@@ -46,6 +46,7 @@ class GridState(NamedTuple):
     stock_slopes: Array  # the weights of the rises into and out of each node, for the stock times the slope there
     multiples: Array  # block b has multiple b % len(multiples), and short rate b // len(multiples)
     todays_multiple: int  # the place of 1 among them
+    floor_multiple: int  # the place of the one at which resets stop, where the value has a kink
     rate_grid: ShortRateGrid
     firm: Firm
     obstacle: UpperObstacle
@@ -91,6 +92,7 @@ def new_grid_state(
         stock_slopes=slopes,
         multiples=multiples,
         todays_multiple=int(np.abs(multiples - 1).argmin()),
+        floor_multiple=0,
         rate_grid=rate_grid,
         firm=firm,
         obstacle=new_obstacle(nodes),

@@ -106,6 +106,8 @@ def _pass_stop(solve: March, stop: int) -> None:
     for index in range(len(path.resets) - 1, -1, -1):
         if times.resets[index, 0] == moment:
             _use_dated_reset(solve, index, time, states)
+            if is_event and path.resets[index]["cap"]:  # on its date the holder can still convert at the old price
+                exercise_in_cells(now.rights, problem.default.split, grid, states)
     for variable in range(len(plan.rules) - 1, -1, -1):
         step = plan.steps[stop, variable]
         if step["closes"] or step["size"] != plan.steps[stop - 1, variable]["size"]:

@@ -40,8 +40,7 @@ class Layout(NamedTuple):
     low: float
     high: float
     widest: float
-    lowest_multiple: float
-    highest_multiple: float
+    multiples: tuple[float, float, float]  # of the ratio: the lowest, that at the floor of resets, and the highest
     variance: float  # these two are means, per year
     decay: float
 
@@ -49,6 +48,7 @@ class Layout(NamedTuple):
 class Mesh(NamedTuple):
     stocks: Array
     multiples: Array
+    floor_multiple: int  # a place among them
     rate_grid: ShortRateGrid
     times: Times
     refinement: float
@@ -63,7 +63,8 @@ def layout_of(problem: Problem, added: Augmentation) -> Layout:
     volatility, hazard = math.sqrt(means[VARIANCE]), means[HAZARD] * hazard_factor(problem.link, 1.0, 0.0)
     deviation = volatility * math.sqrt(life) + added_deviation(problem, added.rates) / 2
     lowest = min([1.0, *(path.conversion_price / cap for cap in path.resets["cap"].tolist() if cap)])
-    highest = _highest_multiple(problem, path)
+    at_floor = float(max(path.conversion_price / path.resets["floor"].min(initial=np.inf), 1.0))
+    highest = _highest_multiple(problem, path, at_floor)
 
     forward = (means[RATE] - means[CARRY]) * life
     deviations = _DEVIATIONS_WITH_TRIGGERS if len(path.triggers) else _DEVIATIONS
@@ -85,25 +86,24 @@ def layout_of(problem: Problem, added: Augmentation) -> Layout:
     if not sees_stock(problem, firm):
         low = high = centres[0]  # the value is the same at every node
     knots = _knots(problem, path)
-    return Layout(
-        centres, spacings, knots, low, high, widest, lowest, highest, volatility**2, abs(means[RATE]) + hazard
-    )
+    multiples, decay = (lowest, min(at_floor, highest), highest), abs(means[RATE]) + hazard
+    return Layout(centres, spacings, knots, low, high, widest, multiples, volatility**2, decay)
 
 
 def mesh_of(layout: Layout, problem: Problem, added: Augmentation, refinement: float) -> Mesh:
     logs = _log_stocks(layout.places, layout.spacings, layout.low, layout.high, layout.widest, refinement)
     stocks = np.exp(_with_nodes_on(layout.knots, logs) if len(layout.knots) > 1 else logs)
-    below, above = (
-        _log_multiples(math.log(end), refinement, len(added.path.resets) > 0)
-        for end in (layout.lowest_multiple, layout.highest_multiple)
-    )
-    multiples = np.exp([*below[:0:-1], *above])
+    lowest, at_floor, highest = map(math.log, layout.multiples)
+    by_resets = [*_log_multiples(lowest, refinement, True)[:0:-1], *_log_multiples(at_floor, refinement, True)]
+    multiples = np.exp([*by_resets, *(at_floor + _log_multiples(highest - at_floor, refinement, False)[1:])])
     rate_grid = rate_grid_of(problem, added.rates, added.firm, refinement)
-    return Mesh(stocks, multiples, rate_grid, _times(layout, problem, added, refinement), refinement)
+    return Mesh(
+        stocks, multiples, len(by_resets) - 1, rate_grid, _times(layout, problem, added, refinement), refinement
+    )
 
 
 def _log_multiples(span: float, refinement: float, is_reset: bool) -> Array:
-    """From today's ratio to the end of its range on one side."""
+    """From zero to `span`. What dividend protection alone moves is nearly linear in the ratio."""
     cells = refinement * abs(span) / _BLOCK_SPACING
     blocks = min(max(round(cells), 2 + round(refinement)) + 1, _MOST_BLOCKS)
     return np.linspace(0, span, 1 if abs(span) < 1e-6 else 2 if cells < 1 and not is_reset else blocks)
@@ -220,9 +220,9 @@ def _first_kink(problem: Problem, path: PathArrays) -> float:
     return float(min(times[1:-1][kinks].min(initial=times[-1]), resets.min(initial=times[-1])))
 
 
-def _highest_multiple(problem: Problem, path: PathArrays) -> float:
+def _highest_multiple(problem: Problem, path: PathArrays, at_floor: float) -> float:
     """Of the ratio. One that dividends raise is followed as far as a stock at a quarter of its price would take it."""
-    highest = float(max(path.conversion_price / path.resets["floor"].min(initial=np.inf), 1.0))
+    highest = at_floor
     is_seen = (
         path.thresholds.any() or path.triggers["price"].any() or len(problem.smiles.ends) or follows_stock(problem.link)
     )

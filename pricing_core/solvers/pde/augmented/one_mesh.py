@@ -11,7 +11,7 @@ from pricing_core.solvers.notice_values import NoticeValues
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.counting import separate_solves
 from pricing_core.solvers.pde.augmented.exchange_rate import NO_EXCHANGE, ExchangeRate, averaged_over_fx
-from pricing_core.solvers.pde.augmented.grid_state import new_grid_state
+from pricing_core.solvers.pde.augmented.grid_state import GridState, new_grid_state
 from pricing_core.solvers.pde.augmented.march import NO_TRACE, March, march
 from pricing_core.solvers.pde.augmented.mesh import Mesh
 from pricing_core.solvers.pde.augmented.notice import notice_values
@@ -51,14 +51,19 @@ def _new_spot_values(problem: Problem, added: Augmentation) -> Array:
     return np.tile(spot_values, (1, 2, 1)) if added.tracks_outcomes else spot_values
 
 
+def _grid_on(problem: Problem, added: Augmentation, mesh: Mesh, states: int) -> GridState:
+    grid = new_grid_state(
+        problem, mesh.stocks, mesh.multiples, mesh.rate_grid, added.firm, states, added.tracks_outcomes
+    )
+    return grid._replace(floor_multiple=mesh.floor_multiple)
+
+
 def new_march(
     problem: Problem, added: Augmentation, mesh: Mesh, notice: NoticeValues, plan: Plan, records_stakes: bool = False
 ) -> March:
     """On the exchange rate's central path."""
     clauses = Clauses(added.path, notice, added.fx.central if added.fx else NO_EXCHANGE)
-    grid = new_grid_state(
-        problem, mesh.stocks, mesh.multiples, mesh.rate_grid, added.firm, plan.most_states, added.tracks_outcomes
-    )
+    grid = _grid_on(problem, added, mesh, plan.most_states)
     transitions = new_transitions(added, plan, len(mesh.stocks), records_stakes)
     return March(problem, clauses, mesh.times, grid, transitions, _new_spot_values(problem, added), NO_TRACE)
 
@@ -78,9 +83,7 @@ def solve_on(
 ) -> Solved:
     notice, plans = notice or notice_on(problem, added, mesh), plans_on(problem, added, mesh)
     most_states = max(plan.most_states for plan in plans)
-    grid = new_grid_state(
-        problem, mesh.stocks, mesh.multiples, mesh.rate_grid, added.firm, most_states, added.tracks_outcomes
-    )
+    grid = _grid_on(problem, added, mesh, most_states)
     by_plan = [new_transitions(added, plan, len(mesh.stocks), records_stakes=False) for plan in plans]
     # The solves are the same from maturity back to the last close that they count differently.
     split = max((int((plan.steps != plans[0].steps).any(axis=1).nonzero()[0][-1]) for plan in plans[1:]), default=-1)
