@@ -19,6 +19,7 @@ _MARKET = {
     "yield_curve": 0.04,
     "credit": {"spread": 0.025, "recovery": 0.4},
 }
+_DESK = {"name": "desk"}
 _NEW_ISSUE = _BOND | {"issue_date": "2025-11-04", "maturity_date": "2030-11-04"}
 
 _SWAPS = [
@@ -108,6 +109,12 @@ IMPLIED: Examples = {
         "summary": "The coupon at which a new issue is worth par",
         "value": {"bond": _NEW_ISSUE, "market": _MARKET | {"spot": 44}, "clean_price": 100, "solve_for": "coupon"},
     },
+}
+EXPLANATIONS: Examples = {
+    "callable": {
+        "summary": "A callable, puttable convertible",
+        "value": {"bond": _BOND, "market": _MARKET, "model": _DESK},
+    }
 }
 SCENARIOS: Examples = {
     "ladder": {

@@ -11,10 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from app.examples import PRICES
-from pricing_core import HedgeRequest, PriceRequest, price_request, simulate_hedge
-from pricing_core.assembly.context import context_for, problem_of
+from pricing_core import ExplainRequest, HedgeRequest, PriceRequest, explain, price_request, simulate_hedge
 from pricing_core.base.version import engine_version
-from pricing_core.engines.choice import engine_for
 from pricing_core.numerics.compiling import NotCompiled, without_compiling
 from pricing_core.numerics.kernel_cache import cache_root, has_disk_cache, missing_kernels
 
@@ -49,11 +47,7 @@ def _trees() -> None:
 
 
 def _simulation() -> None:
-    _price(method={"name": "monte_carlo", "paths": 2000, "steps": 20})
-    request = PriceRequest.model_validate(_PLAIN | {"method": {"name": "monte_carlo", "paths": 2000, "steps": 20}})
-    problem, _ = problem_of(context := context_for(request), {})
-    if outcomes := engine_for(context, problem, request.method).outcomes:
-        outcomes(problem)
+    explain(ExplainRequest.model_validate(_PLAIN | {"method": {"name": "monte_carlo", "paths": 2000, "steps": 20}}))
     simulate_hedge(HedgeRequest.model_validate(_PLAIN | {"method": {"paths": 1000}}))
 
 

@@ -5,6 +5,8 @@ import sys
 
 NAMES = (
     "book",
+    "explanation",
+    "outcomes",
     "library",
     "server",
     "market",

@@ -32,6 +32,7 @@ from pricing_core.request import PriceRequest
 from pricing_core.result import PriceResult
 from pricing_core.solvers.method import Method
 from pricing_core.studies.compare import CompareRequest, CompareResult, compare
+from pricing_core.studies.explain import ExplainRequest, ExplainResult, explain
 from pricing_core.studies.hedge import HedgeRequest, HedgeResult, simulate_hedge
 from pricing_core.studies.implied import ImpliedRequest, ImpliedResult, implied
 from pricing_core.studies.local_volatility import VolatilityRequest, VolatilityResult, calibrate_volatility
@@ -55,6 +56,8 @@ __all__ = [
     "CreditGradesResult",
     "Dividend",
     "DividendProtection",
+    "ExplainRequest",
+    "ExplainResult",
     "Floating",
     "Fx",
     "HazardCurve",
@@ -95,6 +98,7 @@ __all__ = [
     "calibrate_volatility",
     "calibrate_yield_curve",
     "compare",
+    "explain",
     "field_errors",
     "implied",
     "price",

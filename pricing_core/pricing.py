@@ -53,7 +53,13 @@ def price(
 def price_request(request: PriceRequest) -> PriceResult:
     """As `price`, for a whole request such as `PriceRequest.model_validate(json.load(file))`."""
     context, notes = set_up(request)
-    valuation = value(context, request.method, request.greeks)
+    return result_of(request, context, value(context, request.method, request.greeks), notes)
+
+
+def result_of(
+    request: PriceRequest, context: PricingContext, valuation: Valuation, notes: list[InputWarning]
+) -> PriceResult:
+    """`notes` are the warnings from `set_up`."""
     quote, analytics, greeks = measures_at(0, context, valuation, request.greeks)
     used = method_used(request.method, valuation)
     notes += (*valuation.warnings, *about_method(request.method, used, valuation.solutions[0].budget.total))

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 import pricing_core as core
-from app.examples import COMPARISONS, IMPLIED, PRICES, SCENARIOS
+from app.examples import COMPARISONS, EXPLANATIONS, IMPLIED, PRICES, SCENARIOS
 from app.web.descriptions import computing
 from app.web.engine import answer
 
@@ -22,6 +22,12 @@ async def price(request: Request) -> Response:
 async def implied(request: Request) -> Response:
     """Finds the volatility, spread, borrow rate, coupon or conversion price that gives a price, or says why not."""
     return await answer(request, core.ImpliedRequest, core.implied)
+
+
+@router.post("/explain", summary="Explain a price", **computing(core.ExplainRequest, core.ExplainResult, EXPLANATIONS))
+async def explain(request: Request) -> Response:
+    """The price, with the bond's cash flows and rights, how it ends, and what each clause and default is worth."""
+    return await answer(request, core.ExplainRequest, core.explain)
 
 
 @router.post("/scenarios", summary="Move the market", **computing(core.ScenarioRequest, core.ScenarioResult, SCENARIOS))

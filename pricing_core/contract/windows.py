@@ -24,7 +24,7 @@ class Window(NamedTuple):
     price: float
     daily_growth: float = 1.0
 
-    def price_on(self, days: Ordinals) -> NDArray[np.float64]:
+    def price_on(self, days: Ordinals | int) -> NDArray[np.float64]:
         return np.asarray(self.price * self.daily_growth ** (days - self.first.toordinal()), float)
 
 

@@ -53,7 +53,8 @@ def _on_the_way(
     world: World, policy: Policy, index: int, path: np.void, was_open: bool, alive: float, totals: Array
 ) -> float:
     """Adds to `totals`, and gives the chance that the path's bond reaches the node."""
-    hit, hazard = barrier_hit(world, policy, index, path, was_open), path["hazard"]
+    hit = barrier_hit(world, policy, index, path, was_open)
+    hazard = path["hazard"] + world.default.share_hazard * world.nodes[index]["length"]
     if world.default.split == CONVERSION_CHANCE:
         hazard = 0.0
     left = 0.0
@@ -81,7 +82,10 @@ def _at_node(
     if abs(paid - payoffs.put) < TIE * paid:
         totals[PUT] += ended
     elif paid < payoffs.call * (1 - TIE) or (index + 1 == len(world.nodes) and payoffs.is_called_into_shares):
-        totals[CONVERTED] += ended
+        # Converting an instant before a call that forces it is a tie, which the fit's noise would otherwise decide.
+        following = world.nodes[min(index + 1, len(world.nodes) - 1)]
+        is_called = index + 2 < len(world.nodes) and following["length"] == 0 and paid >= following["call"]
+        totals[CALLED if is_called else CONVERTED] += ended
     elif payoffs.call_is_tie:
         return alive
     else:
