@@ -116,6 +116,56 @@ EXPLANATIONS: Examples = {
         "value": {"bond": _BOND, "market": _MARKET, "model": _DESK},
     }
 }
+RELEASES: Examples = {
+    "us_144a": {
+        "summary": "A US note: Five9's of 2024",
+        "value": {
+            "type": "us_144a",
+            "issue_date": "2024-03-01",
+            "maturity_date": "2029-03-15",
+            "coupon": 0.01,
+            "stock_price": 61.09,
+            "conversion_ratio": 12.5918,
+            "call_date": "2027-03-22",
+        },
+    },
+    "european": {
+        "summary": "A European bond with a put",
+        "value": {
+            "type": "european",
+            "issue_date": "2025-11-04",
+            "tenor": "7Y",
+            "coupon": 0.0225,
+            "stock_price": 41.25,
+            "premium": 0.4,
+            "call_protection": "5Y",
+            "put_tenor": "5Y",
+        },
+    },
+    "a_share": {
+        "summary": "A Chinese A-share bond",
+        "value": {
+            "type": "a_share",
+            "issue_date": "2025-11-04",
+            "tenor": "6Y",
+            "yearly_coupons": [0.002, 0.004, 0.008, 0.015, 0.02, 0.025],
+            "stock_price": 7.42,
+            "conversion_price": 7.51,
+            "redemption_price": 112,
+        },
+    },
+    "mandatory": {
+        "summary": "A mandatory: Boeing's of 2024",
+        "value": {
+            "type": "mandatory",
+            "issue_date": "2024-10-31",
+            "maturity_date": "2027-10-15",
+            "coupon": 0.06,
+            "stock_price": 142.9797,
+            "conversion_ratio": 0.2914,
+        },
+    },
+}
 SCENARIOS: Examples = {
     "ladder": {
         "summary": "A spot ladder at two volatilities, with exercise boundaries",

@@ -36,6 +36,8 @@ from pricing_core.studies.explain import ExplainRequest, ExplainResult, explain
 from pricing_core.studies.hedge import HedgeRequest, HedgeResult, simulate_hedge
 from pricing_core.studies.implied import ImpliedRequest, ImpliedResult, implied
 from pricing_core.studies.local_volatility import VolatilityRequest, VolatilityResult, calibrate_volatility
+from pricing_core.studies.new_issue import TermSheet, term_sheet
+from pricing_core.studies.press_release import PressRelease
 from pricing_core.studies.scenarios import ScenarioRequest, ScenarioResult, scenarios
 
 __all__ = [
@@ -75,6 +77,7 @@ __all__ = [
     "Market",
     "Method",
     "Model",
+    "PressRelease",
     "PriceRequest",
     "PriceResult",
     "Put",
@@ -85,6 +88,7 @@ __all__ = [
     "ScenarioResult",
     "Settlement",
     "ShortRate",
+    "TermSheet",
     "Trigger",
     "VolatilityRequest",
     "VolatilityResult",
@@ -105,4 +109,5 @@ __all__ = [
     "price_request",
     "scenarios",
     "simulate_hedge",
+    "term_sheet",
 ]

@@ -1,9 +1,9 @@
-"""Prices, implied values, scenarios and comparisons."""
+"""Prices, and the studies that are made of them."""
 
 from fastapi import APIRouter, Request, Response
 
 import pricing_core as core
-from app.examples import COMPARISONS, EXPLANATIONS, IMPLIED, PRICES, SCENARIOS
+from app.examples import COMPARISONS, EXPLANATIONS, IMPLIED, PRICES, RELEASES, SCENARIOS
 from app.web.descriptions import computing
 from app.web.engine import answer
 
@@ -28,6 +28,16 @@ async def implied(request: Request) -> Response:
 async def explain(request: Request) -> Response:
     """The price, with the bond's cash flows and rights, how it ends, and what each clause and default is worth."""
     return await answer(request, core.ExplainRequest, core.explain)
+
+
+@router.post(
+    "/term-sheet",
+    summary="Write a term sheet from a press release",
+    **computing(core.PressRelease, core.TermSheet, RELEASES),
+)
+async def term_sheet(request: Request) -> Response:
+    """A new issue's full terms, from its headline figures and its market's custom. It lists what it assumed."""
+    return await answer(request, core.PressRelease, core.term_sheet)
 
 
 @router.post("/scenarios", summary="Move the market", **computing(core.ScenarioRequest, core.ScenarioResult, SCENARIOS))
