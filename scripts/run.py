@@ -74,8 +74,11 @@ def pin(arguments: list[str]) -> None:
     compile_pins = ["uv", "pip", "compile", "pyproject.toml", "-q", "--universal", "--python-version", "3.11"]
     compile_pins += ["--no-header", "--no-annotate", *arguments]
     run(*compile_pins, "-o", "requirements/serve.txt")
-    for group in ("check", "benchmark"):
-        run(*compile_pins, "--group", group, "-c", "requirements/serve.txt", "-o", f"requirements/{group}.txt")
+    compile_pins += ["-c", "requirements/serve.txt"]
+    run(*compile_pins, "--group", "benchmark", "-o", "requirements/benchmark.txt")
+    # The two share .venv, so what both need has one version.
+    compile_pins += ["-c", "requirements/benchmark.txt"]
+    run(*compile_pins, "--group", "check", "--all-extras", "-o", "requirements/check.txt")
 
 
 if __name__ == "__main__":
