@@ -10,6 +10,7 @@ from app.bonds.store import BondStore
 from app.curves.references import CurveName, curve_names_in, with_curves
 from app.curves.store import Curve, CurveStore
 from pricing_core.base.schema import Input
+from pricing_core.base.units import AS_JSON
 
 _Input = TypeVar("_Input", bound=Input)
 
@@ -51,4 +52,4 @@ def references_in(document: Any) -> Iterator[Reference]:
 def resolved(document: Any, model: type[_Input], lookup: Lookup) -> tuple[_Input, BondLabel | None]:
     """The valid request with what it names filled in, and the label of its bond if that is a saved one."""
     document, label = with_saved_bond(document, lookup) if takes_a_bond(model) else (document, None)
-    return with_curves(model.model_validate(document), lookup), label
+    return with_curves(model.model_validate(document, context=AS_JSON), lookup), label

@@ -5,10 +5,16 @@ import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
 
+from rich.console import Console
+
 from app.references import Found, Reference, Stores
 from app.settings import Settings
 from app.storage.choice import store_url
 from pricing_core.base.schema import FieldMessage
+from pricing_core.base.tables import as_rich, least_width, tables_of
+from pricing_core.base.tables import printable as printable
+
+_PIPED_WIDTH = 120
 
 
 def fetch_stored(references: set[Reference], settings: Settings) -> Found:
@@ -32,6 +38,11 @@ def report(label: str, messages: Iterable[FieldMessage]) -> None:
         )
 
 
-def printable(text: str) -> str:
-    """The user's own text must not steer the terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+def show(result: object) -> None:
+    """Every row of its tables, and its warnings on standard error."""
+    console = Console()
+    width = console.width if console.is_terminal else _PIPED_WIDTH
+    for table in tables_of(result):
+        console.size = max(width, least_width(table)), console.height
+        console.print(as_rich(table))
+    report("warning", getattr(result, "warnings", ()))

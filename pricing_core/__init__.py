@@ -1,6 +1,8 @@
 """Convertible bond pricing. The names here are the public interface; the modules under them may change."""
 
+import pricing_core.layouts  # noqa: F401  (registers how results print)
 from pricing_core.base.schema import field_errors
+from pricing_core.base.version import __version__ as __version__
 from pricing_core.calibration.bdt import BdtRequest, BdtResult, calibrate_bdt
 from pricing_core.calibration.credit_grades import CreditGradesRequest, CreditGradesResult, calibrate_credit_grades
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve

@@ -1,11 +1,13 @@
 """A request in, a result out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from pricing_core.assembly.augmentation import bare_augmentation
 from pricing_core.assembly.context import PricingContext, context_for
+from pricing_core.base.public import public
 from pricing_core.base.schema import InputWarning, as_messages
 from pricing_core.contract.terms import Bond
 from pricing_core.market.data import Market
@@ -28,11 +30,11 @@ _PERCENTILES = (0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100)
 
 
 def price(
-    bond: Bond,
-    market: Market,
+    bond: Bond | Mapping[str, Any],
+    market: Market | Mapping[str, Any],
     *,
-    model: Model = _DEFAULT_MODEL,
-    method: Method = _DEFAULT_METHOD,
+    model: Model | Mapping[str, Any] | str = _DEFAULT_MODEL,
+    method: Method | Mapping[str, Any] | str = _DEFAULT_METHOD,
     greeks: Sequence[Greek] = DEFAULT_GREEKS,
 ) -> PriceResult:
     """Prices a bond. Safe to call from many threads, which run in parallel.
@@ -50,8 +52,9 @@ def price(
     return price_request(PriceRequest.model_validate(request))
 
 
+@public
 def price_request(request: PriceRequest) -> PriceResult:
-    """As `price`, for a whole request such as `PriceRequest.model_validate(json.load(file))`."""
+    """As `price`, for a whole request such as `json.load(file)`."""
     context, notes = set_up(request)
     return result_of(request, context, value(context, request.method, request.greeks), notes)
 

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import AfterValidator, Field
 
 from pricing_core.base.schema import Input, Path, refuse, refuse_all
+from pricing_core.base.units import OrItsName
 from pricing_core.contract.terms import MAX_YEARS, Bond
 from pricing_core.market.data import Market, parity_of
 from pricing_core.models.choices import Model, filled_in
@@ -43,8 +44,8 @@ class PriceRequest(Input):
 
     bond: Bond = Field(description="The term sheet.")
     market: Market = Field(description="The market on the valuation date.")
-    model: Model = Field(default=Model(), description="What happens on default.")
-    method: Method = Field(default=Method(), description="The solver and its accuracy.")
+    model: Annotated[Model, OrItsName] = Field(default=Model(), description="What happens on default.")
+    method: Annotated[Method, OrItsName] = Field(default=Method(), description="The solver and its accuracy.")
     greeks: Annotated[tuple[Greek, ...], Field(max_length=50), AfterValidator(_in_standard_order)] = Field(
         default=DEFAULT_GREEKS, description="The Greeks wanted; `[]` for none."
     )

@@ -4,6 +4,7 @@ import datetime
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
+from pricing_core.base.listing import Listing
 from pricing_core.base.schema import FieldMessage, Output
 from pricing_core.market.curves import CurveLabel
 from pricing_core.models.choices import Model
@@ -66,10 +67,10 @@ class Greeks(Output):
     jump_to_default: float | None = Field(
         default=None, description="Points gained if the issuer defaults now; negative: lost."
     )
-    rho_by_pillar: tuple[PillarSensitivity, ...] | None = Field(
+    rho_by_pillar: Listing[PillarSensitivity] | None = Field(
         default=None, description="By each pillar's zero rate. They add up to `rho`."
     )
-    credit_by_pillar: tuple[PillarSensitivity, ...] | None = Field(
+    credit_by_pillar: Listing[PillarSensitivity] | None = Field(
         default=None, description="By the mean spread to each pillar. They add up to `credit`."
     )
     fx: float | None = Field(default=None, description="Points per 1% rise of `market.fx.rate`.")

@@ -127,11 +127,13 @@ class RowPricer:
             except ValidationError as error:
                 yield from ((each.name, RowScenario(name=each.name, error=_as_problem(error))) for each in group)
                 continue
-            # A scenario is for the whole book, so that a move means nothing to one bond is no news.
+            # A scenario is for the whole book. So that a move means nothing to one bond is no news, and a move of the
+            # spot cannot have been meant as one stock's price.
             notes += as_messages(
                 (_in_job(each.field), each.message)
                 for each in found.warnings
-                if not (each.field.startswith("moves") and each.message.startswith(NO_EFFECT))
+                if each.field != "moves.spot"
+                and not (each.field.startswith("moves") and each.message.startswith(NO_EFFECT))
             )
             for each, moved in zip(group, found.scenarios, strict=True):
                 change = (

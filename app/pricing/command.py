@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from rich.console import Console
 
 from app.base.documents import MAX_BYTES, read_json, starts_as_json, too_large
 from app.base.problems import Refusal
@@ -17,10 +16,9 @@ from app.portfolios.command import price_portfolio
 from app.portfolios.inputs import FileOptions, read_scenarios
 from app.portfolios.layout import looks_like_table
 from app.portfolios.reading import read_portfolio
-from app.pricing.table import result_table
 from app.references import references_in, resolved
 from app.settings import Settings
-from app.terminal import fetch_stored, report
+from app.terminal import fetch_stored, report, show
 from pricing_core import PriceRequest, PriceResult, price_request
 from pricing_core.base.schema import FieldMessage
 from pricing_core.numerics.compiling import NotCompiled, without_compiling
@@ -68,8 +66,7 @@ def _price_one(document: Any, as_json: bool, settings: Settings) -> int:
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
-        Console().print(result_table(result))
-        report("warning", result.warnings)
+        show(result)
     return 0
 
 

@@ -8,6 +8,8 @@ from typing import Any, NoReturn, Self
 from pydantic import BaseModel, ConfigDict, Field, ModelWrapValidatorHandler, ValidationError, model_validator
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
+from pricing_core.base.tables import Printable
+
 Path = tuple[str | int, ...]
 InputWarning = tuple[str, str]  # a warning's field and message
 
@@ -55,9 +57,12 @@ class Input(BaseModel):
             # A list whose only entries were refused is not also empty.
             inside = {found["loc"][:1] for found in errors if found["loc"][1:]}
             errors = [found for found in errors if found["type"] != "too_short" or found["loc"] not in inside]
-            details = [_detail(found["loc"], cls._wording(found)) for found in errors]
-            raise ValidationError.from_exception_data(cls.__name__, details, hide_input=True) from None
-        valid._check()
+            details = [_detail(found["loc"], cls._wording(found), data) for found in errors]
+            raise ValidationError.from_exception_data(cls.__name__, details) from None
+        try:
+            valid._check()
+        except ValidationError as error:
+            raise showing_values(error, data) from None
         return valid
 
     def _check(self) -> None:
@@ -91,8 +96,8 @@ class Input(BaseModel):
         return error["msg"].removeprefix("Value error, ").replace("Input should", "Must").rstrip(".") + "."
 
 
-class Output(BaseModel):
-    """Immutable and finite."""
+class Output(Printable, BaseModel):
+    """Immutable and finite. It prints as a table."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -140,6 +145,12 @@ def blamed_on(*path: str | int) -> Iterator[None]:
         refuse(path, f"Under it, {first.field} is refused. {first.message}" if first.field else first.message)
 
 
+def showing_values(error: ValidationError, given: Any) -> ValidationError:
+    """The same error, with each field's value in what was given as its `input`."""
+    details = [_detail(found["loc"], found["msg"], given) for found in error.errors(include_url=False)]
+    return ValidationError.from_exception_data(error.title, details)
+
+
 def near_name(name: str, known: Collection[str]) -> str | None:
     """The known name that this is a misspelling of, or the only one that it abbreviates. Most names have none."""
     name = name[:_LONGEST_NAME_SHOWN].lower()
@@ -163,6 +174,19 @@ def dotted(path: Path) -> str:
     return "".join(parts).removeprefix(".")
 
 
-def _detail(path: Path, message: str) -> InitErrorDetails:
+def _detail(path: Path, message: str, given: Any = None) -> InitErrorDetails:
     # The message goes in as context: braces in it must not be read as a template.
-    return InitErrorDetails(type=PydanticCustomError(_REFUSED, "{text}", {"text": message}), loc=path, input=None)
+    kind = PydanticCustomError(_REFUSED, "{text}", {"text": message})
+    return InitErrorDetails(type=kind, loc=path, input=_value_at(path, given))
+
+
+def _value_at(path: Path, given: Any) -> Any:
+    """For a field that was left out, the object that lacks it."""
+    for step in path:
+        parts: Any = given.__dict__ if isinstance(given, BaseModel) else given
+        if isinstance(step, int) and isinstance(parts, Collection) and not isinstance(parts, Mapping | str):
+            parts = dict(enumerate(parts))
+        if not (isinstance(parts, Mapping) and step in parts):
+            break
+        given = parts[step]
+    return given

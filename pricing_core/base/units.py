@@ -5,13 +5,16 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, GetJsonSchemaHandler, Strict, WrapValidator
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, GetJsonSchemaHandler, Strict, ValidationInfo, WrapValidator
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema
 
 # A margin inside QuantLib's range, so that a schedule can step a period past either end.
 FIRST_YEAR, LAST_YEAR = 1910, 2190
 MAX_HAZARD = 100
+# A context for validating a document that must fit the JSON schema, which has none of Python's short forms.
+AS_JSON = object()
 
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
@@ -57,7 +60,10 @@ def _read_date(value: Any) -> datetime.date:
             value = datetime.date.fromisoformat(value)
         except ValueError:
             raise ValueError(f"There is no such date as {value}") from None
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+    if isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] not in ("Y", "M", "W"):
+        value = value.astype("datetime64[us]").item()
+    # The pandas mark for a missing date is a datetime that equals nothing, not even itself.
+    if isinstance(value, datetime.datetime) and value == value and value.time() == datetime.time():
         value = value.date()
     if isinstance(value, datetime.datetime) or not isinstance(value, datetime.date):
         raise ValueError("Must be a date written YYYY-MM-DD, such as 2030-03-15")
@@ -67,7 +73,12 @@ def _read_date(value: Any) -> datetime.date:
 
 
 def _read_whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+    is_whole = isinstance(value, np.integer) or (isinstance(value, float | np.floating) and value.is_integer())
+    return int(value) if is_whole else value
+
+
+def _read_flag(value: Any) -> Any:
+    return bool(value) if isinstance(value, np.bool_) else value
 
 
 def one_of(choose: Callable[[Any], Any]) -> WrapValidator:
@@ -75,12 +86,22 @@ def one_of(choose: Callable[[Any], Any]) -> WrapValidator:
     return WrapValidator(lambda value, _: choose(value))
 
 
+def named(given: object) -> object:
+    """For a model or a method, `"tree"` is short for `{"name": "tree"}`."""
+    return {"name": given} if isinstance(given, str) else given
+
+
+def _named_in_python(given: object, info: ValidationInfo) -> object:
+    return given if info.context is AS_JSON else named(given)
+
+
 def whole(low: int, high: int) -> tuple[Any, ...]:
     return Strict(), Field(ge=low, le=high), BeforeValidator(_read_whole)
 
 
+OrItsName = BeforeValidator(_named_in_python)
 Date = Annotated[datetime.date, BeforeValidator(_read_date)]
-Flag = Annotated[bool, Strict()]
+Flag = Annotated[bool, Strict(), BeforeValidator(_read_flag)]
 Number = Annotated[float, Strict()]
 Amount = Annotated[Number, Field(ge=1e-9, le=1e15)]
 Fraction = Annotated[Number, decimal(0, 1)]

@@ -1,11 +1,16 @@
-"""Fingerprints of the code, under which compiled kernels and results are cached."""
+"""The release's number, and fingerprints of the code, under which compiled kernels and results are cached."""
 
 import hashlib
 import re
 from collections.abc import Iterable
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+
+try:
+    __version__ = version("cbpricer")
+except PackageNotFoundError:  # imported from a clone that was not installed
+    __version__ = "0+unknown"
 
 _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^ *from pricing_core([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)

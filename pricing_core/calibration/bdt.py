@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from pricing_core.base.public import public
 from pricing_core.base.schema import NO_EFFECT, FieldMessage, Input, InputWarning, Output, as_messages, refuse
 from pricing_core.base.units import Date, Number, decimal
 from pricing_core.calibration.given import yield_shape
@@ -81,6 +82,7 @@ class BdtResult(Output):
     warnings: tuple[FieldMessage, ...] = Field(description="Inputs that had no effect, or were extended.")
 
 
+@public
 def calibrate_bdt(request: BdtRequest) -> BdtResult:
     """Raises pydantic's `ValidationError` if no tree fits."""
     step = 1 / PERIODS_A_YEAR[request.frequency]

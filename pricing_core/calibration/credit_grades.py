@@ -6,6 +6,8 @@ import math
 import numpy as np
 from pydantic import Field
 
+from pricing_core.base.listing import Listing
+from pricing_core.base.public import public
 from pricing_core.base.schema import FieldMessage, Input, Output, as_messages, refuse
 from pricing_core.base.units import Amount, Date, Spread, Volatility
 from pricing_core.calibration.given import yield_shape
@@ -61,10 +63,11 @@ class CreditGradesResult(Output):
     debt_per_share: float = Field(description="In the stock's currency.")
     asset_volatility: float = Field(description="A decimal per year.")
     survival_today: float = Field(description="A decimal: under one, since the barrier may already have been reached.")
-    points: tuple[CreditGradesPoint, ...] = Field(description="One a tenor, in the order given.")
+    points: Listing[CreditGradesPoint] = Field(description="One a tenor, in the order given.")
     warnings: tuple[FieldMessage, ...] = Field(description="Inputs that are odd or had no effect.")
 
 
+@public
 def calibrate_credit_grades(request: CreditGradesRequest) -> CreditGradesResult:
     today, ends = request.valuation_date, [add_tenor(request.valuation_date, tenor) for tenor in request.tenors]
     for index, end in enumerate(ends):
@@ -85,7 +88,7 @@ def calibrate_credit_grades(request: CreditGradesRequest) -> CreditGradesResult:
         debt_per_share=firm.debt,
         asset_volatility=firm.asset_volatility,
         survival_today=1 - firm.default_by(0.0),
-        points=tuple(
+        points=Listing(
             CreditGradesPoint(tenor=tenor, date=end, survival=1 - firm.default_by(time), spread=firm.spread(time))
             for tenor, end, time in zip(request.tenors, ends, years, strict=True)
         ),

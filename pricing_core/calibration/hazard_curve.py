@@ -8,6 +8,8 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.base.listing import Listing
+from pricing_core.base.public import public
 from pricing_core.base.schema import InputWarning, as_messages, refuse
 from pricing_core.base.units import MAX_HAZARD
 from pricing_core.calibration.bracket import narrowed, next_trial
@@ -39,6 +41,7 @@ class _Legs(NamedTuple):
     given: Array  # the hazard, where that is the quote; otherwise NaN
 
 
+@public
 def calibrate_hazard_curve(body: HazardQuotes) -> HazardCurve:
     """Raises pydantic's `ValidationError`, naming the quote, if no curve gives the quotes back."""
     today = require_date(body.valuation_date)
@@ -75,11 +78,11 @@ def calibrate_hazard_curve(body: HazardQuotes) -> HazardCurve:
         valuation_date=today,
         recovery=body.recovery,
         yield_curve=discounting if isinstance(discounting, float | CurveLabel) else None,
-        pillars=tuple(
+        pillars=Listing(
             HazardPoint(date=instrument.end, survival=survival, hazard_rate=hazard)
             for instrument, survival, hazard in zip(instruments, survivals, hazards.tolist(), strict=True)
         ),
-        quotes=tuple(
+        quotes=Listing(
             Repriced[HazardQuote](quote=quote, date=instrument.end, repricing_error=error / annuity)
             for quote, instrument, error, annuity in zip(quotes, instruments, errors, annuities, strict=True)
         ),

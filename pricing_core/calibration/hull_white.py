@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from pricing_core.base.budget import check_time
+from pricing_core.base.public import public
 from pricing_core.base.schema import FieldMessage, Input, InputWarning, Output, as_messages, refuse
 from pricing_core.base.units import Date, Number, Rate, decimal
 from pricing_core.calibration.given import yield_shape
@@ -108,6 +109,7 @@ class _Cap(NamedTuple):
         return float(self.discounts @ black(growths, strikes, deviations)[0])
 
 
+@public
 def calibrate_hull_white(request: HullWhiteRequest) -> HullWhiteResult:
     """Mean reversion is never negative, so volatilities that rise with tenor are fitted poorly, with a warning."""
     from scipy.optimize import least_squares  # slow to import

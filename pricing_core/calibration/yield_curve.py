@@ -6,6 +6,8 @@ from typing import NoReturn
 
 import numpy as np
 
+from pricing_core.base.listing import Listing
+from pricing_core.base.public import public
 from pricing_core.base.schema import as_messages, refuse
 from pricing_core.calibration.bracket import narrowed, next_trial
 from pricing_core.calibration.pillars import content_id, in_date_order, require_date
@@ -32,6 +34,7 @@ _LOWEST_FORWARD, _HIGHEST_FORWARD = -1.5, 3.0
 _CLOSE_DAYS = 31
 
 
+@public
 def calibrate_yield_curve(body: YieldQuotes) -> YieldCurve:
     """Raises pydantic's `ValidationError`, naming the quote, if no curve gives the quotes back."""
     today = require_date(body.valuation_date)
@@ -76,7 +79,7 @@ def calibrate_yield_curve(body: YieldQuotes) -> YieldCurve:
         spot_days=body.spot_days,
         svensson=Svensson(**dict(zip(Svensson.model_fields, shape.svensson, strict=True))) if shape.svensson else None,
         pillars=yield_points(shape, pillars),
-        quotes=tuple(
+        quotes=Listing(
             Repriced[YieldQuote](quote=quote, date=day, repricing_error=error)
             for quote, day, error in zip(quotes, dates, errors, strict=True)
         ),

@@ -2,18 +2,23 @@
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 from pydantic import Field
 
-from pricing_core.base.schema import FieldMessage, Output, refuse
+from pricing_core.base.listing import Listing
+from pricing_core.base.schema import FieldMessage, Input, Output, refuse
+from pricing_core.base.units import Date
 from pricing_core.market.quotes import HazardQuote, YieldQuote
 from pricing_core.market.shape import Interpolation, Shape
 from pricing_core.market.tenors import check_horizon
 from pricing_core.numerics.lanes import Array
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _Quote = TypeVar("_Quote", YieldQuote, HazardQuote)
 
@@ -41,6 +46,11 @@ class Repriced(Output, Generic[_Quote]):
     quote: _Quote = Field(description="As given, with defaults filled in.")
     date: datetime.date = Field(description="Its pillar.")
     repricing_error: float = Field(description="The curve's figure less the quote, in its unit: a decimal, or points.")
+
+
+# Pickle finds such a class, and so can send a curve to another process, only if it was made at a module's top level.
+_RepricedYield = Repriced[YieldQuote]
+_RepricedHazard = Repriced[HazardQuote]
 
 
 class Svensson(Output):
@@ -74,13 +84,17 @@ class YieldCurve(CurveLabel):
     )
     spot_days: int = Field(description="The trading days to its quotes' start.")
     svensson: Svensson | None = Field(description="The fitted parameters, under `nelson_siegel_svensson`.")
-    pillars: tuple[YieldPoint, ...] = Field(description="One for each date on which a quote ends, in order.")
-    quotes: tuple[Repriced[YieldQuote], ...] = Field(description="By date.")
+    pillars: Listing[YieldPoint] = Field(description="One for each date on which a quote ends, in order.")
+    quotes: Listing[_RepricedYield] = Field(description="By date.")
     warnings: tuple[FieldMessage, ...] = Field(description="Quotes that look odd.")
 
-    def at(self, dates: Sequence[datetime.date]) -> tuple[YieldPoint, ...]:
+    def at(self, dates: Iterable[datetime.date | str]) -> Listing[YieldPoint]:
         """The curve on each date, in the order given."""
-        return yield_points(self._shape, dates)
+        return yield_points(self._shape, _as_dates(dates))
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each pillar. For other dates, use `at(dates).to_frame()`."""
+        return self.pillars.to_frame()
 
     @cached_property
     def _shape(self) -> Shape:
@@ -95,13 +109,17 @@ class HazardCurve(CurveLabel):
 
     recovery: float = Field(description="The recovery that its quotes assumed, a decimal.")
     yield_curve: float | CurveLabel | None = Field(description="What discounted them: a decimal per year, or a curve.")
-    pillars: tuple[HazardPoint, ...] = Field(description="One for each quote, by date.")
-    quotes: tuple[Repriced[HazardQuote], ...] = Field(description="In the pillars' order.")
+    pillars: Listing[HazardPoint] = Field(description="One for each quote, by date.")
+    quotes: Listing[_RepricedHazard] = Field(description="In the pillars' order.")
     warnings: tuple[FieldMessage, ...] = Field(description="Quotes that look odd.")
 
-    def at(self, dates: Sequence[datetime.date]) -> tuple[HazardPoint, ...]:
+    def at(self, dates: Iterable[datetime.date | str]) -> Listing[HazardPoint]:
         """The curve on each date, in the order given."""
-        return hazard_points(self._shape, dates)
+        return hazard_points(self._shape, _as_dates(dates))
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each pillar. For other dates, use `at(dates).to_frame()`."""
+        return self.pillars.to_frame()
 
     @cached_property
     def _shape(self) -> Shape:
@@ -118,8 +136,8 @@ def label_of(curve: CurveLabel) -> CurveLabel:
     return CurveLabel(id=curve.id, name=curve.name, valuation_date=curve.valuation_date)
 
 
-def yield_points(shape: Shape, dates: Sequence[datetime.date]) -> tuple[YieldPoint, ...]:
-    return tuple(
+def yield_points(shape: Shape, dates: Sequence[datetime.date]) -> Listing[YieldPoint]:
+    return Listing(
         YieldPoint(
             date=day, discount_factor=math.exp(-total), zero_rate=total / time if time else rate, forward_rate=rate
         )
@@ -127,11 +145,19 @@ def yield_points(shape: Shape, dates: Sequence[datetime.date]) -> tuple[YieldPoi
     )
 
 
-def hazard_points(shape: Shape, dates: Sequence[datetime.date]) -> tuple[HazardPoint, ...]:
-    return tuple(
+def hazard_points(shape: Shape, dates: Sequence[datetime.date]) -> Listing[HazardPoint]:
+    return Listing(
         HazardPoint(date=day, survival=math.exp(-total), hazard_rate=rate)
         for day, _, total, rate in _read(shape, dates)
     )
+
+
+class _Dates(Input):
+    date: tuple[Date, ...]
+
+
+def _as_dates(dates: Iterable[datetime.date | str]) -> tuple[datetime.date, ...]:
+    return _Dates.model_validate({"date": dates}).date
 
 
 def _read(shape: Shape, dates: Sequence[datetime.date]) -> list[tuple[datetime.date, float, float, float]]:

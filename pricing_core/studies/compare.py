@@ -1,16 +1,22 @@
 """One bond under several models and methods, side by side."""
 
 from itertools import combinations
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError
 
+from pricing_core.base.listing import Listing
+from pricing_core.base.public import public
 from pricing_core.base.schema import FieldMessage, Output, Path, dotted, field_errors, refuse, refuse_all
+from pricing_core.base.units import named
 from pricing_core.models.choices import Model, ModelName
 from pricing_core.pricing import price_request
 from pricing_core.request import PriceRequest
 from pricing_core.result import Analytics, Greeks, MethodUsed, Price, PriceDistribution
 from pricing_core.solvers.method import Method, MethodName
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MAX_ENTRIES = 24
 
@@ -18,12 +24,8 @@ _USUAL_METHODS = tuple(Method(name=name) for name in ("pde", "tree", "monte_carl
 _ROUNDING = 1e-9
 
 
-def _named(given: object) -> object:
-    return {"name": given} if isinstance(given, str) else given
-
-
-_Model = Annotated[Model, BeforeValidator(_named, json_schema_input_type=Model | ModelName)]
-_Method = Annotated[Method, BeforeValidator(_named, json_schema_input_type=Method | Literal["auto", MethodName])]
+_Model = Annotated[Model, BeforeValidator(named, json_schema_input_type=Model | ModelName)]
+_Method = Annotated[Method, BeforeValidator(named, json_schema_input_type=Method | Literal["auto", MethodName])]
 
 
 class CompareRequest(PriceRequest):
@@ -89,13 +91,18 @@ class Disagreement(Output):
 class CompareResult(Output):
     """Models are expected to differ, so only the methods for one model are checked against each other."""
 
-    results: tuple[Compared, ...] = Field(description="By model, then by method.")
+    results: Listing[Compared] = Field(description="By model, then by method.")
     agree: bool = Field(description="Whether there is no disagreement.")
     disagreements: tuple[Disagreement, ...] = Field(description="Each pair that disagrees.")
     range: float = Field(description="Points: the highest price less the lowest.")
     warnings: tuple[FieldMessage, ...] = Field(description="Those of every price, each refusal and each disagreement.")
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each model and method."""
+        return self.results.to_frame()
 
+
+@public
 def compare(request: CompareRequest) -> CompareResult:
     """Raises pydantic's `ValidationError` only if nothing can be priced: a single refusal is part of the result."""
     models, methods = request.compared
@@ -123,7 +130,7 @@ def compare(request: CompareRequest) -> CompareResult:
             }
         )
     return CompareResult(
-        results=tuple(found),
+        results=Listing(found),
         agree=not disagreements,
         disagreements=tuple(disagreements),
         range=max(cleans) - min(cleans),

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from pricing_core.assembly.context import PricingContext, problem_of
+from pricing_core.base.public import public
 from pricing_core.base.schema import NO_EFFECT, FieldMessage, InputWarning, Output, as_messages, refuse
 from pricing_core.base.units import Fraction, whole
 from pricing_core.engines.choice import engine_for
@@ -101,6 +102,7 @@ class HedgeResult(Output):
     warnings: tuple[FieldMessage, ...] = Field(description="Inputs that are odd or had no effect; a missed tolerance.")
 
 
+@public
 def simulate_hedge(request: HedgeRequest) -> HedgeResult:
     """The hedge is held until the bond is called, put, converted, redeemed or defaults."""
     context, notes = set_up(request)

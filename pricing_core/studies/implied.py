@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from pricing_core.assembly.bumps import Bump, tiny_shifts, wide_shifts
 from pricing_core.assembly.context import PricingContext, context_for, growth_until, problem_of
+from pricing_core.base.public import public
 from pricing_core.base.schema import InputWarning, as_messages, field_errors, refuse, refuse_all
 from pricing_core.base.units import Number
 from pricing_core.engines.choice import engine_for
@@ -63,6 +64,7 @@ class ImpliedResult(PriceResult):
     )
 
 
+@public
 def implied(request: ImpliedRequest) -> ImpliedResult:
     """Matches the price to half the tolerance. If nothing does, the `ValidationError` says why."""
     search = _Search(request)

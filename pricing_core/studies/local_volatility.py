@@ -2,12 +2,15 @@
 
 import datetime
 from collections.abc import Iterator
+from typing import Annotated
 
 from pydantic import Field
 
 from pricing_core.assembly.dynamics import fitted_dynamics
 from pricing_core.assembly.market_state import grid_of, market_state
+from pricing_core.base.public import public
 from pricing_core.base.schema import NO_EFFECT, FieldMessage, Input, Output, as_messages, refuse
+from pricing_core.base.units import OrItsName
 from pricing_core.calibration.joint_fit import FittedExpiry
 from pricing_core.market.data import Market
 from pricing_core.models.choices import Model, filled_in
@@ -20,7 +23,9 @@ class VolatilityRequest(Input):
     """The market and model of a price request."""
 
     market: Market = Field(description="Its `volatility` must be a term structure or a surface.")
-    model: Model = Field(default=Model(), description="Options depend on it only through the stock's drop on default.")
+    model: Annotated[Model, OrItsName] = Field(
+        default=Model(), description="Options depend on it only through the stock's drop on default."
+    )
 
     def _check(self) -> None:
         if isinstance(self.market.volatility, float):
@@ -57,6 +62,7 @@ class VolatilityResult(Output):
     warnings: tuple[FieldMessage, ...] = Field(description="Quotes that were missed or had no effect.")
 
 
+@public
 def calibrate_volatility(request: VolatilityRequest) -> VolatilityResult:
     """Raises pydantic's `ValidationError`, naming the quotes, if they allow arbitrage or cannot be met."""
     market, drop = request.market, default_rule(filled_in(request.model)).stock_drop

@@ -5,15 +5,26 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from itertools import product
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from pricing_core.assembly.context import PricingContext, context_of
 from pricing_core.assembly.market_state import MarketState
-from pricing_core.base.schema import FieldMessage, Input, InputWarning, Output, as_messages, blamed_on, refuse
-from pricing_core.base.units import MAX_HAZARD, Flag, Number, Rate, decimal, whole
+from pricing_core.base.listing import Listing
+from pricing_core.base.public import public
+from pricing_core.base.schema import (
+    FieldMessage,
+    Input,
+    InputWarning,
+    Output,
+    as_messages,
+    blamed_on,
+    refuse,
+    refuse_all,
+)
+from pricing_core.base.units import MAX_HAZARD, Amount, Flag, Number, Rate, Within, decimal, whole
 from pricing_core.contract.day_counts import years_between
 from pricing_core.contract.path_terms import BY_RATIO
 from pricing_core.market.shape import Shape
@@ -25,16 +36,28 @@ from pricing_core.studies.boundaries import Boundary, exercise_boundaries
 from pricing_core.valuation import value
 from pricing_core.warnings.method import about_method
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 MAX_SOLVES, MAX_SCENARIOS = 500, 10_000
 
 _LENGTH: Any = Field(min_length=1, max_length=500)
+_LOWEST_MOVE, _HIGHEST_MOVE = -0.99, 9
+_FOR_PRICES = "For stock prices, give spot_prices instead."
+
+
+def _spot_hint(move: float) -> str:
+    return f"It is a decimal of the spot: for {move:g}% write {move / 100:g}. {_FOR_PRICES}".rstrip(".")
 
 
 class Moves(Input):
     """Every combination is priced. An input that is left out does not move."""
 
-    spot: Annotated[tuple[Annotated[Number, decimal(-0.99, 9)], ...], _LENGTH] = Field(
+    spot: Annotated[tuple[Annotated[Number, Within(_LOWEST_MOVE, _HIGHEST_MOVE, _spot_hint)], ...], _LENGTH] = Field(
         default=(0.0,), description="Decimals of the spot: -0.1 is a fall of 10%."
+    )
+    spot_prices: Annotated[tuple[Amount, ...], _LENGTH] | None = Field(
+        default=None, description="In place of `spot`: stock prices, in the stock's currency."
     )
     volatility: Annotated[tuple[Annotated[Number, decimal(-2, 2)], ...], _LENGTH] = Field(
         default=(0.0,), description="Added to the volatility, or to every implied one: decimals, 0.01 being a point."
@@ -50,8 +73,10 @@ class Moves(Input):
     )
 
     def _check(self) -> None:
+        if self.spot_prices and self.spot != (0.0,):
+            refuse(("spot_prices",), "Give either spot or spot_prices, not both.")
         solves = math.prod(map(len, (self.volatility, self.spread, self.rate, self.days)))
-        if solves > MAX_SOLVES or solves * len(self.spot) > MAX_SCENARIOS:
+        if solves > MAX_SOLVES or solves * len(self.spot_prices or self.spot) > MAX_SCENARIOS:
             refuse((), f"Too many: at most {MAX_SCENARIOS:,} combinations, and {MAX_SOLVES} of all but spot.")
 
 
@@ -60,6 +85,16 @@ class ScenarioRequest(PriceRequest):
 
     moves: Moves = Field(default=Moves(), description="The grid of scenarios.")
     boundaries: Flag = Field(default=False, description="Also give exercise boundaries, in the market as it is.")
+
+    def _check(self) -> None:
+        super()._check()
+        lowest, highest = (self.market.spot * (1 + move) for move in (_LOWEST_MOVE, _HIGHEST_MOVE))
+        message = f"Must be between {lowest:g} and {highest:g}: from a hundredth of market.spot to ten times it."
+        refuse_all(
+            (("moves", "spot_prices", index), message)
+            for index, price in enumerate(self.moves.spot_prices or ())
+            if not lowest * (1 - 1e-12) <= price <= highest * (1 + 1e-12)
+        )
 
 
 class Move(Output):
@@ -86,26 +121,31 @@ class Scenario(Output):
 class ScenarioResult(Output):
     """The grid, flattened."""
 
-    scenarios: tuple[Scenario, ...] = Field(
+    scenarios: Listing[Scenario] = Field(
         description="By days, then rate, spread, volatility and spot, which varies fastest. Each in the order given."
     )
-    boundaries: tuple[Boundary, ...] | None = Field(description="By date, if they were asked for.")
+    boundaries: Listing[Boundary] | None = Field(description="By date, if they were asked for.")
     model: Model = Field(description="The model used, with its name's choices filled in.")
     curves: CurvesUsed = Field(description="The curves used, by id.")
     warnings: tuple[FieldMessage, ...] = Field(description="Inputs that are odd or had no effect; a missed tolerance.")
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each scenario."""
+        return self.scenarios.to_frame()
 
+
+@public
 def scenarios(request: ScenarioRequest) -> ScenarioResult:
     """A hazard link and a local volatility stay as they are at the market's spot while the spot moves."""
     base, notes = set_up(request)
-    moves = request.moves
-    spots, places = np.unique(1 + np.array(moves.spot), return_inverse=True)
+    moves, ladder = request.moves, _ladder(request)
+    spots, places = np.unique([1 + move for move, _ in ladder], return_inverse=True)
     for name in ("volatility", "spread", "rate", "days"):
         for index, size in enumerate(getattr(moves, name)):
             with blamed_on("moves", name, index):
                 _moved(base, **{name: size})
 
-    boundaries = exercise_boundaries(base) if request.boundaries else None  # first, since they may be refused
+    boundaries = Listing(exercise_boundaries(base)) if request.boundaries else None  # first, since they may be refused
     found, worst = [], 0.0
     for days, rate, spread, volatility in product(moves.days, moves.rate, moves.spread, moves.volatility):
         is_moved = any((days, rate, spread, volatility))
@@ -113,10 +153,10 @@ def scenarios(request: ScenarioRequest) -> ScenarioResult:
             context = _moved(base, volatility, spread, rate, days)._replace(spots=spots)
             valuation = value(context, request.method, request.greeks)
         market, notes = context.state.market, notes + valuation.warnings
-        for spot, place in zip(moves.spot, places.tolist(), strict=True):
+        for (spot, stock), place in zip(ladder, places.tolist(), strict=True):
             price, analytics, greeks = measures_at(place, context, valuation, request.greeks)
             move = Move(spot=spot, volatility=volatility, spread=spread, rate=rate, days=days)
-            where = {"spot": market.spot * (1 + spot), "valuation_date": market.valuation_date}
+            where = {"spot": stock, "valuation_date": market.valuation_date}
             found.append(
                 Scenario.model_validate(
                     {"move": move, "price": price, "analytics": analytics, "greeks": greeks} | where
@@ -125,12 +165,20 @@ def scenarios(request: ScenarioRequest) -> ScenarioResult:
             worst = max(worst, price.error)
     notes += about_method(request.method, method_used(request.method, valuation), worst)
     return ScenarioResult(
-        scenarios=tuple(found),
+        scenarios=Listing(found),
         boundaries=boundaries,
         model=base.model,
         curves=base.state.curves,
         warnings=as_messages(_distinct([*notes, *_about_moves(request, base)])),
     )
+
+
+def _ladder(request: ScenarioRequest) -> list[tuple[float, float]]:
+    """Each move of the spot, as a decimal of it, with the stock price that the move leads to."""
+    spot, moves = request.market.spot, request.moves
+    if moves.spot_prices:
+        return [(price / spot - 1, price) for price in moves.spot_prices]
+    return [(move, spot * (1 + move)) for move in moves.spot]
 
 
 def _distinct(notes: list[InputWarning]) -> Iterable[InputWarning]:
@@ -192,6 +240,17 @@ def _about_moves(request: ScenarioRequest, base: PricingContext) -> Iterator[Inp
     if path and any(request.moves.days) and (path.moments["is_close"].any() or path.protection == BY_RATIO):
         yield "moves.days", "Nothing happens in those days: past closes, `already_met` and the ratio stay as they are."
     if not request.depends_on_stock:
-        for name in ("spot", "volatility"):
-            if any(getattr(request.moves, name)):
+        for name in ("spot", "spot_prices", "volatility"):
+            if any(getattr(request.moves, name) or ()):
                 yield f"moves.{name}", "It has no effect: the bond does not depend on the stock."
+    elif _look_like_prices(request.moves.spot, spot := request.market.spot):
+        move = max(request.moves.spot)
+        example = f"{move:g} is a rise of {move:.0%}, from {spot:g} to {spot * (1 + move):g}"
+        yield "moves.spot", f"These are read as decimals of the spot: {example}. {_FOR_PRICES}"
+
+
+def _look_like_prices(moves: tuple[float, ...], spot: float) -> bool:
+    """No price is negative. A ladder of moves has a fall, or starts with a zero and a modest rise, or stays small."""
+    if min(moves) < 0 or not (rises := [move for move in moves if move]):
+        return False
+    return min(rises) >= 1 or (0 not in moves and max(rises) >= min(1, spot / 2))

@@ -10,8 +10,7 @@ from typer.testing import CliRunner
 
 from app.cli import cli
 from app.examples import PRICES
-from app.pricing import table
-from pricing_core import PriceResult
+from pricing_core import PriceResult, layouts
 from tests.bonds import ROOT, SEASONED, priced, vary
 
 EXPECTED = priced(SEASONED).model_dump(mode="json")
@@ -48,7 +47,7 @@ def test_the_table_shows_figures_with_units_and_warnings_go_to_stderr(tmp_path):
 
 
 def test_the_table_has_a_row_for_every_figure():
-    for section, rows in table._ROWS.items():
+    for section, rows in layouts._ROWS.items():
         fields = PriceResult.model_fields[section].annotation.model_fields
         assert {name for name in fields if not name.endswith("_by_pillar")} == rows.keys()
 

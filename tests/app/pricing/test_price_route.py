@@ -11,6 +11,11 @@ JSON = {"Content-Type": "application/json"}
 BODY = json.dumps(SEASONED)
 
 
+def test_json_keeps_to_its_schema_in_which_a_model_is_an_object(client):
+    reply = client.post("/v1/price", json=SEASONED | {"model": "desk"})
+    assert (reply.status_code, reply.json()["errors"][0]["field"]) == (422, "model")
+
+
 def test_the_reply_is_the_librarys_result(client):
     reply = client.post("/v1/price", json=AFV)
     assert reply.status_code == 200

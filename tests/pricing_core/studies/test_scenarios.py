@@ -88,6 +88,9 @@ def test_moves_in_rate_and_time_agree_with_rho_and_theta_under_a_link_that_reads
     ("moves", "field"),
     [
         ({"spot": [0, 10]}, "moves.spot[1]"),
+        ({"spot_prices": [50, 600]}, "moves.spot_prices[1]"),
+        ({"spot_prices": [0.5]}, "moves.spot_prices[0]"),
+        ({"spot_prices": [50], "spot": [0.1]}, "moves.spot_prices"),
         ({"volatility": [0, -0.4]}, "moves.volatility[1]"),
         ({"spread": [-0.03]}, "moves.spread[0]"),
         ({"days": [0, 30, 2000]}, "moves.days[2]"),
@@ -101,6 +104,31 @@ def test_a_move_that_cannot_be_made_is_named(moves, field):
 
 def test_moving_the_stock_of_a_straight_bond_draws_a_warning():
     assert [warning.field for warning in run(STRAIGHT, spot=[0.1]).warnings] == ["moves.spot"]
+    assert [warning.field for warning in run(STRAIGHT, spot_prices=[90]).warnings] == ["moves.spot_prices"]
+
+
+def test_spot_prices_are_priced_as_they_are_given():
+    for scenario, spot in zip(run(SEASONED, spot_prices=[60, 40.1]).scenarios, (60, 40.1), strict=True):
+        assert (scenario.spot, scenario.move.spot) == (spot, pytest.approx(spot / 54.3 - 1))
+        assert_same(scenario, priced(SEASONED, market__spot=spot))
+
+
+@pytest.mark.parametrize(
+    ("spot", "moves", "is_doubtful"),
+    [
+        (8, [6, 8, 9], True),
+        (8, [0, 4, 8], True),
+        (0.5, [0.4, 0.5, 0.6], True),
+        (8, [0.9, 1, 1.1], True),  # multiples of the spot
+        (8, [-0.5, 0, 8], False),
+        (8, [0, 0.5, 1, 2], False),
+        (8, [0.1, 0.3], False),
+    ],
+)
+def test_moves_that_look_like_stock_prices_keep_their_meaning_and_draw_a_warning(spot, moves, is_doubtful):
+    found = run(vary(SEASONED, market__spot=spot, bond__conversion__ratio=800 / spot, greeks=[]), spot=moves)
+    assert [each.spot for each in found.scenarios] == [spot * (1 + move) for move in moves]
+    assert any(each.field == "moves.spot" and "spot_prices" in each.message for each in found.warnings) == is_doubtful
 
 
 def boundaries_of(request):
