@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -57,6 +57,41 @@ def _for_files(text: str, metavar: str) -> typer.models.OptionInfo:
     return option
 
 
+def _over_file(text: str, metavar: str | None = None) -> typer.models.OptionInfo:
+    panel = "In place of the file's market"
+    option: typer.models.OptionInfo = typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
+    return option
+
+
+_File = Annotated[Path, typer.Argument(help="A request as JSON or YAML; - reads standard input.")]
+_AsJson = Annotated[bool, typer.Option("--json", help="Print the API's result instead of a table.")]
+_Spot = Annotated[float | None, _over_file("The stock price.")]
+_Volatility = Annotated[float | None, _over_file("A decimal: 0.35 is 35%.")]
+_Date = Annotated[str | None, _over_file("The valuation date.", metavar="YYYY-MM-DD")]
+
+
+def _market(spot: float | None, volatility: float | None, date: str | None) -> dict[str, Any]:
+    return {"--spot": spot, "--volatility": volatility, "--date": date}
+
+
+def _names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def _numbers(option: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(number) for number in text.split(",")]
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not numbers with commas between them.", param_hint=option) from None
+
+
+def _study(command: str, file: Path, options: dict[str, Any], as_json: bool) -> None:
+    from app.pricing.command import study_file
+    from app.settings import read_settings
+
+    raise typer.Exit(study_file(command, file, options, as_json, read_settings()))
+
+
 @cli.command()
 def price(
     file: Annotated[
@@ -66,7 +101,10 @@ def price(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the results to this .xlsx, .csv or .json file.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the API's result instead of a table.")] = False,
+    as_json: _AsJson = False,
+    spot: _Spot = None,
+    volatility: _Volatility = None,
+    date: _Date = None,
     scenarios: Annotated[
         Path | None, typer.Option(help="A JSON or YAML list of scenarios to apply to every row.")
     ] = None,
@@ -85,8 +123,77 @@ def price(
     from app.pricing.command import price_file
     from app.settings import read_settings
 
-    options = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet, "columns": columns}
-    raise typer.Exit(price_file(file, output, as_json, scenarios, options, read_settings()))
+    reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet, "columns": columns}
+    raise typer.Exit(
+        price_file(file, output, as_json, scenarios, reading, _market(spot, volatility, date), read_settings())
+    )
+
+
+@cli.command()
+def implied(
+    file: _File,
+    price: Annotated[float | None, typer.Option(help="The market's clean price, in points (per 100 of face).")] = None,
+    solve_for: Annotated[
+        str | None,
+        typer.Option(help="volatility (the default), spread, borrow_rate, coupon or conversion_price.", metavar="NAME"),
+    ] = None,
+    as_json: _AsJson = False,
+    spot: _Spot = None,
+    volatility: _Volatility = None,
+    date: _Date = None,
+) -> None:
+    """Find the volatility, or another input, that a market price implies."""
+    _study("implied", file, _market(spot, volatility, date) | {"--price": price, "--solve-for": solve_for}, as_json)
+
+
+@cli.command()
+def explain(
+    file: _File, as_json: _AsJson = False, spot: _Spot = None, volatility: _Volatility = None, date: _Date = None
+) -> None:
+    """Show what a bond pays, how it ends, and what each clause is worth."""
+    _study("explain", file, _market(spot, volatility, date), as_json)
+
+
+@cli.command()
+def scenarios(
+    file: _File,
+    spot_moves: Annotated[str | None, typer.Option(help="Decimals of the spot: -0.2,0,0.2.", metavar="LIST")] = None,
+    spot_prices: Annotated[str | None, typer.Option(help="Or stock prices: 40,50,60.", metavar="LIST")] = None,
+    volatility_moves: Annotated[str | None, typer.Option(help="Added: 0.01 is a point.", metavar="LIST")] = None,
+    spread_moves: Annotated[str | None, typer.Option(help="Added: 0.0001 is a basis point.", metavar="LIST")] = None,
+    rate_moves: Annotated[str | None, typer.Option(help="Added to every zero rate, likewise.", metavar="LIST")] = None,
+    days: Annotated[str | None, typer.Option(help="Calendar days on: 0,30.", metavar="LIST")] = None,
+    boundaries: Annotated[bool, typer.Option("--boundaries", help="Also show where each right is used.")] = False,
+    as_json: _AsJson = False,
+    spot: _Spot = None,
+    volatility: _Volatility = None,
+    date: _Date = None,
+) -> None:
+    """Price a bond at every combination of some market moves.
+
+    With no moves here or in the file, the stock moves from -30% to +30%.
+    """
+    moves = {"--spot-moves": spot_moves, "--spot-prices": spot_prices, "--volatility-moves": volatility_moves}
+    moves |= {"--spread-moves": spread_moves, "--rate-moves": rate_moves, "--days": days}
+    options = _market(spot, volatility, date) | {option: _numbers(option, text) for option, text in moves.items()}
+    _study("scenarios", file, options | {"--boundaries": boundaries or None}, as_json)
+
+
+@cli.command()
+def compare(
+    file: _File,
+    models: Annotated[str | None, typer.Option(help="Such as afv,desk. By default the file's.", metavar="LIST")] = None,
+    methods: Annotated[
+        str | None, typer.Option(help="By default the file's, or else pde,tree,monte_carlo.", metavar="LIST")
+    ] = None,
+    as_json: _AsJson = False,
+    spot: _Spot = None,
+    volatility: _Volatility = None,
+    date: _Date = None,
+) -> None:
+    """Price a bond under each model by each method, and check that the methods agree."""
+    options = _market(spot, volatility, date) | {"--models": _names(models), "--methods": _names(methods)}
+    _study("compare", file, options, as_json)
 
 
 @cli.command()

@@ -10,6 +10,7 @@ from pricing_core.base.schema import Output
 from pricing_core.base.tables import Table, tables_of
 from pricing_core.result import PriceResult
 from pricing_core.studies.compare import CompareResult
+from pricing_core.studies.explain import ExplainResult
 from pricing_core.studies.implied import ImpliedResult
 from pricing_core.studies.local_volatility import VolatilityResult
 from pricing_core.studies.scenarios import ScenarioResult
@@ -81,6 +82,29 @@ def _implied(result: ImpliedResult) -> list[Table]:
     form, unit = (_AMOUNT, "a share") if result.solve_for == "conversion_price" else (_PERCENT, "a year")
     table, found = _price_table(result), (f"implied {in_words(result.solve_for)}", form.format(result.value), unit)
     return [table._replace(rows=[found, (), *table.rows])]
+
+
+@tables_of.register
+def _explanation(result: ExplainResult) -> list[Table]:
+    steps = {"adding": [step.name for step in result.build_up]} | {
+        name: ["" if (value := getattr(step, name)) is None else _POINTS.format(value) for step in result.build_up]
+        for name in ("clean", "change", "value")
+    }
+    meaning = "value: the price, less the price without that clause alone"
+    chances = [(name, f"{chance:.1%}") for name, chance in result.outcomes or ()]
+    life = f"Expected life: {result.expected_life or 0:.2f} years"
+    defaults = [(each.field, each.default, each.alternative, f"{each.change:+.2f}") for each in result.defaults]
+    errors = [(_label(part.name), f"{part.points:.2g}") for part in result.error_parts]
+    tables = [
+        _price_table(result),
+        _of_columns(steps, words=("adding",), caption=meaning)._replace(title="The price built up, in points"),
+        Table(chances, "<>", title="How it ends, risk-neutral", caption=life),
+        _of_rows(result.cash_flows, "Cash flows, in points"),
+        _of_rows(result.calendar, "Rights"),
+        Table(defaults, "<<<>", ("field", "assumed", "alternative", "change"), "Defaults relied on, in points"),
+        Table(errors, "<>", title="The error's parts, in points"),
+    ]
+    return [table for table in tables if table.rows]
 
 
 @tables_of.register

@@ -1,13 +1,15 @@
-"""Prices the request or the portfolio in a file, with no server."""
+"""Answers the request or prices the portfolio in a file, with no server."""
 
 import json
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
+import pricing_core as core
 from app.base.documents import MAX_BYTES, read_json, starts_as_json, too_large
 from app.base.problems import Refusal
 from app.base.yaml_documents import read_yaml
@@ -16,68 +18,101 @@ from app.portfolios.command import price_portfolio
 from app.portfolios.inputs import FileOptions, read_scenarios
 from app.portfolios.layout import looks_like_table
 from app.portfolios.reading import read_portfolio
+from app.pricing.options import Options, about_options, given, option_for, overlaid
 from app.references import references_in, resolved
 from app.settings import Settings
 from app.terminal import fetch_stored, report, show
-from pricing_core import PriceRequest, PriceResult, price_request
-from pricing_core.base.schema import FieldMessage
-from pricing_core.numerics.compiling import NotCompiled, without_compiling
+from pricing_core.base.schema import FieldMessage, as_messages, dotted
 
 _REFUSED = 1
+# By command: its request, and what the library does with it.
+_WORK: dict[str, tuple[type[core.PriceRequest], Callable[[Any], BaseModel]]] = {
+    "price": (core.PriceRequest, core.price_request),
+    "implied": (core.ImpliedRequest, core.implied),
+    "explain": (core.ExplainRequest, core.explain),
+    "scenarios": (core.ScenarioRequest, core.scenarios),
+    "compare": (core.CompareRequest, core.compare),
+}
+_LONGEST_VALUE_SHOWN = 40
 
 
 def price_file(
-    file: Path, output: Path | None, as_json: bool, scenarios: Path | None, options: dict[str, Any], settings: Settings
+    file: Path,
+    output: Path | None,
+    as_json: bool,
+    scenarios: Path | None,
+    reading: dict[str, Any],
+    options: Options,
+    settings: Settings,
 ) -> int:
-    """Prints the result, or why there is none, and gives the exit status."""
+    """Prints the result, or why there is none, and gives the exit status. `reading` settles an ambiguous table."""
     at_fault = scenarios or file
     try:
         moves = _document(scenarios, _content(scenarios, MAX_BYTES)) if scenarios else []
         moves = read_scenarios(moves["scenarios"] if isinstance(moves, dict) and [*moves] == ["scenarios"] else moves)
-        at_fault, chosen = file, FileOptions.model_validate(options)
+        at_fault, chosen = file, FileOptions.model_validate(reading)
         content = _content(file, settings.upload_bytes)
         is_table = _is_table(file, content, chosen)
         if not (is_table or _lists_requests(file, content)):
             request = _document(file, content)
             if isinstance(request, list):
                 raise Refusal.of_field(422, "body", 'It is a list. Give several bonds as JSON: {"requests": [...]}.')
-            if not (output or scenarios or any(options.values())):
-                return _price_one(request, as_json, settings)
-            content = _as_portfolio(request)
+            if not (output or scenarios or any(reading.values())):
+                return _answer("price", request, options, as_json, settings)
+            content = _as_portfolio(overlaid(request, options, "price"))
+            report("warning", as_messages(about_options(request, options)))
+        elif named := " and ".join(given(options)):
+            message = f"It is a portfolio, whose rows have their own markets. Leave out {named}, or use --scenarios."
+            raise Refusal.of_field(422, "body", message)
         portfolio = read_portfolio(content, not is_table, chosen, moves, settings.upload_bytes)
         if output and output.exists() and str(file) != "-" and output.samefile(file):
             raise Refusal.of_field(422, "output", "It is the portfolio itself. Choose another name.")
         return price_portfolio(portfolio, output, as_json, settings)
     except (Refusal, ValidationError) as error:
-        problem = (error if isinstance(error, Refusal) else Refusal.of_validation(error)).problem
-        if as_json:
-            print(problem.model_dump_json(indent=2))
-        for each in problem.errors or [FieldMessage(field="body", message=problem.detail)]:
-            if output and each.field == "output":
-                report(f"error: {output}", [FieldMessage(field="body", message=each.message)])
-            else:
-                report(f"error: {at_fault}", [each])
-        return _REFUSED
+        return _refused(error, as_json, options, at_fault, output)
 
 
-def _price_one(document: Any, as_json: bool, settings: Settings) -> int:
-    request, label = resolved(document, PriceRequest, fetch_stored(set(references_in(document)), settings).get)
-    result = labelled(_price_saying_why_it_waits(request), label)
+def study_file(command: str, file: Path, options: Options, as_json: bool, settings: Settings) -> int:
+    """As `price_file`, for a command that takes one bond."""
+    try:
+        content = _content(file, settings.upload_bytes)
+        if _is_table(file, content, FileOptions()) or _lists_requests(file, content):
+            raise Refusal.of_field(422, "body", f"It is a portfolio, and {command} takes one bond, as JSON or YAML.")
+        return _answer(command, _document(file, content), options, as_json, settings)
+    except (Refusal, ValidationError) as error:
+        return _refused(error, as_json, options, file)
+
+
+def _answer(command: str, in_file: Any, options: Options, as_json: bool, settings: Settings) -> int:
+    document, (model, work) = overlaid(in_file, options, command), _WORK[command]
+    if command == "implied" and isinstance(document, dict) and "clean_price" not in document:
+        raise Refusal.of_field(422, "clean_price", "Give the market's clean price, in points, with --price.")
+    request, label = resolved(document, model, fetch_stored(set(references_in(document)), settings).get)
+    result = labelled(work(request), label)
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
         show(result)
+    report("warning", as_messages(about_options(in_file, options)))
     return 0
 
 
-def _price_saying_why_it_waits(request: PriceRequest) -> PriceResult:
-    if sys.stderr.isatty():  # a script may take anything on standard error for a warning
-        try:
-            with without_compiling():
-                return price_request(request)
-        except NotCompiled:
-            print("Compiling a solver for its first use. This can take a minute or two.", file=sys.stderr)
-    return price_request(request)
+def _refused(
+    error: Refusal | ValidationError, as_json: bool, options: Options, file: Path, output: Path | None = None
+) -> int:
+    problem = (error if isinstance(error, Refusal) else Refusal.of_validation(error)).problem
+    if as_json:
+        print(problem.model_dump_json(indent=2))
+    values = {} if isinstance(error, Refusal) else {dotted(each["loc"]): each["input"] for each in error.errors()}
+    for each in problem.errors or [FieldMessage(field="body", message=problem.detail)]:
+        message = each.message
+        if isinstance(value := values.get(each.field), str | int | float):
+            message += f" Its value is {json.dumps(value, ensure_ascii=False)[:_LONGEST_VALUE_SHOWN]}."
+        if source := output if each.field == "output" and output else option_for(each.field, options):
+            report(f"error: {source}", [FieldMessage(field="body", message=message)])
+        else:
+            report(f"error: {file}", [FieldMessage(field=each.field, message=message)])
+    return _REFUSED
 
 
 def _content(file: Path, most_bytes: int) -> bytes:

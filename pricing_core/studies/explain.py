@@ -2,6 +2,8 @@
 
 from pydantic import Field
 
+from pricing_core.base.listing import Listing
+from pricing_core.base.public import public
 from pricing_core.base.schema import Output, as_messages
 from pricing_core.contract.terms import Bond
 from pricing_core.engines.outcomes import outcomes_of
@@ -46,17 +48,18 @@ class ErrorPart(Output):
 class ExplainResult(PriceResult):
     """The price result, and what lies behind it."""
 
-    cash_flows: tuple[CashFlow, ...] = Field(description="After settlement, by date.")
-    calendar: tuple[CalendarEntry, ...] = Field(description="The rights that have not expired, by their first date.")
+    cash_flows: Listing[CashFlow] = Field(description="After settlement, by date.")
+    calendar: Listing[CalendarEntry] = Field(description="The rights that have not expired, by their first date.")
     outcomes: Outcomes | None = Field(description="How the bond ends. Null, with a warning, under `firm_value`.")
     expected_life: float | None = Field(
         description="The mean number of years until any of those. A call still to come counts from its notice."
     )
-    build_up: tuple[BuildUpStep, ...] = Field(description="From the straight bond to the price, clause by clause.")
+    build_up: Listing[BuildUpStep] = Field(description="From the straight bond to the price, clause by clause.")
     error_parts: tuple[ErrorPart, ...] = Field(description="What `price.error` is made of, the largest first.")
-    defaults: tuple[DefaultReliedOn, ...] = Field(description="Those worth more than 0.1 points, the largest first.")
+    defaults: Listing[DefaultReliedOn] = Field(description="Those worth more than 0.1 points, the largest first.")
 
 
+@public
 def explain(request: ExplainRequest) -> ExplainResult:
     """Prices a bond, and says what it pays, how it ends, and what each clause and each default is worth."""
     context, notes = set_up(request)
@@ -67,13 +70,13 @@ def explain(request: ExplainRequest) -> ExplainResult:
     defaults, notes = defaults_relied_on(loosened, context, result.price.clean)
     return ExplainResult(
         **result.__dict__ | {"warnings": (*result.warnings, *as_messages(notes + [_NO_OUTCOMES] * (ends is None)))},
-        cash_flows=tuple(cash_flows_of(context.timeline)),
-        calendar=tuple(calendar_of(context.timeline, request.bond.called)),
+        cash_flows=Listing(cash_flows_of(context.timeline)),
+        calendar=Listing(calendar_of(context.timeline, request.bond.called)),
         outcomes=None if ends is None else _outcomes(ends, request.bond),
         expected_life=None if ends is None else max(ends[LIFE], 0.0),
-        build_up=tuple(build_up(with_tolerance(plain, tolerance), Priced(result.price.clean, result.price.error))),
+        build_up=Listing(build_up(with_tolerance(plain, tolerance), Priced(result.price.clean, result.price.error))),
         error_parts=_error_parts(valuation),
-        defaults=tuple(defaults),
+        defaults=Listing(defaults),
     )
 
 
