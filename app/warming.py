@@ -1,6 +1,5 @@
 """Gets the kernels ready. Run as a module, it compiles them to disk: all of them, or the groups that it is given."""
 
-import logging
 import os
 import subprocess
 import sys
@@ -14,9 +13,8 @@ from app.examples import PRICES
 from pricing_core import ExplainRequest, HedgeRequest, PriceRequest, explain, price_request, simulate_hedge
 from pricing_core.base.version import engine_version
 from pricing_core.numerics.compiling import NotCompiled, without_compiling
+from pricing_core.numerics.compiling_notice import LOG
 from pricing_core.numerics.kernel_cache import cache_root, has_disk_cache, missing_kernels
-
-_log = logging.getLogger(__name__)
 
 _PLAIN = PRICES["callable"]["value"]
 _SOFT_CALL = {"start": "2025-03-17", "price": 100, "notice_days": 30, "trigger": {"level": 1.3, "days": 2, "window": 3}}
@@ -68,13 +66,13 @@ _GROUPS: dict[str, Callable[[], None]] = {
 def compile_all(stopping: threading.Event) -> None:
     """The compiler's memory is never given back, so children compile: one set for all the service's processes."""
     if missing_kernels():
+        LOG.warning("Compiling the solvers, once. This can take a minute or two.")
         with ExitStack() as stack:
             if sys.platform != "win32":
                 import fcntl
 
                 fcntl.flock(stack.enter_context(open(_marker("lock"), "w")), fcntl.LOCK_EX)
             if missing_kernels() and not stopping.is_set():
-                _log.info("Compiling the solvers, once, in about a minute. Prices wait for the solver that they need.")
                 _compile_in_children(stopping)
     for group in () if has_disk_cache() else _GROUPS.values():
         if not stopping.is_set():
@@ -144,6 +142,7 @@ def warm_up_leanly(stopping: threading.Event) -> None:
 
 if __name__ == "__main__":
     for name in sys.argv[1:]:
+        LOG.disabled = True  # the process that started this one has said so
         _GROUPS[name]()
     if not sys.argv[1:]:
         compile_all(threading.Event())

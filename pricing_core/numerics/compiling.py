@@ -14,6 +14,7 @@ from numba import types
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import infer_global
 
+from pricing_core.numerics.compiling_notice import saying_so
 from pricing_core.numerics.kernel_cache import IS_CHECKED, KernelCache, cache_for
 from pricing_core.numerics.linking import CalleeCompiler, EntryCompiler
 from pricing_core.numerics.references import as_argument
@@ -56,7 +57,7 @@ def entry(*, release_gil: bool, allocates: bool = True) -> Callable[[_Function],
         def compile_if_allowed(*signature: Any) -> Any:
             if not _MAY_COMPILE.get():
                 raise NotCompiled(function.__module__, cache)
-            with _without_collecting():
+            with saying_so(), _without_collecting():
                 return compile_now(*signature)
 
         dispatcher._cache, dispatcher._compiler.compile = cache or dispatcher._cache, compile_if_allowed

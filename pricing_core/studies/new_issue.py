@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field, SerializerFunctionWrapHandler, ValidationError, field_serializer
 
+from pricing_core.base.public import public
 from pricing_core.base.schema import FieldMessage, InputWarning, Output, as_messages, blamed_on
 from pricing_core.contract.cash_flow_terms import Coupon
 from pricing_core.contract.clauses import MakeWhole
@@ -45,6 +46,7 @@ def _given(part: Any) -> Any:
     return type(part)(map(_given, part)) if isinstance(part, list | tuple) else part
 
 
+@public
 def term_sheet(release: PressRelease) -> TermSheet:
     """Writes out a new issue's terms, with a make-whole table where its market has one, and lists what it assumed."""
     draft = _Draft(release)

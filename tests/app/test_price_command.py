@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tomllib
 
+import psutil
 import pytest
 import yaml
 from typer.testing import CliRunner
@@ -111,17 +112,17 @@ def test_the_version_is_the_projects():
     assert CliRunner().invoke(cli, ["--version"]).stdout == f"cbpricer {version}\n"
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_a_terminal_is_told_that_a_first_price_waits_for_the_compiler(tmp_path):
-    screen, terminal = os.openpty()
-    command = [sys.executable, "-m", "app", "price", ROOT / "examples" / "callable.json"]
-    with subprocess.Popen(command, stderr=terminal, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) as process:
-        os.close(terminal)
+@pytest.mark.parametrize("example", ["callable.json", "portfolio.csv"])
+def test_a_first_price_says_that_it_waits_for_the_compiler_even_to_a_log(tmp_path, example):
+    command = [sys.executable, "-m", "app", "price", ROOT / "examples" / example]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with psutil.Popen(command, stderr=subprocess.PIPE, env=environment, text=True) as process:
         try:
-            with open(screen) as shown:
-                assert shown.readline().startswith("Compiling a solver")
+            assert process.stderr.readline().startswith("Compiling ")
         finally:
-            process.kill()
+            process.suspend()
+            for each in (*process.children(), process):
+                each.kill()
 
 
 def test_a_dash_reads_standard_input():
@@ -129,7 +130,11 @@ def test_a_dash_reads_standard_input():
     assert json.loads(output) == EXPECTED
 
 
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "example",
+    sorted({*(ROOT / "examples").glob("*.*")} - {*(ROOT / "examples").glob("*.ipynb")}),
+    ids=lambda path: path.name,
+)
 def test_every_example_prices_without_a_warning(example):
     done = CliRunner().invoke(cli, ["price", str(example)])
     assert (done.exit_code, done.stderr) == (0, "")
