@@ -38,7 +38,7 @@ class _CallResult(RowResult):
 class CallPricer(RowPricer):
     call: Call
 
-    def _priced(self, row: Row) -> RowResult:
+    def priced(self, row: Row) -> RowResult:
         request, label = resolved(read_json(row.request.encode()), _public(self.call.request), self.lookup)
         return _CallResult(id=row.id, result=labelled(_public(self.call.function)(request), label))
 

@@ -44,6 +44,9 @@ class _Page(Input):
 
 class _Download(_Page):
     format: Format = Field(default="json", description="CSV and xlsx are always whole.")
+    requests: bool = Field(
+        default=False, description="Give each priced row's request too. CSV and xlsx have its market."
+    )
     whole: bool = Field(default=False, description="All the rows as one JSON document.")
 
 
@@ -125,7 +128,8 @@ async def fetch_results(request: Request, id: _JobId, query: Annotated[_Download
     """In the order given: a page at any time, or the whole once the job has ended."""
     store = _store(request)
     if query.format == "json" and not query.whole:
-        page = await run_in_threadpool(page_of_results, store, id, query.offset or 0, query.limit or _PAGE_ROWS)
+        offset, limit = query.offset or 0, query.limit or _PAGE_ROWS
+        page = await run_in_threadpool(page_of_results, store, id, offset, limit, query.requests)
         return Response(page, media_type="application/json")
     given = [name for name in _Page.model_fields if getattr(query, name) is not None]
     refuse_all(((name,), "It is for a page of JSON, and the whole was asked for.") for name in given)
@@ -137,7 +141,7 @@ async def fetch_results(request: Request, id: _JobId, query: Annotated[_Download
     with ExitStack() as scratch:
         path = scratch.enter_context(request.state.files.scratch_file())
         is_heavy = progress.done * (1 + len(plan.scenarios) / 4) > _LIGHT_ROWS[query.format]
-        await request.state.files.run(partial(export, store.url, id, query.format, path), is_heavy)
+        await request.state.files.run(partial(export, store.url, id, query.format, query.requests, path), is_heavy)
         headers = {"X-Content-Type-Options": "nosniff"}
         reply = _ScratchFile(path, 200, headers, MEDIA_TYPES[query.format], filename=f"results-{id}.{query.format}")
         reply.scratch = scratch.pop_all()

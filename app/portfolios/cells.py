@@ -94,6 +94,9 @@ def read_cell(cell: Cell, column: Column, conventions: Conventions) -> Any:
         case "text":
             text = choice_named(as_text(cell), column) if column.choices else as_text(cell)
             return currency_code(text) if column.path[-1] == "currency" else text
+        case "dates":
+            days = re.split(r" *; *|(?<=-\d\d)[, ]+(?=\d{4}-)", cell) if isinstance(cell, str) else [cell]
+            return [_date(day, conventions).isoformat() for day in days if day != ""]
         case "list":
             return _list(cell, column, conventions)
         case "json":
@@ -177,9 +180,6 @@ def _list(cell: Cell, column: Column, conventions: Conventions) -> list[Any]:
     text = as_text(cell).lower()
     if column.path[-1] == "greeks":
         return [] if text == "none" else re.findall(r"[^ ,;]+", text)
-    if column.path[-1] == "holidays":
-        days = re.split(r" *; *|(?<=-\d\d)[, ]+(?=\d{4}-)", cell) if isinstance(cell, str) else [cell]
-        return [_date(day, conventions).isoformat() for day in days if day != ""]
     # Between semicolons, a space is part of a number: 1 234,5.
     parts = re.split(" *; *" if ";" in text else ",? +", cell) if isinstance(cell, str) else [cell]
     return [_number(part, column._replace(kind="amount"), conventions) for part in parts if part != ""]

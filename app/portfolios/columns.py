@@ -12,7 +12,7 @@ from app.portfolios.vendors import ASSUMED, BLOOMBERG
 from app.tables.numbers import UNITS, Unit
 from pricing_core.base.schema import Path, dotted, near_name
 
-Kind = Literal["text", "date", "flag", "decimal", "points", "amount", "curve", "list", "json"]
+Kind = Literal["text", "date", "dates", "flag", "decimal", "points", "amount", "curve", "list", "json"]
 
 _LONGEST_LIST = 2000
 
@@ -66,6 +66,7 @@ _VENDORS = {
     for rank, title in enumerate(titles, 1)
 }
 _SLIP = 0.85  # difflib's ratio
+_WORDS_OF_THEIR_OWN = {"issuer"}  # near a known name, and no misspelling of it
 _UNIT_IN_TITLE = re.compile(r"(.+?)[ _,]*(?:[(\[](?:in )?(%|pct|percent|bps?)[)\]]|(?:in )?(%)|[ _](pct|percent|bps?))")
 _PATH = re.compile(r"(bond|market|model|method)(\.[a-z_0-9]+|\[[0-9]{1,4}\])+")
 _NUMBERED_ENTRY = re.compile(r"(call|put|reset|couponstep|amortisation)([0-9]{1,2})([a-z]+)")
@@ -105,7 +106,7 @@ def vendors_column(place: int, title: str) -> Column | None:
 def nearest_name(title: str) -> tuple[str | None, bool]:
     """The known column that this title is near, if there is one, and whether it is so near as to be a slip."""
     text = re.sub(r"\W|_", "", re.sub(r"\(.*\)|\[.*\]", "", _plain(title)))[:60]
-    if (nearest := near_name(text, _SQUEEZED)) is None:
+    if text in _WORDS_OF_THEIR_OWN or (nearest := near_name(text, _SQUEEZED)) is None:
         return None, False
     return _SQUEEZED[nearest], difflib.SequenceMatcher(None, text, nearest).ratio() >= _SLIP
 
@@ -163,7 +164,10 @@ def _kind_of(path: Path) -> tuple[Kind, tuple[str, ...]]:
         return "flag", ()
     if "string" in types:
         return "text", tuple(choice for schema in schemas for choice in schema.get("enum", ()))
-    return "list" if path[-1] in ("greeks", "past_closes", "holidays") else "json", ()
+    entries = _schemas_at((*path, 0))[0]
+    if any(schema.get("format") == "date" for schema in entries):
+        return "dates", ()
+    return "list" if path[-1] == "greeks" or any(schema.get("type") == "number" for schema in entries) else "json", ()
 
 
 def _schemas_at(path: Path) -> tuple[list[dict[str, Any]], str]:

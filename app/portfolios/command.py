@@ -20,9 +20,10 @@ from rich.text import Text
 from app.base.problems import Refusal
 from app.portfolios.export import MEDIA_TYPES, Format, Report, write_report
 from app.portfolios.inputs import Portfolio
-from app.portfolios.outputs import CurrencyTotal
+from app.portfolios.outputs import CurrencyTotal, with_request
 from app.portfolios.pool import price_on_cores
 from app.portfolios.pricer import RowPricer
+from app.portfolios.rows import rows_in
 from app.portfolios.totals import Tally
 from app.settings import Settings
 from app.terminal import fetch_stored, printable, report
@@ -32,6 +33,12 @@ from pricing_core.base.schema import FieldMessage
 SOME_ROWS_FAILED = 3  # 1 is for a refused file, and 2 for a wrong option
 
 _ROWS_SHOWN, _ERRORS_SHOWN = 50, 20
+_TOTALS = {
+    **{name: name for name in ("positions", "notional")},
+    "market_value": "value at model",
+    "value_at_market": "value at market",
+    **{name: name for name in ("delta", "gamma", "vega", "theta", "rho", "credit")},
+}
 
 
 def price_portfolio(portfolio: Portfolio, output: Path | None, as_json: bool, settings: Settings) -> int:
@@ -43,7 +50,9 @@ def price_portfolio(portfolio: Portfolio, output: Path | None, as_json: bool, se
         tally = _price_into(spool, pricer, portfolio, settings.worker_processes or settings.processes)
         names = [scenario.name for scenario in portfolio.scenarios]
         totals, warnings = tally.totals(names), list(tally.warnings())
-        whole = Report(_lines(spool), names, totals, [*portfolio.warnings, *warnings])
+        rows = (row for block in portfolio.rows.blocks() for row in rows_in(block))
+        lines = _lines(spool) if form == "json" else map(with_request, _lines(spool), rows)
+        whole = Report(lines, names, totals, [*portfolio.warnings, *warnings])
         if output:
             _save(whole, form, Path(scratch) / "results", output)
             Console().print(*_total_tables(totals), Text(printable(f"Wrote {len(portfolio.rows):,} rows to {output}.")))
@@ -128,13 +137,16 @@ def _report_warnings(lines: Iterable[bytes]) -> None:
 
 def _row_table(lines: Iterable[bytes], count: int) -> Table:
     caption = f"The first {_ROWS_SHOWN} of {count:,} rows. Use -o for all." if count > _ROWS_SHOWN else None
-    table = _table(["id", "clean", "delta", "vega", "implied vol", "market value"], caption)
+    table = _table(["id", "clean", "market", "cheap", "delta", "implied vol", "model value"], caption)
     for row in map(from_json, islice(lines, _ROWS_SHOWN)):
         cells = ["failed"]
         if result := row.get("result"):
-            figures = result["price"]["clean"], result["greeks"].get("delta"), result["greeks"].get("vega")
-            cells = [_shown(figure, ",.4f") for figure in figures]
-            cells += _shown(row.get("implied_volatility"), ".2%"), _shown(row.get("position", {}).get("market_value"))
+            cells = [_shown(result["price"]["clean"], ",.3f"), _shown(row.get("clean_price"), ",.3f")]
+            cells += _shown(row.get("cheapness"), "+.2f"), _shown(result["greeks"].get("delta"), ".3f")
+            cells += (
+                _shown(row.get("implied_volatility"), ".2%"),
+                _shown(row.get("position", {}).get("market_value"), ",.0f"),
+            )
         table.add_row(Text(printable(str(row["id"]))), *cells)
     return table
 
@@ -143,9 +155,10 @@ def _total_tables(totals: list[CurrencyTotal]) -> list[Table]:
     if not totals:
         return []
     table = _table(["total", *(total.currency or "no currency" for total in totals)])
-    for name in ("positions", "notional", "market_value", "delta", "gamma", "vega", "theta", "rho", "credit"):
-        form = ",d" if name == "positions" else ",.2f"
-        table.add_row(name.replace("_", " "), *(_shown(getattr(total, name), form) for total in totals))
+    for name, title in _TOTALS.items():
+        if any(getattr(total, name) is not None for total in totals):
+            form = ",d" if name == "positions" else ",.2f"
+            table.add_row(title, *(_shown(getattr(total, name), form) for total in totals))
     table.add_section()
     for moved in zip(*(total.scenarios for total in totals), strict=True):
         table.add_row(Text(moved[0].name), *(_shown(each.value_change, "+,.2f") for each in moved))

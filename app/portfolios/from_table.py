@@ -67,39 +67,53 @@ def _request(
     number: int, line: Sequence[Cell], readers: list[ColumnReader]
 ) -> tuple[dict[Any, Any], list[InputWarning], list[InputWarning]]:
     """With the row's faults and its warnings."""
-    parts: dict[Path, dict[Any, Any]] = {(): {}}  # each object and list that columns are filling, parents first
-    faults, warnings, signs = [], [], []
+    parts, faults, warnings, signs = RequestParts(), [], [], []
     for reader in readers:
         column = reader.column
         if column.place < len(line) and (cell := line[column.place]) != "":
             try:
                 if reading := reader.read(cell, number):
-                    _put(parts, column.path, reading.value)
+                    parts.put(column, reading.value)
                     if reading.currency_sign:
                         signs.append((column, reading.currency_sign))
                     if reading.warning:
                         warnings.append((place(number, column.title), reading.warning))
             except cells.Unreadable as error:
                 faults.append((place(number, column.title), str(error)))
-    warnings += [(place(number, title), message) for title, message in about_currency(parts[()], signs)]
-    for path, entries in reversed(parts.items()):  # a list inside a list is finished first
-        if type(next(iter(entries), None)) is int:
-            if (last := max(entries)) >= len(entries) and not faults:
-                title = next(
-                    each.column.title for each in readers if each.column.path[: len(path) + 1] == (*path, last)
-                )
-                faults.append((place(number, title), "The columns of an earlier entry in its list are empty."))
-            parts[path[:-1]][path[-1]] = [entries[index] for index in sorted(entries)]
-    return parts[()], faults, warnings
+    request, gaps = parts.finish()
+    warnings += [(place(number, title), message) for title, message in about_currency(request, signs)]
+    return request, faults or [(place(number, title), message) for title, message in gaps[:1]], warnings
 
 
-def _put(parts: dict[Path, dict[Any, Any]], path: Path, value: Any) -> None:
-    if (parent := parts.get(above := path[:-1])) is None:
-        _put(parts, above, parent := {})
-        parts[above] = parent
-    if path[-1] in parent:
-        raise cells.Unreadable(f"Another column also gives {dotted(path)}. Fill one of them.")
-    parent[path[-1]] = value
+class RequestParts:
+    """Puts a request together from its columns' values."""
+
+    def __init__(self) -> None:
+        self._parts: dict[Path, dict[Any, Any]] = {(): {}}  # each object and list that is being filled, parents first
+        self._columns: list[Column] = []
+
+    def put(self, column: Column, value: Any) -> None:
+        self._put(column.path, value)
+        self._columns.append(column)
+
+    def _put(self, path: Path, value: Any) -> None:
+        if (parent := self._parts.get(above := path[:-1])) is None:
+            self._put(above, parent := {})
+            self._parts[above] = parent
+        if path[-1] in parent:
+            raise cells.Unreadable(f"Another column also gives {dotted(path)}. Fill one of them.")
+        parent[path[-1]] = value
+
+    def finish(self) -> tuple[dict[Any, Any], list[InputWarning]]:
+        """With the title of a column of each list that skips an entry."""
+        gaps = []
+        for path, entries in reversed(self._parts.items()):  # a list inside a list is finished first
+            if type(next(iter(entries), None)) is int:
+                if (last := max(entries)) >= len(entries):
+                    title = next(each.title for each in self._columns if each.path[: len(path) + 1] == (*path, last))
+                    gaps.append((title, "The columns of an earlier entry in its list are empty."))
+                self._parts[path[:-1]][path[-1]] = [entries[index] for index in sorted(entries)]
+        return self._parts[()], gaps
 
 
 def _misfit(line: Sequence[Cell], layout: Layout) -> str | None:

@@ -30,7 +30,7 @@ class Holding(PriceRequest):
         default=None, description="The number of bonds of `face_value` held; negative if short."
     )
     clean_price: Annotated[Number, Field(gt=0, le=1e7)] | None = Field(
-        default=None, description="A market price in points, for which the implied volatility is found."
+        default=None, description="A market price in points. It gives the implied volatility, and cheap or rich."
     )
 
 

@@ -1,9 +1,11 @@
 """What pricing a portfolio gives back."""
 
+from typing import Any
+
 from pydantic import Field, SerializeAsAny
 
 from app.base.problems import Problem
-from app.portfolios.rows import RowId
+from app.portfolios.rows import Row, RowId
 from pricing_core import PriceResult
 from pricing_core.base.schema import Output
 from pricing_core.result import Greeks, Price
@@ -14,7 +16,11 @@ class Exposure(Output):
 
     notional: float = Field(description="Face held, in the bond's currency.")
     market_value: float = Field(description="At the model's dirty price, in the bond's currency.")
-    accrued: float = Field(description="The part of that which is accrued interest, in the bond's currency.")
+    value_at_market: float | None = Field(
+        default=None,
+        description="At the market's `clean_price` plus accrued, in the bond's currency; null without one.",
+    )
+    accrued: float = Field(description="The part of either which is accrued interest, in the bond's currency.")
     delta: float | None = Field(description="What the hedge's shares are worth, in the bond's currency.")
     gamma: float | None = Field(description="The change in `delta`'s shares for a 1% rise, in the bond's currency.")
     vega: float | None = Field(description="Currency per volatility point.")
@@ -52,13 +58,30 @@ class RowResult(Output):
     )
     error: Problem | None = Field(default=None, description="Why the row failed. For a file it names row and column.")
     position: Position | None = Field(default=None, description="If the row has a quantity.")
+    clean_price: float | None = Field(default=None, description="The market's clean price, as given, in points.")
+    cheapness: float | None = Field(
+        default=None,
+        description="The model's clean price less the market's, in points: positive if the bond is cheap, negative if "
+        "rich. Left out if the row has no volatility of its own.",
+    )
     implied_volatility: float | None = Field(
         default=None, description="If the row has a `clean_price`: a decimal; null, with a warning, if none gives it."
     )
     scenarios: tuple[RowScenario, ...] = Field(default=(), description="In the job's order.")
 
+    request: dict[str, Any] | None = Field(default=None, description="With `requests=true`, a priced row's own.")
+
     def line(self) -> bytes:
         return self.model_dump_json(exclude=type(self).model_fields.keys() - self.model_fields_set).encode()
+
+
+def is_priced(line: bytes) -> bool:
+    return b',"result":{' in line  # inside a string, the quotes would be escaped
+
+
+def with_request(line: bytes, row: Row) -> bytes:
+    """Adds it to a priced row's JSON. A failed row's request may lack the cells that could not be read."""
+    return b'%b,"request":%b}' % (line[:-1], row.request.encode()) if is_priced(line) else line
 
 
 class ScenarioTotal(Output):
@@ -70,7 +93,7 @@ class ScenarioTotal(Output):
 
 
 class CurrencyTotal(Exposure):
-    """The priced positions in one currency. A Greek is null unless every one of them asked for it."""
+    """The priced positions in one currency. A Greek, or the value at market, is null unless every one has it."""
 
     currency: str | None = Field(description="Null for the rows that give none.")
     positions: int = Field(description="The number of rows in the sums.")

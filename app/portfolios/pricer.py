@@ -52,7 +52,7 @@ class RowPricer:
         try:
             if row.faults:
                 return self.failed(row, Refusal.of_fields(as_messages(row.faults)))
-            return self._priced(row)
+            return self.priced(row)
         except ValidationError as error:
             return self.failed(row, self._by_column(row, Refusal.of_validation(error)))
         except Refusal as refusal:
@@ -79,7 +79,8 @@ class RowPricer:
         ]
         return Refusal.of_fields(as_messages(errors))
 
-    def _priced(self, row: Row) -> RowResult:
+    def priced(self, row: Row) -> RowResult:
+        """As `price`, but it raises what goes wrong."""
         if len(row.request) > MAX_BYTES:
             raise too_large()
         document = read_json(row.request.encode(errors="replace"))
@@ -95,14 +96,17 @@ class RowPricer:
             request["market"] = holding.market.model_copy(update={"volatility": extras["implied_volatility"]})
             notes += as_messages([("market.volatility", "None is given, so the row is priced at the implied one.")])
         result = core.price_request(core.PriceRequest.model_validate(request))
+        if holding.clean_price is not None:
+            extras["clean_price"] = holding.clean_price
         if holding.clean_price is not None and not is_solved_for:
+            extras["cheapness"] = result.price.clean - holding.clean_price
             try:
                 extras["implied_volatility"], notes = _implied(request, holding)
             except ValidationError as error:
                 message = f"There is no implied volatility. {core.field_errors(error)[0].message}"
                 extras["implied_volatility"], notes = None, [FieldMessage(field="clean_price", message=message)]
         if holding.quantity is not None:
-            extras["position"] = position_of(result, holding.bond.face_value, holding.quantity)
+            extras["position"] = position_of(result, holding.bond.face_value, holding.quantity, holding.clean_price)
         if self.scenarios:
             moved = dict(self._moved(request, holding.quantity, result, notes))
             extras["scenarios"] = [moved[scenario.name] for scenario in self.scenarios]

@@ -16,7 +16,7 @@ _PARTS = 10**9
 _FIGURES = tuple(Exposure.model_fields)
 
 
-def position_of(result: PriceResult, face_value: float, quantity: float) -> Position:
+def position_of(result: PriceResult, face_value: float, quantity: float, clean_price: float | None) -> Position:
     face_value = result.analytics.face_outstanding or face_value
     point, parity = quantity * face_value / 100, result.analytics.parity or 0.0
     weights = {"delta": parity, "gamma": parity**2 / 100, "vega": 1, "theta": 1, "rho": 1, "credit": 1}
@@ -25,6 +25,7 @@ def position_of(result: PriceResult, face_value: float, quantity: float) -> Posi
         quantity=quantity,
         notional=quantity * face_value,
         market_value=quantity * result.analytics.cash_value,
+        value_at_market=None if clean_price is None else point * (clean_price + result.price.accrued),
         accrued=point * result.price.accrued,
         hedge_shares=None if shares is None else quantity * shares,
         **{

@@ -160,3 +160,17 @@ def test_an_unknown_job_is_a_404(client, job):
         client.get(f"/v1/jobs/{job}/results"),
     ):
         problem_of(reply, 404)
+
+
+def test_a_priced_row_can_be_fetched_with_its_request_after_the_job_has_ended(client):
+    requests = [
+        SEASONED | {"id": ',"result":{', "quantity": "many"},
+        *(SEASONED | {"quantity": n} for n in range(1, 70)),
+    ]
+    job = submit(client, {"requests": requests})
+    rows = finished(client, job)
+    expected = [rows[0], *(row | {"request": request} for row, request in zip(rows[1:], requests[1:], strict=True))]
+    assert client.get(f"{job}/results?requests=true&offset=3").json()["results"] == expected[3:]
+    assert client.get(f"{job}/results?requests=true&whole=true").json()["results"] == expected
+    table = csv.DictReader(client.get(f"{job}/results?format=csv").text.splitlines())
+    assert [row["market.spot"] for row in table] == ["", *["54.3"] * 69]

@@ -114,7 +114,7 @@ def test_a_terminal_gets_a_progress_bar_tables_and_the_rows_warnings(tmp_path):
     os.close(theirs)
     assert "warning: Software 0% 2029: row 3, column spot" in shown.decode(errors="replace")
     assert run.returncode == 0
-    assert all(words in shown.decode(errors="replace") for words in ("Pricing", "5/5", f"{PRICES[0]:.4f}", "EUR"))
+    assert all(words in shown.decode(errors="replace") for words in ("Pricing", "5/5", f"{PRICES[0]:.3f}", "EUR"))
 
 
 class Crashing(RowPricer):

@@ -118,6 +118,7 @@ def test_the_columns_become_the_requests_fields():
                 "yield_curve": 0.04,
                 "credit": {"spread": 0.025, "recovery": 0.4},
             },
+            "model": {"name": "desk"},
         },
         [],
     )
@@ -138,7 +139,7 @@ def test_any_field_can_be_given_by_its_path_or_as_json():
     assert request["bond"]["puts"][1] == {"date": "2029-06-01", "price": 101}
     assert request["bond"]["conversion"]["pays_accrued"] is True
     assert request["market"]["dividends"] == [{"ex_date": "2026-05-06", "amount": 1.8}]
-    assert (request["model"], request["greeks"]) == ({"stock_drop": 0.7}, ["delta", "vega"])
+    assert (request["model"], request["greeks"]) == ({"name": "desk", "stock_drop": 0.7}, ["delta", "vega"])
     assert (request["market"]["yield_curve"], portfolio.references) == ({"name": "usd"}, {("yield", "usd")})
 
 

@@ -37,14 +37,14 @@ def test_a_row_that_takes_too_long_says_so():
 
 
 def test_a_market_price_gives_the_volatility_that_reprices_it():
-    quoted = SEASONED | {"clean_price": 113.5}
+    quoted = SEASONED | {"clean_price": 113.5, "model": {"name": "afv"}}
     given, instead, absurd = rows(quoted, vary(quoted, market__volatility=ABSENT), SEASONED | {"clean_price": 5})
     assert priced(SEASONED, market__volatility=given.implied_volatility).price.clean == pytest.approx(113.5, abs=0.001)
-    assert given.result == priced(SEASONED)
+    assert given.result.price == priced(SEASONED).price
     assert instead.result.price.clean == pytest.approx(113.5, abs=0.001)
     assert [warning.field for warning in instead.result.warnings] == ["market.volatility"]
     assert (absurd.result.price, absurd.implied_volatility) == (priced(SEASONED).price, None)
-    assert "no implied volatility" in absurd.result.warnings[0].message
+    assert "no implied volatility" in absurd.result.warnings[-1].message
 
 
 def test_a_positions_greeks_are_the_money_that_small_moves_make():
@@ -86,8 +86,9 @@ def test_totals_are_by_currency_however_the_rows_were_shared_out():
 
 
 def test_totals_say_what_they_leave_out_and_never_hold_part_of_a_greek():
-    held = SEASONED | {"quantity": 10}
-    tally = tally_of(rows(held, held | {"greeks": ["delta"]}, SEASONED, vary(held, market__spot=-1)))
+    unheld = SEASONED | {"model": {"name": "desk"}}
+    held = unheld | {"quantity": 10}
+    tally = tally_of(rows(held, held | {"greeks": ["delta"]}, unheld, vary(held, market__spot=-1)))
     (total,) = tally.totals([])
     assert (total.positions, total.vega) == (2, None)
     assert total.delta == pytest.approx(2 * rows(held)[0].position.delta, rel=1e-4)
@@ -95,3 +96,16 @@ def test_totals_say_what_they_leave_out_and_never_hold_part_of_a_greek():
         "Rows that failed, and are left out: 1.",
         "Rows with no quantity, which are left out: 1.",
     ]
+
+
+def test_a_market_price_gives_cheap_or_rich_and_the_value_at_market_beside_the_models():
+    held, model = SEASONED | {"quantity": 200}, priced(SEASONED).price
+    quoted = [held | {"clean_price": 109}, held | {"clean_price": 113, "quantity": -50}]
+    cheap, rich, implied, unquoted = rows(*quoted, vary(quoted[0], market__volatility=ABSENT), held)
+    assert [cheap.cheapness, rich.cheapness] == [model.clean - 109, model.clean - 113]
+    assert (implied.clean_price, implied.cheapness) == (109, None)
+    assert cheap.position.market_value == pytest.approx(2000 * model.dirty)
+    assert cheap.position.value_at_market == pytest.approx(2000 * (109 + model.accrued))
+    (total,) = tally_of([cheap, rich]).totals([])
+    assert total.market_value - total.value_at_market == pytest.approx(2000 * cheap.cheapness - 500 * rich.cheapness)
+    assert tally_of([cheap, unquoted]).totals([])[0].value_at_market is None
