@@ -10,6 +10,7 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
+from app.bonds import price_route as bond_prices
 from app.bonds import routes as bonds
 from app.calibrations import routes as calibrations
 from app.curves import routes as curves
@@ -58,7 +59,8 @@ def create_api() -> FastAPI:
         separate_input_output_schemas=False,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
-    features = (pricing, hedging, bonds, curves, calibrations, jobs, health, metrics, workbench)
+    # A bond's name may hold a slash, so the route that prices one comes before the one that fetches it.
+    features = (pricing, hedging, bond_prices, bonds, curves, calibrations, jobs, health, metrics, workbench)
     routers = [feature.router for feature in features]
     for router in routers:
         api.include_router(router)

@@ -12,11 +12,14 @@ from typing import Any, TypeVar
 from fastapi import Request, Response
 from pydantic import BaseModel
 
+from app.bonds.records import LabelledBond
 from app.bonds.references import labelled
+from app.bonds.schema import BondLabel
 from app.jobs.intake import is_job_preferred, submit_request
 from app.operations import metrics
 from app.operations.capacity import THREADS, ComputeLimit, Places
-from app.references import Stores
+from app.portfolios.rows import Row
+from app.references import Found, Stores
 from app.settings import Settings
 from app.storage.cache import ResultCache
 from app.warming import ask_for, compile_all, load_plain
@@ -25,6 +28,7 @@ from app.web.parameters import no_parameters
 from pricing_core import Model
 from pricing_core.base.schema import Input
 from pricing_core.base.version import engine_version
+from pricing_core.market.curves import label_of
 from pricing_core.numerics.compiling import NotCompiled, without_compiling
 
 _Input = TypeVar("_Input", bound=Input)
@@ -35,14 +39,17 @@ _LOOK_FOR_KERNEL_SECONDS = 0.2
 _LARGEST_CACHED = 500_000  # bytes: a larger result would crowd out many others, and be slow to move
 
 
-def cache_key(request: Input, *labels: object) -> str:
+def cache_key(request: Input, label: BondLabel | None = None) -> str:
     """Key order, spacing, and whether defaults are spelled out make no difference. A stored curve counts as its id.
 
     The exception is the model, since leaving it out can draw a warning.
     """
     is_left_out = isinstance(model := getattr(request, "model", None), Model) and model.is_left_out
-    digest = hashlib.sha256(f"{request.model_dump_json()}{labels}{is_left_out}".encode()).hexdigest()
-    return f"cbpricer:result:{engine_version()}:{type(request).__name__}:{digest}"
+    return _key(type(request).__name__, f"{request.model_dump_json()}{label!r}{is_left_out}")
+
+
+def _key(kind: str, content: str) -> str:
+    return f"cbpricer:result:{engine_version()}:{kind}:{hashlib.sha256(content.encode()).hexdigest()}"
 
 
 class Engine:
@@ -68,6 +75,12 @@ class Engine:
         with self._places.one():  # before validating, so that a refusal costs little
             request, label, _ = await resolved_request(content, model, self.stores)
             return await self._through_cache(cache_key(request, label), lambda: labelled(work(request), label), client)
+
+    async def cached_row(self, row: Row, found: Found, work: Callable[[], BaseModel]) -> tuple[bytes, bool]:
+        """As `cached`, for a portfolio's row. `found` is what it names."""
+        labels = (each.label if isinstance(each, LabelledBond) else label_of(each) for each in found.values())
+        with self._places.one():
+            return await self._through_cache(_key("Row", f"{row.request}{sorted(map(repr, labels))}"), work, None)
 
     async def _through_cache(
         self, key: str, work: Callable[[], BaseModel], client: Request | None
