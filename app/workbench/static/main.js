@@ -13,10 +13,14 @@ async function start() {
   const schemas = new Schemas(spec);
   const request = new Draft();
   const reprice = () => views.Bond.reprice();
+  const openBond = (...opened) => {
+    show("Bond", true);
+    views.Bond.picker.open(...opened);
+  };
   const views = {
     Bond: new BondView(schemas, request, examples),
     Curves: new CurvesView(schemas, request, { showBond: () => show("Bond", true), reprice }),
-    Portfolio: new PortfolioView(schemas, examples),
+    Portfolio: new PortfolioView(schemas, examples, openBond),
   };
   const tabs = Object.keys(views).map((name) => button(name, () => show(name)));
   let current;

@@ -4,6 +4,8 @@ from playwright.sync_api import expect
 
 from app.tables.dates import read_date
 from app.tables.numbers import read_fraction, spelled_number
+from pricing_core.base.schema import dotted
+from tests.app.bond_fields import FIELDS, with_values
 from tests.app.workbench.bench import MARKUP, REQUEST, changed, clean_price
 
 TABLE = {"dates": ["2024-03-15", "2030-03-15"], "stock_prices": [50, 100], "shares": [[4, 1.25], [3.5, 0]]}
@@ -229,3 +231,13 @@ def test_every_field_of_the_api_has_a_control_of_its_own_and_every_fraction_its_
         return faultsOf(schemas.named("PriceRequest"), "request").flat(Infinity);
     }""")
     assert faults == []
+
+
+def test_every_field_of_a_bond_is_on_the_form_and_stays_as_it_was_given(bench):
+    request = with_values(FIELDS)
+    bench.open(request)
+    controls = bench.page.locator("#request .cell:not(.json) [name^='bond.']")
+    assert sorted(controls.evaluate_all("(all) => all.map((each) => each.getAttribute('name'))")) == sorted(
+        dotted(path) for path, _ in FIELDS
+    )
+    assert bench.request_shown() == request

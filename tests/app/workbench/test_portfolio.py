@@ -50,7 +50,7 @@ def test_a_file_that_is_refused_says_why_and_options_go_with_the_next(bench):
     expect(bench.button("crash: gain")).to_be_visible()
 
 
-def test_a_column_that_was_not_read_is_on_each_row_until_it_is_mapped(bench):
+def test_a_column_that_was_not_read_is_on_each_row_until_it_is_mapped(bench, client):
     page = bench.page
     open_portfolio(bench)
     book = (ROOT / "examples" / "portfolio.csv").read_text().replace("conversion_ratio", "<b>Wandlung</b>")
@@ -58,7 +58,9 @@ def test_a_column_that_was_not_read_is_on_each_row_until_it_is_mapped(bench):
     expect(page.locator("#results tr", has_text="were not read: '<b>Wandlung</b>'")).to_have_count(5)
     page.get_by_label("Columns").fill("<b>Wandlung</b>=conversion_ratio")
     bench.button("Send book.csv again").click()
-    expect(page.locator("#results tr", has_text="Growth")).to_contain_text("110.744")
+    expect(page.locator("#results tr", has_text="Growth")).to_contain_text(
+        clean_price(client, REQUEST | {"model": {"name": "desk"}})
+    )
     expect(page.locator("#job .message")).to_have_count(0)
 
 
@@ -88,3 +90,20 @@ def test_a_running_job_shows_its_progress_and_can_be_cancelled(bench):
     bench.button("Cancel", "#job").click()
     expect(bench.page.locator("#job-status")).to_have_text("Cancelled: 120 of 500 rows")
     expect(bench.button("Download CSV")).to_be_enabled()
+
+
+def test_a_row_shows_cheap_or_rich_and_opens_in_the_bond_tab_on_the_terms_that_it_was_priced_on(bench, client):
+    page, model = bench.page, clean_price(client, REQUEST)
+    client.post("/v1/bonds", json={"name": "Row to open", "bond": REQUEST["bond"]})
+    open_portfolio(bench)
+    held = REQUEST | {"id": "held", "quantity": 10, "clean_price": 109, "bond": {"name": "Row to open"}}
+    bench.drop("Portfolio file", "book.json", json.dumps({"requests": [held]}))
+    expect(page.locator("#results tbody tr")).to_contain_text(f"109.000{float(model) - 109:.3f} cheap")
+    expect(page.locator("#totals")).to_contain_text("Value at modelValue at market")
+    client.post("/v1/bonds", json={"name": "Row to open", "bond": REQUEST["bond"] | {"calls": []}})
+
+    bench.button("held", "#results").click()
+    expect(bench.figure("clean")).to_have_text(model)
+    expect(page.locator("#example option:checked")).to_have_text("held")
+    expect(page.get_by_label("Market price, clean points")).to_have_value("109")
+    assert bench.request_shown() == REQUEST

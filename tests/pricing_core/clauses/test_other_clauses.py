@@ -248,7 +248,7 @@ REAL_BONDS = {
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "examples" / "bonds").glob("*.json")))
 def test_every_real_bond_prices_with_all_its_clauses(name):
-    request, has_reset = vary(example(name), greeks=[]), name.startswith("xiamen")
+    request, has_reset = vary(example(name), greeks=[], model={"name": "afv"}), name.startswith("xiamen")
     result = priced(request)
     assert abs(result.price.clean - REAL_BONDS[name]) <= result.price.error + 0.005
     assert result.price.error <= (0.2 if has_reset else 0.05)

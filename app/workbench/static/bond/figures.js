@@ -71,6 +71,14 @@ export class Figures {
     fill(this.#alert, verdict, this.#linked(problem.errors, "error"), retryButtons(problem, this.reprice));
   }
 
+  /** Instead of a refusal, for a sheet that is still being filled in. */
+  askFor(fields) {
+    this.outdate(false);
+    fill(this.#alert);
+    const link = (field) => button(this.form.nameOf(field), () => this.form.focus(field), { class: "link" });
+    this.panel.clear("To price it, fill in ", ...fields.map((field, index) => [index ? ", " : "", link(field)]), ".");
+  }
+
   show(request, result) {
     const { price, analytics, greeks } = result;
     const columns = h(

@@ -24,7 +24,8 @@ export class Implied extends Study {
     this.draft = draft;
     this.#price.addEventListener("input", () => this.#ask(PAUSE_MS));
     this.#price.addEventListener("keydown", ({ key }) => key === "Enter" && this.priced && this.draw(this.priced));
-    draft.watch((how) => how === "replaced" && (this.#price.value = "")); // it was another bond's price
+    // What was typed was another bond's price.
+    draft.watch((how) => how === "replaced" && (this.#price.value = draft.sheet.marketPrice ?? ""));
   }
 
   #ask(pause) {

@@ -1,4 +1,4 @@
-// Chooses an example, says how far the request is still that example, and keeps the page's address in step with it.
+// Puts a bond on the page, says how far it is still that example or saved bond, and keeps the page's address in step.
 import { button, fill, h, options } from "../common/dom.js";
 import { areEqual } from "../common/json.js";
 import { fragmentOf, requestIn } from "../sharing/link.js";
@@ -13,17 +13,30 @@ export class Picker {
 
   constructor(draft, examples, actions) {
     Object.assign(this, { draft, examples });
-    this.own = h("option", { value: OWN, hidden: true }, "Your own terms");
+    this.own = h("option", { value: OWN, hidden: true });
     const listed = options(examples.map(({ title }, index) => [index, title]));
     const onchange = () => this.#choose(examples[this.select.value]);
     this.select = h("select", { id: "example", "aria-label": "Example bond", onchange }, this.own, listed);
     this.element = h("div", { class: "picker" }, this.select, this.#note, actions);
-    draft.watch(() => {
-      this.#describe();
-      clearTimeout(this.#timer);
-      this.#timer = setTimeout(() => this.#saveAddress(), ADDRESS_PAUSE_MS);
-    });
+    draft.watch(() => this.refresh());
     addEventListener("popstate", () => this.openAddress());
+  }
+
+  refresh() {
+    this.#describe();
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#saveAddress(), ADDRESS_PAUSE_MS);
+  }
+
+  /**
+   * A `sheet` may have a `title`; `saved`, the bond that it was saved as; a `marketPrice`; and `isUnpriced`, while its
+   * empty fields are still to be filled in. The request that it replaces stays in the browser's history.
+   */
+  open(request, sheet = {}, example = undefined) {
+    this.#saveAddress();
+    history.pushState(null, "");
+    this.#origin = example;
+    this.draft.replace(request, sheet);
   }
 
   openAddress() {
@@ -38,30 +51,31 @@ export class Picker {
       const message = "This link is damaged, perhaps cut short. Ask for it again, or choose an example.";
       return fill(this.#note, h("span", { class: "badge bad", role: "alert" }, message));
     }
-    this.draft.replace(request ?? this.examples[0].request);
+    this.draft.replace(request ?? this.examples[0].request, history.state ?? {});
   }
 
   #saveAddress() {
     if (this.draft.faults().length) return;
     const isOpening = areEqual(this.draft.value, this.examples[0].request);
-    history.replaceState(null, "", isOpening ? location.pathname : fragmentOf(this.draft.value));
+    history.replaceState(this.draft.sheet, "", isOpening ? location.pathname : fragmentOf(this.draft.value));
   }
 
-  /** The request that it replaces stays in the browser's history, so Back is undo. */
   #choose(example) {
-    this.#saveAddress();
-    history.pushState(null, "");
-    this.#origin = example;
-    this.draft.replace(example.request);
+    this.open(example.request, {}, example);
   }
 
   #describe() {
+    const { saved, title } = this.draft.sheet;
     const has = (example, part) => areEqual(example.request[part], this.draft.get(part));
     const candidates = [this.#origin ?? [], this.examples].flat();
     const named = candidates.find((example) => has(example, "bond"));
     const origin = (this.#origin = named ?? candidates.find((example) => has(example, "market")) ?? this.#origin);
-    this.select.value = named ? this.examples.indexOf(named) : OWN;
-    this.own.hidden = Boolean(named);
+    const ownTitle = saved?.name ?? title;
+    this.own.textContent = ownTitle ?? "Your own terms";
+    this.own.hidden = Boolean(named && !ownTitle);
+    this.select.value = this.own.hidden ? this.examples.indexOf(named) : OWN;
+    const assumed = h("span", { class: "badge" }, "Market data is assumed");
+    if (ownTitle) return fill(this.#note, saved && this.#aboutSaved(saved), origin && has(origin, "market") && assumed);
     if (!origin) return fill(this.#note);
     const isEdited = !areEqual(origin.request, this.draft.value);
     const reset = () => {
@@ -71,6 +85,13 @@ export class Picker {
     const back = isEdited && button(named ? "Reset" : `Back to ${origin.title}`, reset, { class: "link" });
     if (!named && !has(origin, "market")) return fill(this.#note, back);
     const note = has(origin, "market") ? origin.note : `${origin.note} It has since been edited.`;
-    fill(this.#note, h("span", { class: "badge" }, "Market data is assumed"), ` ${note} `, back);
+    fill(this.#note, assumed, ` ${note} `, back);
+  }
+
+  #aboutSaved({ id, identifier, saved_at, bond }) {
+    const isEdited = !areEqual(bond, this.draft.get("bond"));
+    const details = [new Date(saved_at).toLocaleString("sv-SE").slice(0, -3), identifier].filter(Boolean).join(" · ");
+    const badge = { class: isEdited ? "badge" : "badge plain", title: `Version ${id}` };
+    return [h("span", badge, isEdited ? "Edited since it was saved" : "Saved"), ` ${details} `];
   }
 }

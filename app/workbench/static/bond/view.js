@@ -3,12 +3,14 @@ import { call, Latest } from "../common/api.js";
 import { compute } from "../common/compute.js";
 import { button, h } from "../common/dom.js";
 import { isObject } from "../common/json.js";
+import { pathOf } from "../form/draft.js";
 import { Form } from "../form/form.js";
 import { copyButtons } from "../sharing/buttons.js";
 import { Boundaries } from "./boundaries.js";
 import { Comparison } from "./comparison.js";
 import { effortFor } from "./effort.js";
 import { Figures } from "./figures.js";
+import { fileMenu } from "./file-menu.js";
 import { HeatMap } from "./heat-map.js";
 import { Implied } from "./implied.js";
 import { Picker } from "./picker.js";
@@ -30,13 +32,14 @@ export class BondView {
     // In the order in which they are renewed.
     this.studies = [new Implied(draft), new Profile(), new HeatMap(), new Boundaries(), new Comparison(schemas)];
     const [implied, profile, heatMap, boundaries, comparison] = this.studies;
-    const picker = new Picker(draft, examples, copyButtons(draft));
+    const picker = (this.picker = new Picker(draft, examples, copyButtons(draft)));
+    const menu = fileMenu(draft, picker, () => !this.element.hidden);
     const plots = [profile, boundaries, heatMap, comparison].flatMap((study) => study.panels);
     this.element = h(
       "div",
       { id: "bond" },
       picker.element,
-      h("aside", { class: "inputs", "aria-label": "Inputs" }, this.#modes(), this.form.element, this.#hint()),
+      h("aside", { class: "inputs", "aria-label": "Inputs" }, this.#header(menu), this.form.element, this.#hint()),
       h(
         "div",
         { class: "headline" },
@@ -52,7 +55,7 @@ export class BondView {
     picker.openAddress();
   }
 
-  #modes() {
+  #header(menu) {
     const modes = ["Form", "JSON"].map((name) => {
       const choose = () => {
         for (const mode of modes) mode.ariaPressed = mode.textContent === name;
@@ -61,7 +64,7 @@ export class BondView {
       return button(name, choose, { "aria-pressed": String(name === "Form") });
     });
     const skip = button("Skip to the figures", () => this.figures.panel.element.focus(), { class: "skip" });
-    return h("header", {}, h("h2", {}, "Inputs"), skip, h("div", { class: "joined" }, modes));
+    return h("header", {}, h("h2", {}, "Inputs"), skip, menu, h("div", { class: "joined" }, modes));
   }
 
   /** Describes the field in use, for those with no pointer to hover with. */
@@ -102,6 +105,7 @@ export class BondView {
     if (!outcome) return;
     if (outcome.problem) return this.#refuse(outcome.problem);
     const [{ result, bond }, seconds] = [outcome.reply, (performance.now() - started) / 1000];
+    delete this.draft.sheet.isUnpriced;
     this.form.showMessages([], result.warnings);
     this.figures.show(request, result);
     const priced = { request: { ...request, bond }, result, effort: effortFor(result, seconds, asJob) };
@@ -110,9 +114,17 @@ export class BondView {
     for (const study of this.studies) if (isCurrent()) await study.renew();
   }
 
+  /** On a sheet that is still being filled in, a field that is empty is not yet a mistake. */
   #refuse(problem) {
-    this.form.showMessages(problem.isPassing ? [] : problem.errors);
-    this.figures.refuse(problem);
+    const isEmpty = ({ field }) => {
+      const value = this.draft.get(...pathOf(field));
+      return field.includes(".") && (value === undefined || (isObject(value) && !Object.keys(value).length));
+    };
+    const awaited = this.draft.sheet.isUnpriced && !problem.isPassing ? problem.errors.filter(isEmpty) : [];
+    const errors = problem.errors.filter((error) => !awaited.includes(error));
+    this.form.showMessages(problem.isPassing ? [] : errors, [], awaited);
+    if (errors.length) this.figures.refuse(awaited.length ? { errors } : problem);
+    else this.figures.askFor(awaited.map(({ field }) => field));
     for (const study of this.studies) study.outdate(false);
   }
 }

@@ -45,6 +45,14 @@ export const messageLines = (messages, level) =>
     h("p", { class: `message ${level}` }, field && field !== "body" ? h("b", {}, `${field} `) : null, message),
   );
 
+/** A modal dialog, which leaves the page when it closes. */
+export function showDialog(label, content, size) {
+  const dialog = h("dialog", { class: size, "aria-label": label, onclose: () => dialog.remove() }, content);
+  document.body.append(dialog);
+  dialog.showModal();
+  return dialog;
+}
+
 let toastTimer;
 
 export function toast(text) {

@@ -76,6 +76,9 @@ export const labelOf = (object, key) => LABELS.get(`${object.name}.${key}`) ?? t
 export const isWide = (object, key) =>
   WIDE.has(`${object.name}.${key}`) || labelOf(object, key).length > LONGEST_NARROW_LABEL;
 
+/** Terms are swapped for a saved bond's by Open. */
+export const hasSwitcher = (branch) => branch.name !== "Bond";
+
 /** The label of one entry of a list. */
 export const singular = (label) => label.replace(/s$/, "");
 

@@ -21,17 +21,21 @@ export class Unreadable {
 export const dotted = (path) =>
   path.map((key, index) => (typeof key === "number" ? `[${key}]` : index ? `.${key}` : key)).join("");
 
+export const pathOf = (field) => field.match(/[^.[\]]+/g) ?? [];
+
 export const childOf = (value, key) =>
   (isObject(value) || Array.isArray(value)) && Object.hasOwn(value, key) ? value[key] : undefined;
 
 export class Draft {
   #listeners = [];
+  /** What is known of the document besides its value, such as where it came from. Edits keep it. */
+  sheet = {};
 
   constructor(value = {}) {
     this.value = value;
   }
 
-  /** `listener` is told `typed`, for the form's own edits; `changed`, for others; or `replaced`. */
+  /** `listener` is told `typed`, for the form's own edits; `changed`, for others; or `replaced`. And the path. */
   watch(listener) {
     this.#listeners.push(listener);
   }
@@ -43,10 +47,11 @@ export class Draft {
   /** Undefined removes it. */
   set(path, value, how = "changed") {
     this.value = withValue(this.value, path, value);
-    for (const listener of this.#listeners) listener(how);
+    for (const listener of this.#listeners) listener(how, path);
   }
 
-  replace(value) {
+  replace(value, sheet = {}) {
+    this.sheet = sheet;
     this.set([], value, "replaced");
   }
 

@@ -1,7 +1,7 @@
 // Draws a document as a form, from its schema. Whatever is in the document is on the form, known to the schema or not.
 import { button, fill, h } from "../common/dom.js";
 import { isObject } from "../common/json.js";
-import { branchLabel, isWide, labelOf, singular, upFront } from "./arrangement.js";
+import { branchLabel, hasSwitcher, isWide, labelOf, singular, upFront } from "./arrangement.js";
 import { CONTROLS, wordsOf } from "./controls.js";
 import { childOf, dotted } from "./draft.js";
 import { focusOn, keepingFocus } from "./focus.js";
@@ -54,11 +54,12 @@ export class Form {
       .filter(({ message }) => message);
   }
 
-  /** Puts each beside its field, which is brought onto the form if it was not there. */
-  showMessages(errors, warnings = []) {
+  /** Puts each beside its field, which is brought onto the form if it was not there, as are those `awaited`. */
+  showMessages(errors, warnings = [], awaited = []) {
     const levelled = (level) => (message) => ({ ...message, level });
     this.#messages = [...errors.map(levelled("error")), ...[...this.doubts, ...warnings].map(levelled("warning"))];
-    const unseen = this.#messages.filter(({ field }) => !this.#places.has(field) && !this.#revealed.has(field));
+    const isUnseen = ({ field }) => !this.#places.has(field) && !this.#revealed.has(field);
+    const unseen = [...this.#messages, ...awaited].filter(isUnseen);
     for (const { field } of unseen) this.#revealed.add(field);
     this.element.classList.remove("unchecked");
     const showsForm = this.element.firstChild.matches(".group");
@@ -69,6 +70,13 @@ export class Form {
   /** A message as it reads beside its field. */
   worded({ field, message }) {
     return { field, message: inUnitOf(nearestPlace(this.#places, field).place, message) };
+  }
+
+  /** What the form calls a field, with the clause that it is in: "Coupon rate". */
+  nameOf(field) {
+    const label = (path) => nearestPlace(this.#places, path).place.label;
+    const parent = field.replace(/\.[^.]*$/, "");
+    return parent.includes(".") ? `${label(parent)} ${label(field).toLowerCase()}` : label(field);
   }
 
   focus(field) {
@@ -111,7 +119,7 @@ export class Form {
     const isUnion = declared.kind === "union";
     const field = isUnion ? branchOf(declared, value, this.#branches.get(dotted(path))) : declared;
     if (!field || !(isUnion || fits(field, value))) return this.#cell({ ...declared, kind: "json" }, path, label);
-    const switcher = isUnion && this.#switcher(declared, field, path, label);
+    const switcher = isUnion && hasSwitcher(field) && this.#switcher(declared, field, path, label);
     if (field.kind === "objects") return this.#entries(field, path, label);
     if (field.kind !== "object") return this.#cell(field, path, label, switcher, isWide(object, key));
     const isFixed = object.required.includes(key) || upFront(object).includes(key);

@@ -9,7 +9,8 @@ const POLL_MS = 400;
 const RETRY_MS = 3000;
 const PAGE_ROWS = 2000;
 const DOWNLOADS = { CSV: { format: "csv" }, Excel: { format: "xlsx" }, JSON: { format: "json", whole: true } };
-const TOTALS = ["positions", "notional", "market_value", "accrued", "delta", "gamma", "vega", "theta", "rho", "credit"];
+const TOTALS = "positions notional market_value value_at_market accrued delta gamma vega theta rho credit".split(" ");
+const titleOf = (key) => (key === "market_value" ? "Value at model" : titled(key));
 
 const hasEnded = ({ status }) => status === "done" || status === "cancelled";
 
@@ -18,9 +19,10 @@ export class JobView {
   #status = h("span", { id: "job-status", role: "status" });
   #notes = h("div");
   #totals = h("div");
-  #rows = new ResultsTable();
+  #rows;
 
-  constructor(id, source, totalSchema) {
+  constructor(id, source, totalSchema, openRow) {
+    this.#rows = new ResultsTable(openRow);
     Object.assign(this, { id, totalSchema, path: `v1/jobs/${encodeURIComponent(id)}` });
     this.cancel = button("Cancel", () => this.#act(() => call(this.path, { method: "DELETE" })));
     this.downloads = Object.entries(DOWNLOADS).map(([name, query]) =>
@@ -46,7 +48,7 @@ export class JobView {
         const job = await call(this.path);
         let hasMore = false;
         if (offset !== null) {
-          const page = await call(`${this.path}/results`, { query: { offset, limit: PAGE_ROWS } });
+          const page = await call(`${this.path}/results`, { query: { offset, limit: PAGE_ROWS, requests: true } });
           this.#rows.add(page.results);
           offset = page.next;
           hasMore = offset !== null && (hasEnded(job) || page.results.length === PAGE_ROWS);
@@ -94,14 +96,15 @@ export class JobView {
 }
 
 function totalsTable(totals, { fields }) {
+  const keys = TOTALS.filter((key) => totals.some((total) => total[key] != null));
   const headings = [
     "Totals, in money",
-    ...TOTALS.map((key) => h("th", { scope: "col", title: fields.get(key).description }, titled(key))),
+    ...keys.map((key) => h("th", { scope: "col", title: fields.get(key).description }, titleOf(key))),
     ...totals[0].scenarios.map(({ name }) => `${name}: gain`),
   ];
   const rows = totals.map((total) => [
     total.currency ?? "No currency",
-    ...TOTALS.map((key) => fixed(total[key], 0)),
+    ...keys.map((key) => fixed(total[key], 0)),
     ...total.scenarios.map(
       ({ value_change, positions }) =>
         fixed(value_change, 0) + (positions < total.positions ? ` (only ${positions} of ${total.positions})` : ""),

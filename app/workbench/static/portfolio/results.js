@@ -4,12 +4,19 @@ import { counted, errorBound, fixed, greek, percent, places, points } from "../c
 
 const DRAWN_AT_A_TIME = 200;
 
+function cheapOrRich(gap) {
+  const size = points(gap && Math.abs(gap));
+  return gap == null || size === points(0) ? size : `${size} ${gap > 0 ? "cheap" : "rich"}`;
+}
+
 // Each is a title, how to read it from a row, and its format. A column that no row has is left out.
 const COLUMNS = [
   ["Id", (row) => row.id, String],
   ["Currency", (row) => row.result?.currency, (value) => value ?? "–"],
   ["Clean", (row) => row.result?.price?.clean, points],
   ["Error", (row) => row.result?.price?.error, errorBound],
+  ["Market price", (row) => row.clean_price, points],
+  ["Cheap or rich", (row) => row.cheapness, cheapOrRich],
   ["Parity", (row) => row.result?.analytics?.parity, points],
   ["Premium", (row) => row.result?.analytics?.premium, percent],
   ["Bond floor", (row) => row.result?.analytics?.bond_floor, points],
@@ -18,7 +25,8 @@ const COLUMNS = [
   ["Vega", (row) => row.result?.greeks?.vega, greek("vega")],
   ["Implied vol", (row) => row.implied_volatility, percent],
   ["Quantity", (row) => row.position?.quantity, (value) => fixed(value, Number.isInteger(value) ? 0 : 2)],
-  ["Market value", (row) => row.position?.market_value, places(0)],
+  ["Value at model", (row) => row.position?.market_value, places(0)],
+  ["Value at market", (row) => row.position?.value_at_market, places(0)],
   ["Hedge, shares", (row) => row.position?.hedge_shares, places(0)],
 ];
 const byText = new Intl.Collator("en", { numeric: true }).compare;
@@ -41,6 +49,11 @@ export class ResultsTable {
     ),
     this.#holder,
   );
+
+  /** `open` is given a row whose id is pressed. */
+  constructor(open) {
+    this.open = open;
+  }
 
   add(rows) {
     if (!rows.length) return;
@@ -83,10 +96,13 @@ export class ResultsTable {
   #draw() {
     const columns = this.#columns();
     const rows = this.#chosen(columns);
+    const opener = (row) =>
+      button(String(row.id), () => this.open(row), { class: "link", title: "Open in the Bond tab" });
     const cells = rows
       .slice(0, this.#most)
       .map((row) => [
-        ...columns.map(([, read, format]) => format(read(row))),
+        row.request?.market && row.result.price ? opener(row) : String(row.id),
+        ...columns.slice(1).map(([, read, format]) => format(read(row))),
         h("td", { class: "remarks" }, remarks(row)),
       ]);
     const more = () => {

@@ -1,16 +1,18 @@
 // The Portfolio view: sends a file as a job, or reopens an earlier job.
 import { call } from "../common/api.js";
-import { button, fill, h, options, select } from "../common/dom.js";
+import { button, fill, h, options, select, toast } from "../common/dom.js";
 import { dropZone } from "../common/drop-zone.js";
 import { counted } from "../common/format.js";
 import { Panel } from "../common/panel.js";
 import { Draft } from "../form/draft.js";
 import { Form } from "../form/form.js";
+import { rowSheet } from "../saved/sheets.js";
 import { JobView } from "./job.js";
 
 const LISTED = 50;
 const COLUMNS = `A row a bond, with rates as decimals. Typical columns: id, currency, quantity, face_value, issue_date,
-  maturity_date, coupon_rate, conversion_ratio, valuation_date, spot, volatility, yield_curve, spread, clean_price.`;
+  maturity_date, coupon_rate, conversion_ratio, valuation_date, spot, volatility, yield_curve, spread, clean_price.
+  A saved_bond column stands for a bond's terms.`;
 const MAPPING = `Bloomberg's usual titles are read too. Map any others under Columns, and send the file again:
   Kupon=coupon_rate (%); Notes=#`;
 const SCENARIOS = 'Scenarios are JSON, in decimals: [{"name": "crash", "spot": -0.3, "volatility": 0.1}]';
@@ -22,7 +24,12 @@ export class PortfolioView {
   #earlier = select("Earlier jobs", [], () => this.#reopen());
   #panel = new Panel("job", "Results", this.#earlier);
 
-  constructor(schemas, examples) {
+  constructor(schemas, examples, openBond) {
+    this.openRow = (row) =>
+      rowSheet(row).then(
+        (opened) => openBond(...opened),
+        (problem) => toast(problem.message),
+      );
     this.totalSchema = schemas.named("CurrencyTotal");
     const title = "How to read the file";
     const form = new Form("upload", schemas.query("/v1/jobs", "post"), this.#options, { title });
@@ -84,7 +91,7 @@ export class PortfolioView {
   }
 
   async #follow(id, source) {
-    const job = new JobView(id, source, this.totalSchema);
+    const job = new JobView(id, source, this.totalSchema, this.openRow);
     this.#panel.show(job.element);
     await job.follow();
     if (document.activeElement !== this.#earlier) await this.open();

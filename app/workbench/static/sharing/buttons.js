@@ -1,6 +1,6 @@
 // Copies the request as curl, as Python or as a link.
 import { apiKey } from "../common/api.js";
-import { button, h, toast } from "../common/dom.js";
+import { button, h, showDialog, toast } from "../common/dom.js";
 import { fragmentOf } from "./link.js";
 import { asCurl, asPython } from "./snippets.js";
 
@@ -38,9 +38,6 @@ function showToCopy(text) {
     { class: "actions" },
     button("Close", () => dialog.close()),
   );
-  const attributes = { class: "broad", "aria-label": "Copy", onclose: () => dialog.remove() };
-  const dialog = h("dialog", attributes, h("div", {}, h("h2", {}, "Press Ctrl+C or ⌘C to copy"), area, done));
-  document.body.append(dialog);
-  dialog.showModal();
+  const dialog = showDialog("Copy", h("div", {}, h("h2", {}, "Press Ctrl+C or ⌘C to copy"), area, done), "broad");
   area.select();
 }
