@@ -116,6 +116,31 @@ EXPLANATIONS: Examples = {
         "value": {"bond": _BOND, "market": _MARKET, "model": _DESK},
     }
 }
+QUOTES: Examples = {
+    "nuked": {
+        "summary": "A price against a stock of 53.50, yesterday's close, and an ASCOT to the put",
+        "value": {
+            "bond": _BOND,
+            "market": _MARKET,
+            "model": _DESK,
+            "quote": {"clean_price": 108.25, "stock_price": 53.5},
+            "previous_quote": {"clean_price": 107.5, "stock_price": 52.8},
+            "ascot": {"spread": 0.025, "end": "2028-06-01"},
+        },
+    }
+}
+ATTRIBUTIONS: Examples = {
+    "day": {
+        "summary": "One day's move",
+        "value": {
+            "bond": _BOND,
+            "market": _MARKET,
+            "model": _DESK,
+            "previous_market": _MARKET
+            | {"valuation_date": "2025-11-03", "spot": 52.8, "volatility": 0.355, "credit": {"spread": 0.026}},
+        },
+    }
+}
 RELEASES: Examples = {
     "us_144a": {
         "summary": "A US note: Five9's of 2024",

@@ -7,6 +7,7 @@ NAMES = (
     "book",
     "explanation",
     "outcomes",
+    "attribution",
     "library",
     "server",
     "market",

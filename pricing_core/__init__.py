@@ -33,16 +33,23 @@ from pricing_core.pricing import price, price_request
 from pricing_core.request import PriceRequest
 from pricing_core.result import PriceResult
 from pricing_core.solvers.method import Method
+from pricing_core.studies.ascot import Ascot
+from pricing_core.studies.attribution import AttributionRequest, AttributionResult, attribute
 from pricing_core.studies.compare import CompareRequest, CompareResult, compare
 from pricing_core.studies.explain import ExplainRequest, ExplainResult, explain
 from pricing_core.studies.hedge import HedgeRequest, HedgeResult, simulate_hedge
 from pricing_core.studies.implied import ImpliedRequest, ImpliedResult, implied
 from pricing_core.studies.local_volatility import VolatilityRequest, VolatilityResult, calibrate_volatility
+from pricing_core.studies.market_quote import MarketQuote
 from pricing_core.studies.new_issue import TermSheet, term_sheet
 from pricing_core.studies.press_release import PressRelease
+from pricing_core.studies.quote import QuoteRequest, QuoteResult, quote
 from pricing_core.studies.scenarios import ScenarioRequest, ScenarioResult, scenarios
 
 __all__ = [
+    "Ascot",
+    "AttributionRequest",
+    "AttributionResult",
     "BdtRequest",
     "BdtResult",
     "Bond",
@@ -77,12 +84,15 @@ __all__ = [
     "MakeWhole",
     "Mandatory",
     "Market",
+    "MarketQuote",
     "Method",
     "Model",
     "PressRelease",
     "PriceRequest",
     "PriceResult",
     "Put",
+    "QuoteRequest",
+    "QuoteResult",
     "RatioStep",
     "Repayment",
     "Reset",
@@ -97,6 +107,7 @@ __all__ = [
     "YearlyThreshold",
     "YieldCurve",
     "YieldQuotes",
+    "attribute",
     "calibrate_bdt",
     "calibrate_credit_grades",
     "calibrate_hazard_curve",
@@ -109,6 +120,7 @@ __all__ = [
     "implied",
     "price",
     "price_request",
+    "quote",
     "scenarios",
     "simulate_hedge",
     "term_sheet",

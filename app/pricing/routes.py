@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 import pricing_core as core
-from app.examples import COMPARISONS, EXPLANATIONS, IMPLIED, PRICES, RELEASES, SCENARIOS
+from app.examples import ATTRIBUTIONS, COMPARISONS, EXPLANATIONS, IMPLIED, PRICES, QUOTES, RELEASES, SCENARIOS
 from app.web.descriptions import computing
 from app.web.engine import answer
 
@@ -38,6 +38,24 @@ async def explain(request: Request) -> Response:
 async def term_sheet(request: Request) -> Response:
     """A new issue's full terms, from its headline figures and its market's custom. It lists what it assumed."""
     return await answer(request, core.PressRelease, core.term_sheet)
+
+
+@router.post(
+    "/quote", summary="Set a market price beside the model's", **computing(core.QuoteRequest, core.QuoteResult, QUOTES)
+)
+async def quote(request: Request) -> Response:
+    """Moves a quote to today's stock. Gives cheap or rich, yields, duration, breakeven, and an ASCOT's value."""
+    return await answer(request, core.QuoteRequest, core.quote)
+
+
+@router.post(
+    "/attribution",
+    summary="Say why a price moved",
+    **computing(core.AttributionRequest, core.AttributionResult, ATTRIBUTIONS),
+)
+async def attribution(request: Request) -> Response:
+    """Splits the change in value between two markets into stock, volatility, credit, rates, time and coupons."""
+    return await answer(request, core.AttributionRequest, core.attribute)
 
 
 @router.post("/scenarios", summary="Move the market", **computing(core.ScenarioRequest, core.ScenarioResult, SCENARIOS))

@@ -23,7 +23,7 @@ from pricing_core.market.curve_inputs import DEFAULT_RECOVERY, HazardInput, Yiel
 from pricing_core.market.link import Link
 from pricing_core.market.volatility import VolatilityInput
 
-MAX_DIVIDENDS = 1200
+MAX_DIVIDENDS, MAX_CLOSES = 1200, 2000
 
 
 class Credit(Input):
@@ -107,7 +107,7 @@ class Market(Input):
     )
     past_closes: tuple[Amount, ...] = Field(
         default=(),
-        max_length=2000,
+        max_length=MAX_CLOSES,
         description="Stock closes in its currency, oldest first, up to today's. By default all are `spot`.",
     )
     share_hazard_rate: Hazard = Field(

@@ -7,7 +7,7 @@ from pricing_core.contract.timeline import Timeline
 from pricing_core.contract.windows import exercise_windows
 from pricing_core.market.data import Market
 from pricing_core.measures.change_of_control import change_of_control_value
-from pricing_core.measures.yields import cash_flows, yield_from_flows
+from pricing_core.measures.yields import cash_flows, flows_to_early_redemption, yield_from_flows
 from pricing_core.numerics.lanes import Array
 from pricing_core.result import Analytics, Price
 
@@ -31,8 +31,7 @@ def bond_figures(timeline: Timeline) -> BondFigures:
     windows = exercise_windows((put for put in bond.puts if put.is_plain), bond, schedule.maturity)
     if puts := [put for put in windows if put.first > settlement]:
         day, _, price, _ = min(puts, key=lambda put: (put.first, -put.price))
-        paid = (price + schedule.accrued_to_buyer(day, settlement)) * float(timeline.payments.face_on(day.toordinal()))
-        to_put = cash_flows(timeline, day, paid)
+        to_put = flows_to_early_redemption(timeline, day, price)
     is_redeemed = not (bond.perpetual or (bond.conversion and bond.conversion.mandatory))
     return BondFigures(
         schedule.accrued_to_buyer(settlement, settlement),

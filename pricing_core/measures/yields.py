@@ -1,4 +1,4 @@
-"""Yields to maturity and to a put, by the street convention: compounded each coupon period, the first fractional.
+"""Yields to maturity, a put or a call, by the street convention: compounded each coupon period, the first fractional.
 
 With one payment left, the yield is simple.
 """
@@ -38,6 +38,13 @@ def cash_flows(timeline: Timeline, end: date, last_payment: float) -> Array:
         years_to[day] = starts[schedule.period_of(day) - current] + schedule.years_accrued(day)
     flows = [(years, cash.get(day, 0.0)) for day, years in sorted(years_to.items()) if day <= end]
     return np.array([*flows, (years_to[end], last_payment)])
+
+
+def flows_to_early_redemption(timeline: Timeline, day: date, price: float, coupons: float | None = None) -> Array:
+    """To a call or a put at a clean `price`. `coupons` are a make-whole's, which include the accrued interest."""
+    face = float(timeline.payments.face_on(day.toordinal()))
+    accrued = face * timeline.schedule.accrued_to_buyer(day, timeline.settlement)
+    return cash_flows(timeline, day, face * price + (accrued if coupons is None else max(accrued, coupons)))
 
 
 @entry(release_gil=False)

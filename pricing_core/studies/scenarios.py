@@ -143,14 +143,14 @@ def scenarios(request: ScenarioRequest) -> ScenarioResult:
     for name in ("volatility", "spread", "rate", "days"):
         for index, size in enumerate(getattr(moves, name)):
             with blamed_on("moves", name, index):
-                _moved(base, **{name: size})
+                moved(base, **{name: size})
 
     boundaries = Listing(exercise_boundaries(base)) if request.boundaries else None  # first, since they may be refused
     found, worst = [], 0.0
     for days, rate, spread, volatility in product(moves.days, moves.rate, moves.spread, moves.volatility):
         is_moved = any((days, rate, spread, volatility))
         with blamed_on(*["moves"] * is_moved):
-            context = _moved(base, volatility, spread, rate, days)._replace(spots=spots)
+            context = moved(base, volatility, spread, rate, days)._replace(spots=spots)
             valuation = value(context, request.method, request.greeks)
         market, notes = context.state.market, notes + valuation.warnings
         for (spot, stock), place in zip(ladder, places.tolist(), strict=True):
@@ -186,7 +186,7 @@ def _distinct(notes: list[InputWarning]) -> Iterable[InputWarning]:
     return {(field, re.sub(r"[-\d.,]+", "", message)): (field, message) for field, message in notes}.values()
 
 
-def _moved(
+def moved(
     base: PricingContext, volatility: float = 0, spread: float = 0, rate: float = 0, days: int = 0
 ) -> PricingContext:
     state, market = base.state, base.state.market

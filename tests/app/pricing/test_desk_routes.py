@@ -1,10 +1,12 @@
 import pytest
 
-from app.examples import EXPLANATIONS, RELEASES
+from app.examples import ATTRIBUTIONS, EXPLANATIONS, QUOTES, RELEASES
 from tests.app.helpers import problem_of
 
 
-@pytest.mark.parametrize(("route", "examples"), [("explain", EXPLANATIONS)])
+@pytest.mark.parametrize(
+    ("route", "examples"), [("explain", EXPLANATIONS), ("quote", QUOTES), ("attribution", ATTRIBUTIONS)]
+)
 def test_a_saved_bond_gives_what_its_terms_do(client, route, examples):
     request = next(iter(examples.values()))["value"]
     saved = client.post("/v1/bonds", json={"name": f"For {route}", "bond": request["bond"]}).json()
