@@ -42,7 +42,7 @@ def book_request(seed: int) -> Json:
         for _ in range(69):
             closes.append(closes[-1] * math.exp(rng.gauss(0, market["volatility"] / 16)))
         market["past_closes"] = closes[::-1]
-    return {"bond": bond, "market": market}
+    return {"bond": bond, "market": market, "model": {"name": "desk"}}
 
 
 After = Callable[[int], str]
@@ -59,7 +59,9 @@ def _dividends(after: After, every: int, amount: float) -> list[Json]:
 def _us(rng: random.Random, after: After, market: Json) -> Json:
     market["volatility"] *= 1.25
     market["borrow_rate"] = rng.choice([0, 0.0025, 0.005])
-    conversion: Json = {"price": _PRICE, "trigger": _trigger(1.3) | {"until": after(57), "already_met": False}}
+    condition = _trigger(1.3) | {"until": after(57), "already_met": False, "parity_floor": 0.98}
+    settlement = {"method": "net_share", "averaging_days": 40, "averaging_lag": 2}
+    conversion: Json = {"price": _PRICE, "trigger": condition, "keeps_final_coupon": True, "settlement": settlement}
     if rng.random() < 0.3:
         market["dividends"] = _dividends(after, 3, amount := 0.003 * market["spot"])
         conversion["dividend_protection"] = {"type": "ratio", "threshold": rng.choice([0, 0.8, 1]) * amount}
@@ -69,7 +71,7 @@ def _us(rng: random.Random, after: After, market: Json) -> Json:
         "settlement_days": 1,
         "coupon": {"rate": rng.choice([0.0025, 0.01, 0.0225, 0.0375])},
         "conversion": conversion,
-        "calls": [call | {"trigger": _trigger(1.3) | {"includes_last_day": True}}],
+        "calls": [call | {"dates_are": "redemption", "trigger": _trigger(1.3) | {"includes_last_day": True}}],
     }
 
 
@@ -89,13 +91,15 @@ def _table(after: After) -> Json:
 
 def _european(rng: random.Random, after: After, market: Json) -> Json:
     market["dividends"] = _dividends(after, 12, amount := rng.uniform(0.005, 0.035) * market["spot"])
-    protection = {"dividend_protection": {"type": "ratio", "threshold": 0.8 * amount}} if rng.random() < 0.5 else {}
+    years = [{"start": after(12 * year), "amount": 0.8 * amount * 1.03**year} for year in range(5)]
+    protection = {"dividend_protection": {"type": "ratio", "yearly_thresholds": years}} if rng.random() < 0.5 else {}
     trigger = _trigger(1.3, 20, rng.choice([30, 40]))
     return {
         "calendar": "TARGET",
         "settlement_days": 2,
         "coupon": {"rate": rng.choice([0.005, 0.0175, 0.03]), "day_count": "ACT/ACT"},
         "conversion": {"price": _PRICE} | protection,
+        "change_of_control": {"put_price": 100, "ratchet_premium": 0.35},
         "calls": [{"start": after(36), "price": 100, "notice_days": 30, "trigger": trigger}],
     }
 
@@ -105,7 +109,7 @@ def _chinese(rng: random.Random, after: After, market: Json) -> Json:
     steps = [
         {"start": after(12 * year), "rate": rate} for year, rate in enumerate((0.004, 0.008, 0.015, 0.018, 0.02), 1)
     ]
-    reset = {"trigger": _trigger(0.85, 15), "floor": 0.4 * _PRICE, "averaging_days": 20}
+    reset = {"trigger": _trigger(0.85, 15), "floor": 0.4 * _PRICE, "averaging_days": 20, "cooling_days": 91}
     return {
         "calendar": "Shanghai",
         "redemption_price": rng.choice([108, 110, 115]),
@@ -116,7 +120,9 @@ def _chinese(rng: random.Random, after: After, market: Json) -> Json:
             "start": after(6),
             "resets": [reset | {"probability": rng.choice([0.02, 0.05])}],
         },
-        "calls": [{"start": after(6), "price": 100, "trigger": _trigger(1.3, 15)}],
+        "calls": [
+            {"start": after(6), "price": 100, "trigger": _trigger(1.3, 15), "probability": 0.4, "cooling_days": 91}
+        ],
         "puts": [{"start": after(48), "price": 100, "trigger": _trigger(0.7, 30)}],
     }
 
@@ -124,10 +130,11 @@ def _chinese(rng: random.Random, after: After, market: Json) -> Json:
 def _asian(rng: random.Random, after: After, market: Json) -> Json:
     market |= {"dividend_yield": 0.015, "fx": {"rate": 1, "volatility": 0.07, "correlation": rng.uniform(-0.2, 0.4)}}
     resets = [{"date": after(24), "floor": 0.8 * _PRICE, "averaging_days": 20}] * (after(24) > str(TODAY))
+    call = {"start": after(36), "price": 103, "end_price": 105, "notice_days": 30}
     return {
         "redemption_price": 105,
         "conversion": {"price": _PRICE, "fixed_fx": 1, "resets": resets},
-        "calls": [{"start": after(36), "price": 103, "end_price": 105, "notice_days": 30, "trigger": _trigger(1.3)}],
+        "calls": [call | {"trigger": _trigger(1.3) | {"accreted": True}}],
         "puts": [{"date": after(36), "price": 103}],
     }
 

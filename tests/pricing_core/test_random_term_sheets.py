@@ -3,6 +3,7 @@
 import pytest
 
 from benchmarks.agreement import comparisons
+from benchmarks.random_clauses import MARKET_CLAUSES
 from pricing_core.request import DEFAULT_GREEKS
 
 WIDEST_ERRORS = 1.5  # the textbook tree's, at 400 steps under a call, are the widest
@@ -22,3 +23,10 @@ def test_many_more_agree_as_often_as_their_errors_promise(first_seed):
     found = [each for seed in seeds for each in comparisons(seed, DEFAULT_GREEKS if seed % 8 == 0 else ())]
     assert sum(each.agrees for each in found) >= 0.95 * len(found) > 100
     assert [each for each in found if each.gap > 3 * each.errors + 0.02 or each.errors > WIDEST_ERRORS] == []
+
+
+@pytest.mark.parametrize(("seed", "clause"), list(enumerate(MARKET_CLAUSES, 200)))
+def test_every_solver_agrees_on_each_of_the_markets_clauses(seed, clause):
+    found = comparisons(seed, market_clause=clause)
+    assert found
+    assert [each for each in found if not each.agrees or each.errors > WIDEST_ERRORS] == []
