@@ -4,6 +4,7 @@ import numpy as np
 
 from pricing_core.assembly.context import PricingContext
 from pricing_core.contract.path_terms import BY_CASH
+from pricing_core.numerics.lanes import Numeric
 from pricing_core.rules.dividends import Dividend, ex_dividend, protected
 
 
@@ -16,11 +17,13 @@ def breakeven_years(context: PricingContext, premium: float, parity: float, shar
     if premium <= 0:
         return 0.0
     timeline, market, path = context.timeline, context.state.market, context.path
-    events, spot, shares = timeline.events, market.spot, timeline.before["ratio"] * parity / market.spot
+    events: Numeric = timeline.events  # the rules take every event at once
+    spot, shares = market.spot, timeline.before["ratio"] * parity / market.spot
     income = np.array([timeline.payments.interest.get(day, 0.0) for day in timeline.dates])
     fallen = ex_dividend(Dividend(events["stock_kept"], events["cash_dividend"], False), spot)
     if path and path.arrays.protection == BY_CASH:
-        income += shares * protected(BY_CASH, path.arrays.thresholds, 1.0, spot, fallen).cash
+        thresholds: Numeric = path.arrays.thresholds
+        income += shares * protected(BY_CASH, thresholds, 1.0, spot, fallen).cash
     dividends = spot - fallen + spot * market.dividend_yield * np.diff(events["time"], prepend=0.0)
     is_covered = (income > 0) & (np.cumsum(income - shares_held * shares * dividends) >= premium - 1e-9)
     if not is_covered.any():

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from pricing_core.assembly.context import PricingContext, context_for
+from pricing_core.base.public import public
 from pricing_core.base.schema import InputWarning, Output, as_messages, field_errors, refuse, refuse_all
 from pricing_core.contract.conventions import trading_days
 from pricing_core.contract.payments import PAR
@@ -75,6 +76,7 @@ class AttributionResult(PriceResult):
     parts: Parts = Field(description="That change, by its cause.")
 
 
+@public
 def attribute(request: AttributionRequest) -> AttributionResult:
     """Splits the change in value between two markets into stock, volatility, credit, rates, time and coupons."""
     context, notes = set_up(request)

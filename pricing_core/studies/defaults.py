@@ -163,7 +163,8 @@ def _of_calls(request: PriceRequest) -> Iterator[_Alternative]:
 
     def of_each(applies: Callable[[Call], object], *path: str) -> list[Path]:
         # A long schedule of plain calls cannot all have notice.
-        return [("bond", "calls", index, *path) for index, call in calls.items() if applies(call)][: MAX_QUALIFIED // 2]
+        paths: list[Path] = [("bond", "calls", index, *path) for index, call in calls.items() if applies(call)]
+        return paths[: MAX_QUALIFIED // 2]
 
     yield _Alternative(of_each(lambda call: not call.notice_days, "notice_days"), 30, "none", "30 days' notice")
     yield _Alternative(

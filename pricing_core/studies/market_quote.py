@@ -11,7 +11,7 @@ from pricing_core.base.schema import NO_EFFECT, Input, InputWarning, Output, Pat
 from pricing_core.base.units import Amount, Date, Number, decimal
 from pricing_core.contract.conventions import add_trading_days
 from pricing_core.measures.analytics import bond_figures
-from pricing_core.request import PriceRequest
+from pricing_core.request import Greek, PriceRequest
 from pricing_core.solvers.method import Method
 from pricing_core.valuation import value
 
@@ -115,7 +115,7 @@ def _clean(quote: MarketQuote, context: PricingContext) -> float:
 
 def _shape_at(reference: float, context: PricingContext, method: Method) -> tuple[float, float, float]:
     """The price's two derivatives by the stock, in multiples of the spot; and its change from there to the spot."""
-    greeks = ("delta", "gamma")
+    greeks: tuple[Greek, ...] = ("delta", "gamma")
     valuation = value(context._replace(spots=np.sort([reference, 1.0]), greeks=greeks), method, greeks)
     (then, now), growth = valuation.solutions[:: 1 if reference < 1 else -1], valuation.growth
     return growth * then.slope, growth * then.curvature, growth * (now.values[0] - then.values[0])

@@ -1,5 +1,6 @@
 """A full term sheet from a press release: its figures, and for the rest the usual terms of its market."""
 
+import math
 from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any
@@ -118,7 +119,7 @@ class _Draft:
     def accreted(self, day: date) -> float:
         release = self.release
         elapsed = (day - release.issue_date) / (release.maturity - release.issue_date)
-        return round(PAR * ((release.redemption_price or PAR) / PAR) ** elapsed, 4)
+        return round(PAR * math.pow((release.redemption_price or PAR) / PAR, elapsed), 4)
 
     def soft_calls(self, end: date, notice_days: int, includes_last_day: bool) -> list[_Terms]:
         release, level = self.release, self.release.call_level or _CALL_LEVEL

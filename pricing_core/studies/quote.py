@@ -6,6 +6,7 @@ from pydantic import Field, ValidationError
 
 from pricing_core.assembly.bumps import Bump
 from pricing_core.assembly.context import PricingContext
+from pricing_core.base.public import public
 from pricing_core.base.schema import InputWarning, Output, as_messages, field_errors, refuse, refuse_all
 from pricing_core.measures.analytics import bond_figures
 from pricing_core.measures.breakeven import breakeven_years
@@ -91,6 +92,7 @@ class QuoteResult(PriceResult):
     ascot: AscotValue | None = Field(description="If one was given.")
 
 
+@public
 def quote(request: QuoteRequest) -> QuoteResult:
     """Moves a market price to today's stock, sets the model's beside it, and gives the figures quoted with it."""
     needed: tuple[Greek, ...] = (*request.greeks, "delta", "rho")
@@ -111,7 +113,7 @@ def quote(request: QuoteRequest) -> QuoteResult:
     price, dirty = now or model, now.dirty if now else None
     if now and not 0.5 < model.clean / now.clean < 2:
         notes.append(("quote", f"It is far from the model's {model.clean:.2f}. It is in points, per 100 of face."))
-    has_value = model.dirty > 1e-9
+    has_value, ascot = model.dirty > 1e-9, request.ascot
     convexity = _convexity(context, request.method, model.dirty, notes) if has_value else None
     greeks = Greeks(**{name: getattr(result.greeks, name) for name in request.greeks})
     return QuoteResult(
@@ -124,7 +126,7 @@ def quote(request: QuoteRequest) -> QuoteResult:
         breakeven=_breakeven(context, price.dirty, parity, result.greeks.delta or 0.0) if parity else None,
         effective_duration=-valuation.derivatives[0][_RHO] / model.dirty if has_value else None,
         effective_convexity=convexity,
-        ascot=request.ascot and ascot_value(request.ascot, context.timeline, valuation.problem, model.dirty, dirty),
+        ascot=ascot_value(ascot, context.timeline, valuation.problem, model.dirty, dirty) if ascot else None,
     )
 
 
