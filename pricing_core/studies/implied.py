@@ -5,7 +5,7 @@ a few Newton steps finish. Otherwise the range is surveyed again on a finer mesh
 """
 
 from itertools import pairwise
-from typing import Annotated, NoReturn
+from typing import Annotated, NamedTuple, NoReturn
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -13,7 +13,7 @@ from pricing_core.assembly.bumps import Bump, tiny_shifts, wide_shifts
 from pricing_core.assembly.context import PricingContext, context_for, growth_until, problem_of
 from pricing_core.base.public import public
 from pricing_core.base.schema import InputWarning, as_messages, field_errors, refuse, refuse_all
-from pricing_core.base.units import Number
+from pricing_core.base.units import Amount, Number
 from pricing_core.engines.choice import engine_for
 from pricing_core.engines.outcomes import outcomes_of
 from pricing_core.measures.analytics import bond_figures
@@ -40,18 +40,33 @@ _NEGATIVE_SPREAD = (
     "It is above the bond's riskless value, so the spread is negative. That measures how rich the bond is; it is no "
     "default risk, and a market cannot be given it. Check the yield curve and the other inputs."
 )
+_PRICE_FIELDS = ("clean_price", "dirty_price", "cash_value")
+_MOST_POINTS = 1e7
+_MarketPrice = Annotated[Number, Field(gt=0, le=_MOST_POINTS)]
 
 
 class ImpliedRequest(PriceRequest):
-    """A price request, with a market price in place of one of its inputs."""
+    """A price request, with a market price in place of one of its inputs. Give the price in one of three ways."""
 
-    clean_price: Annotated[Number, Field(gt=0, le=1e7)] = Field(
-        description="The price to match, in points (per 100 of face)."
+    clean_price: _MarketPrice | None = Field(
+        default=None, description="The price to match, in points (per 100 of face), without accrued interest."
+    )
+    dirty_price: _MarketPrice | None = Field(
+        default=None,
+        description="In place of `clean_price`: points with accrued interest, as China's bonds are quoted.",
+    )
+    cash_value: Amount | None = Field(
+        default=None,
+        description="In place of `clean_price`: one bond's price in its currency, with accrued interest, as a "
+        "preferred is quoted per share.",
     )
     solve_for: UnknownName = Field(description="The figure to find. The request's own is replaced by it.")
 
     def _check(self) -> None:
         super()._check()
+        if not (given := [name for name in _PRICE_FIELDS if getattr(self, name)]):
+            refuse(("clean_price",), "This field is required, unless dirty_price or cash_value is given.")
+        refuse_all(((name,), f"Give only one price to match: this or {given[0]}.") for name in given[1:])
         refuse_all(problems_with(self, self.solve_for))
 
 
@@ -71,17 +86,40 @@ def implied(request: ImpliedRequest) -> ImpliedResult:
     notes = list(about_replaced(request, request.solve_for))
     found = search.from_rough_scan(notes) or search.from_survey(notes)
     if found.at < 0:
-        notes.append(("clean_price", _NEGATIVE_SPREAD if request.solve_for == "spread" else _NEGATIVE_BORROW))
+        notes.append((search.target.field, _NEGATIVE_SPREAD if request.solve_for == "spread" else _NEGATIVE_BORROW))
     result = search.results[found.at]
     greeks = Greeks(**{name: getattr(result.greeks, name) for name in request.greeks})
     changes = {"greeks": greeks, "warnings": (*result.warnings, *as_messages(notes))}
     return ImpliedResult(**result.__dict__ | changes, solve_for=request.solve_for, value=found.at)
 
 
+class _Target(NamedTuple):
+    """The price to match. Accrued interest moves with a coupon that is solved for, so a dirty price stays dirty."""
+
+    field: str
+    points: float
+    point_value: float = 1.0  # in the field's unit
+
+    def clean(self, accrued: float) -> float:
+        return self.points if self.field == "clean_price" else self.points - accrued
+
+
+def _target_of(request: ImpliedRequest) -> _Target:
+    if request.cash_value:
+        point_value = context_for(request).timeline.payments.face_outstanding / 100
+        if request.cash_value > _MOST_POINTS * point_value:
+            refuse(("cash_value",), f"It is over {_MOST_POINTS:g} points. It is the price of one bond of face_value.")
+        return _Target("cash_value", request.cash_value / point_value, point_value)
+    if request.dirty_price:
+        return _Target("dirty_price", request.dirty_price)
+    assert request.clean_price
+    return _Target("clean_price", request.clean_price)
+
+
 class _Search:
     def __init__(self, request: ImpliedRequest) -> None:
         self._request, self._unknown = request, unknown_of(request, request.solve_for)
-        self._name = in_words(request.solve_for)
+        self._name, self.target = in_words(request.solve_for), _target_of(request)
         self._tolerance = (request.method.tolerance or DEFAULT_TOLERANCE) / 2
         self._points = self._unknown.scanned
         self._refusal: ValidationError | None = None
@@ -112,7 +150,7 @@ class _Search:
         if len(places) == 1:
             return []
         other = f"there is another near {crossing_guess(*places[-1]):.2g}"
-        return [("clean_price", f"More than one {self._name} gives it. This is the lowest; {other}.")]
+        return [(self.target.field, f"More than one {self._name} gives it. This is the lowest; {other}.")]
 
     def from_survey(self, notes: list[InputWarning]) -> Trial:
         middles = ((low + high) / 2 for low, high in pairwise(self._points))
@@ -123,14 +161,14 @@ class _Search:
         if not places_of_roots(trials, self._tolerance):
             trials = [*self._below_zero(trials[0]), *trials]
         if not (places := places_of_roots(trials, self._tolerance)):
-            refuse(("clean_price",), self._why_not(trials))
+            refuse((self.target.field,), self._why_not(trials))
         left, right = places[0]
         found = left if left == right else between(self._accurate, left, right, self._tolerance)
         if found.at not in self.results:  # the search ended on one of the survey's own trials
             found = self._accurate(found.at) or self._give_up()
         notes += self._about_others(places)
         if abs(found.miss) > 2 * self._tolerance:
-            notes.append(("clean_price", f"The nearest price found is {abs(found.miss):.2g} points from it."))
+            notes.append((self.target.field, f"The nearest price found is {abs(found.miss):.2g} points from it."))
         return found
 
     def _below_zero(self, lowest: Trial) -> list[Trial]:
@@ -142,22 +180,23 @@ class _Search:
         return [trial] if trial else []
 
     def _why_not(self, trials: list[Trial]) -> str:
-        request, name = self._request, self._name
-        low, high = (pick(trial.miss for trial in trials) + request.clean_price for pick in (min, max))
+        request, name, target = self._request, self._name, self.target
+        least, most = (pick(trial.miss for trial in trials) for pick in (min, max))
+        low, high = ((target.points + miss) * target.point_value for miss in (least, most))
         nearest = self._request_at(min(trials, key=lambda trial: abs(trial.miss)).at)
         context, none = (
             context_for(nearest),
             f"No {name} from {trials[0].at:.3g} to {trials[-1].at:.3g} gives this price.",
         )
         ending = _ending_today(context, nearest)
-        if high - low < 0.01:
+        if most - least < 0.01:
             reason = f"The bond is {ending} today, so it" if ending else "The bond"
             return f"No {name} gives this price. {reason} is worth {high:.2f} whatever the {name}."
-        if request.clean_price > high:
+        if most < 0:
             reason = "Even at the highest price the bond is called today." if ending == "called" else ""
         else:
-            reason = _floor_above(request, context, price_request(nearest))
-        reach = f"They give clean prices from about {low:.2f} to {high:.2f}."
+            reason = _floor_above(request, target, context, price_request(nearest))
+        reach = f"They give {target.field.replace('_', ' ')}s from about {low:.2f} to {high:.2f}."
         beyond = f"Beyond them, {field_errors(self._refusal)[0].field} cannot be met." if self._refusal else ""
         return " ".join(filter(None, (none, reach, reason, beyond)))
 
@@ -173,17 +212,17 @@ class _Search:
 
     def _rough(self, value: float, is_fine: bool = False) -> Trial | None:
         try:
-            clean, slope = self._coarse(value, is_fine)
+            miss, slope = self._coarse(value, is_fine)
             if self._unknown.greek is None:
                 step = _DIFFERENCE * (1.0 if self._request.solve_for == "coupon" else value)
-                slope = (self._coarse(value + step, is_fine)[0] - clean) / step
+                slope = (self._coarse(value + step, is_fine)[0] - miss) / step
         except ValidationError as refusal:
             self._refusal = self._refusal or refusal  # at some spreads the option quotes cannot be met
             return None
-        return Trial(value, clean - self._request.clean_price, slope)
+        return Trial(value, miss, slope)
 
     def _coarse(self, value: float, is_fine: bool) -> tuple[float, float]:
-        """The clean price, and the slope that the unknown's Greek gives, if it has one."""
+        """The price less the target, and the slope that the unknown's Greek gives, if it has one."""
         greek = self._unknown.greek
         (shifts,) = tiny_shifts([Bump(greek)] if greek else [])
         changes = self._unknown.changes(value) | {"greeks": (greek,) if greek else ()}
@@ -200,7 +239,8 @@ class _Search:
             bond_figures(context.timeline).accrued,
         )
         slope = (bumped - dirty) / sum(shifts.values()) if greek else 0.0
-        return dirty * growth - accrued, slope / (context.state.loss if greek == "credit" else 1.0)
+        miss = dirty * growth - accrued - self.target.clean(accrued)
+        return miss, slope / (context.state.loss if greek == "credit" else 1.0)
 
     def _accurate_enough(self, value: float) -> Trial | None:
         """To tell which side of the target it is on."""
@@ -219,7 +259,7 @@ class _Search:
             slope = getattr(result.greeks, greek) * _PER_UNIT[greek]
         else:
             slope = rough.slope if (rough := self._rough(value)) else 0.0
-        return Trial(value, result.price.clean - self._request.clean_price, slope)
+        return Trial(value, result.price.clean - self.target.clean(result.price.accrued), slope)
 
 
 def _may_touch_zero(left: Trial, right: Trial) -> bool:
@@ -234,9 +274,10 @@ def _ending_today(context: PricingContext, request: PriceRequest) -> str | None:
     return None if outcomes is None or outcomes[LIFE] > 1e-6 else _ENDINGS.get(int(outcomes.argmax()))
 
 
-def _floor_above(request: ImpliedRequest, context: PricingContext, nearest: PriceResult) -> str:
+def _floor_above(request: ImpliedRequest, price: _Target, context: PricingContext, nearest: PriceResult) -> str:
     """What keeps the price above the target, if something plainly does."""
-    target, parity, is_open = request.clean_price, nearest.analytics.parity, context.timeline.on["convertible"][0]
+    target, parity = price.clean(nearest.price.accrued), nearest.analytics.parity
+    is_open = context.timeline.on["convertible"][0]
     if request.solve_for != "conversion_price" and parity and is_open and target < parity <= nearest.price.clean + 0.01:
         return "The price is below parity, which is what the shares are worth today."
     if request.solve_for == "coupon":

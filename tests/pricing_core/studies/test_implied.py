@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.random_bonds import random_request
 from pricing_core import ImpliedRequest, implied
-from tests.bonds import AFV, SEASONED, STRAIGHT, priced, vary
+from tests.bonds import ABSENT, AFV, SEASONED, STRAIGHT, priced, vary
 from tests.markets import CDS, POWER, ZEROS, refusal, skewed_surface
 
 
@@ -156,7 +156,8 @@ def test_a_mandatorys_conversion_price_is_its_upper_price():
 
 
 def test_a_rich_bond_implies_a_negative_borrow_rate_with_a_warning():
-    result = solved(NEW_ISSUE, priced(NEW_ISSUE, market__borrow_rate=-0.01).price.clean, "borrow_rate")
+    request = vary(NEW_ISSUE, model__name="desk")
+    result = solved(request, priced(request, market__borrow_rate=-0.01).price.clean, "borrow_rate")
     assert (result.value, warned(result)) == (pytest.approx(-0.01, abs=1e-5), ["clean_price"])
 
 
@@ -179,3 +180,35 @@ def test_a_price_out_of_reach_gets_the_reason(target, solve_for, changes, reason
 @pytest.mark.parametrize("solve_for", ["conversion_price", "borrow_rate"])
 def test_a_straight_bond_has_no_conversion_price_or_borrow_rate(solve_for):
     assert refusal(lambda: solved(STRAIGHT, 100, solve_for))[0] == "solve_for"
+
+
+@pytest.mark.parametrize(("solve_for", "given"), [("volatility", 0.35), ("coupon", 0.04)])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"bond__amortisation": [{"date": "2025-03-15", "amount": 25}]},
+        {"bond__maturity_date": ABSENT, "bond__perpetual": True, "bond__coupon__ex_days": 60},
+    ],
+)
+def test_a_price_with_accrued_in_it_gives_back_its_input(solve_for, given, terms):
+    request = vary(SEASONED, bond__coupon__rate=0.04, market__valuation_date="2026-02-02", greeks=[], **terms)
+    there = priced(request)
+    assert abs(there.price.accrued) > 0.4
+    for quote in ({"dirty_price": there.price.dirty}, {"cash_value": there.analytics.cash_value}):
+        assert implied(ImpliedRequest(**request, **quote, solve_for=solve_for)).value == pytest.approx(given, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("quote", "field", "words"),
+    [
+        ({}, "clean_price", "required"),
+        ({"clean_price": 100, "cash_value": 1000}, "cash_value", "only one"),
+        ({"cash_value": 110}, "cash_value", "cash values from about 1"),
+        ({"cash_value": 1e12}, "cash_value", "one bond"),
+        ({"dirty_price": 50}, "dirty_price", "below parity"),
+    ],
+)
+def test_a_bad_price_is_refused_under_the_name_it_was_given(quote, field, words):
+    request = vary(SEASONED, bond__face_value=1000, market__spot=64)
+    named, message = refusal(lambda: implied(ImpliedRequest(**request, **quote, solve_for="volatility")))
+    assert (named, words in message) == (field, True), message
