@@ -11,7 +11,7 @@ from pricing_core.base.units import LAST_YEAR
 from pricing_core.contract.conventions import add_months
 from pricing_core.contract.terms import MAX_YEARS
 
-_PATTERN = "^(?:([0-9]{1,3})[Yy](?:([0-9]{1,2})[Mm])?|([0-9]{1,4})([DdWwMm]))$"
+_PATTERN = "^(?:([0-9]{1,3})[Yy](?:([0-9]{1,2})[Mm])?|([0-9]{1,4}|[0-9]{5}(?=[Dd]))([DdWwMm]))$"
 _TENOR = re.compile(_PATTERN)
 
 

@@ -91,6 +91,8 @@ def test_a_swaps_days_are_calendar_days(kind):
     assert built.pillars[0].date == date(2025, 1, 28) + timedelta(364)
     assert built.pillars[0].discount_factor == pytest.approx(1 / (1 + 0.04 * 364 / 360), abs=1e-14)
     assert curve([quote(kind, "1D", 0.04)], "2025-05-30").pillars[0].date == date(2025, 6, 2)
+    # Mexico's thirty years are 390 periods of 28 days.
+    assert curve([quote(kind, "10920D", 0.04)], "2025-01-28").pillars[0].date == date(2025, 1, 28) + timedelta(10920)
 
 
 def test_a_deposit_of_many_days_is_told_that_they_are_trading_days():
