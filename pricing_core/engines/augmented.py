@@ -16,6 +16,7 @@ from pricing_core.models.links import follows_stock
 from pricing_core.numerics.lanes import WIDTH
 from pricing_core.solvers.method import (
     DEFAULT_TOLERANCE,
+    PERPETUAL_TOLERANCE,
     RESET_TOLERANCE,
     TRIGGER_TOLERANCE,
     TWO_FACTOR_TOLERANCE,
@@ -31,7 +32,7 @@ _IDLE_CONDITION = "bond.conversion.trigger", f"{NO_EFFECT} on the price: with no
 
 def augmented_engine(context: PricingContext, problem: Problem, method: Method) -> Engine:
     added, is_reference = augmentation_for(context, problem), method.scheme in ("yanenko", "finite_element")
-    tolerance = method.tolerance or _usual_tolerance(added)
+    tolerance = method.tolerance or max(_usual_tolerance(added), PERPETUAL_TOLERANCE * context.bond.perpetual)
     if is_reference:
         refuse_unsupported(str(method.scheme), _beyond_the_papers(context, problem), "Use adi.")
 

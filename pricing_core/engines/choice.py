@@ -29,7 +29,7 @@ _KNIFE_EDGE = (
 
 def engine_for(context: PricingContext, problem: Problem, method: Method) -> Engine:
     """`auto` takes the closed form where it is exact, the PDE where it can, and otherwise simulation."""
-    engine = allowing_for_settlement(_chosen(context, problem, method), context, problem)
+    engine = allowing_for_settlement(_chosen(context, problem, method), context, problem, method)
     if context.path and problem.default.split in RESET_SPLITS and has_table_without_trigger(context.path.arrays):
         engine = engine._replace(warnings=(*engine.warnings, _KNIFE_EDGE))
     return allowing_for_cash_flows(allowing_for_fx(engine, context, problem), context, problem)
@@ -62,7 +62,9 @@ def _chosen(context: PricingContext, problem: Problem, method: Method) -> Engine
         return _simulating(context, problem, method, "undervalues a daily N of M condition that lasts to the end")
     if is_free and context.path and is_reset_too_likely(context.path.arrays):
         return _simulating(context, problem, method, "overvalues a reset to an average that is so likely")
-    return augmented_engine(context, problem, method) if context.needs_augmenting else pde_engine(problem, method)
+    if context.needs_augmenting:
+        return augmented_engine(context, problem, method)
+    return pde_engine(problem, method, context.bond.perpetual)
 
 
 def _simulating(context: PricingContext, problem: Problem, method: Method, reason: str) -> Engine:

@@ -5,7 +5,7 @@ import numpy as np
 from pricing_core.engines.engine import Engine
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.solvers import closed_form
-from pricing_core.solvers.method import DEFAULT_TOLERANCE, Method
+from pricing_core.solvers.method import DEFAULT_TOLERANCE, PERPETUAL_TOLERANCE, Method
 from pricing_core.solvers.pde import moving_grid
 from pricing_core.solvers.problem import Problem
 
@@ -16,8 +16,8 @@ def exact_engine(method: Method) -> Engine:
     return Engine("closed_form", method.tolerance or DEFAULT_TOLERANCE, closed_form.solve, _coarse_solve)
 
 
-def pde_engine(problem: Problem, method: Method) -> Engine:
-    tolerance = method.tolerance or DEFAULT_TOLERANCE
+def pde_engine(problem: Problem, method: Method, is_perpetual: bool = False) -> Engine:
+    tolerance = method.tolerance or (PERPETUAL_TOLERANCE if is_perpetual else DEFAULT_TOLERANCE)
     return Engine(
         "pde",
         tolerance,

@@ -8,6 +8,7 @@ from pricing_core.base.schema import Input, refuse
 from pricing_core.base.units import Number, whole
 
 DEFAULT_TOLERANCE = 0.001
+PERPETUAL_TOLERANCE = 0.005  # a century of coupon dates makes each halving of the error dear
 TREE_TOLERANCE = TWO_FACTOR_TOLERANCE = 0.01
 TRIGGER_TOLERANCE = SIMULATION_TOLERANCE = 0.05
 RESET_TOLERANCE = 0.2
@@ -29,8 +30,9 @@ class Method(Input):
     )
     tolerance: Annotated[Number, Field(ge=1e-6, le=1)] | None = Field(
         default=None,
-        description="The error to refine to, in points. By default 0.001; 0.01 for trees and two factors; 0.05 with "
-        "triggers, and as a standard error for simulation; 0.2 with a triggered reset.",
+        description="The error to refine to, in points. By default 0.001; 0.005 for a perpetual; 0.01 for trees "
+        "and two factors; 0.05 with triggers or an averaged settlement, and as a standard error for simulation; 0.2 "
+        "with a triggered reset.",
     )
     nodes: Annotated[int, *whole(10, 10_000)] | None = Field(
         default=None, description="Fixes the number of stock prices in the grid, instead of refining."

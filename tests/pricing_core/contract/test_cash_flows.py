@@ -265,7 +265,10 @@ def test_a_perpetual_convertible_on_a_dividend_paying_stock_is_mckeans_option():
     power = max(np.roots([variance / 2, DECAY - 0.03 - variance / 2, -DECAY]))
     boundary = floor * power / (power - 1)
     bond = vary(PERPETUAL, bond__coupon=ABSENT, bond__conversion={"ratio": 5}, market__dividend_yield=0.03)
-    assert_close(priced(bond), floor + (boundary - floor) * (22.5 / boundary) ** power, 0.002)
+    exact = floor + (boundary - floor) * (22.5 / boundary) ** power
+    assert_close(priced(bond, method__tolerance=0.001), exact, 0.002)
+    assert_close(usual := priced(bond), exact, 0.005)
+    assert usual.method.tolerance == 0.005
 
 
 def test_a_perpetuals_coupons_run_on_from_the_first_and_its_rights_may_be_far_off():
