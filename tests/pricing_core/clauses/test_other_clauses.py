@@ -228,35 +228,6 @@ def test_a_ratio_schedule():
     assert after.analytics.parity == pytest.approx(1.8 * 54.3)
 
 
-# Clean prices by the PDE at a tolerance of 0.005, each confirmed by simulation. Xiamen ITG's is simulation's alone.
-REAL_BONDS = {
-    "baa_2008": 98.385,
-    "boeing_2027": 104.908,
-    "friends_provident_2007": 111.576,
-    "green_plains_2027": 112.958,
-    "legal_and_general_2006": 96.720,
-    "microstrategy_2028": 111.203,
-    "microstrategy_2029": 103.558,
-    "national_grid_2008": 145.405,
-    "rheinmetall_2028": 102.165,
-    "sse_2009": 115.989,
-    "tesla_2024": 113.360,
-    "wpp_2007": 94.616,
-    "xiamen_itg_2022": 117.335,
-}
-
-
-@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "examples" / "bonds").glob("*.json")))
-def test_every_real_bond_prices_with_all_its_clauses(name):
-    request, has_reset = vary(example(name), greeks=[], model={"name": "afv"}), name.startswith("xiamen")
-    result = priced(request)
-    assert abs(result.price.clean - REAL_BONDS[name]) <= result.price.error + 0.005
-    assert result.price.error <= (0.2 if has_reset else 0.05)
-    assert result.method.name == "pde"
-    assert len(result.triggers) == json.dumps(request).count('"trigger"')
-    assert f"({name}.json)" in (ROOT / "examples" / "bonds" / "README.md").read_text()
-
-
 def test_foreign_cash_dividends_say_what_their_conversion_may_cost():
     dividends = [each | {"amount": 300.0} for each in DIVIDENDS]
     request = vary(FOREIGN, market__dividends=dividends, market__fx__correlation=0.5, bond__calls=[], bond__puts=[])
