@@ -23,6 +23,7 @@ from app.references import references_in, resolved
 from app.settings import Settings
 from app.terminal import fetch_stored, report, show
 from pricing_core.base.schema import FieldMessage, as_messages, dotted
+from pricing_core.studies.implied import PRICE_FIELDS
 
 _REFUSED = 1
 # By command: its request, and what the library does with it.
@@ -85,7 +86,7 @@ def study_file(command: str, file: Path, options: Options, as_json: bool, settin
 
 def _answer(command: str, in_file: Any, options: Options, as_json: bool, settings: Settings) -> int:
     document, (model, work) = overlaid(in_file, options, command), _WORK[command]
-    if command == "implied" and isinstance(document, dict) and "clean_price" not in document:
+    if command == "implied" and isinstance(document, dict) and document.keys().isdisjoint(PRICE_FIELDS):
         raise Refusal.of_field(422, "clean_price", "Give the market's clean price, in points, with --price.")
     request, label = resolved(document, model, fetch_stored(set(references_in(document)), settings).get)
     result = labelled(work(request), label)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pricing_core.base.schema import InputWarning, dotted
+from pricing_core.studies.implied import PRICE_FIELDS
 
 Options = dict[str, Any]  # by the option's name, such as `--spot`; None where it was not given
 
@@ -37,6 +38,8 @@ def overlaid(document: Any, options: Options, command: str) -> Any:
     document, options = dict(document), given(options)
     if options.keys() & {"--spot-moves", "--spot-prices"} and isinstance(moves := document.get("moves"), dict):
         document["moves"] = {name: sizes for name, sizes in moves.items() if name not in ("spot", "spot_prices")}
+    if "--price" in options:
+        document = {name: value for name, value in document.items() if name not in PRICE_FIELDS}
     for option, value in options.items():
         name, *inside = _FIELDS[option]
         if name in ("models", "methods") and isinstance(single := document.get(name[:-1], {}), dict):

@@ -40,7 +40,7 @@ _NEGATIVE_SPREAD = (
     "It is above the bond's riskless value, so the spread is negative. That measures how rich the bond is; it is no "
     "default risk, and a market cannot be given it. Check the yield curve and the other inputs."
 )
-_PRICE_FIELDS = ("clean_price", "dirty_price", "cash_value")
+PRICE_FIELDS = ("clean_price", "dirty_price", "cash_value")
 _MOST_POINTS = 1e7
 _MarketPrice = Annotated[Number, Field(gt=0, le=_MOST_POINTS)]
 
@@ -64,7 +64,7 @@ class ImpliedRequest(PriceRequest):
 
     def _check(self) -> None:
         super()._check()
-        if not (given := [name for name in _PRICE_FIELDS if getattr(self, name)]):
+        if not (given := [name for name in PRICE_FIELDS if getattr(self, name)]):
             refuse(("clean_price",), "This field is required, unless dirty_price or cash_value is given.")
         refuse_all(((name,), f"Give only one price to match: this or {given[0]}.") for name in given[1:])
         refuse_all(problems_with(self, self.solve_for))

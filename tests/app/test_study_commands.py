@@ -136,3 +136,11 @@ def test_help_and_examples_load_no_solver(command):
     done = subprocess.run([sys.executable, "-X", "importtime", "-m", "app", *command.split()], capture_output=True)
     loaded = {line.split()[-1].decode() for line in done.stderr.splitlines()}
     assert (done.returncode, "typer" in loaded, loaded & {"pricing_core", "numba", "numpy"}) == (0, True, set())
+
+
+def test_a_files_price_per_bond_is_matched_unless_the_option_replaces_it(run):
+    in_file, replaced = (
+        json.loads(run("implied", "--json", *options, cash_value=1150).stdout) for options in ([], ["--price", "112"])
+    )
+    assert in_file["analytics"]["cash_value"] == pytest.approx(1150, abs=0.01)
+    assert replaced["price"]["clean"] == pytest.approx(112, abs=0.001)
