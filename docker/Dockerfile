@@ -8,6 +8,7 @@ RUN python3 -m venv /opt/cbpricer && /opt/cbpricer/bin/pip install --no-cache-di
 COPY pyproject.toml README.md LICENSE ./
 COPY pricing_core pricing_core
 COPY app app
+COPY cbpricer cbpricer
 RUN /opt/cbpricer/bin/pip install --no-cache-dir --no-deps .
 
 FROM ${BASE_IMAGE}

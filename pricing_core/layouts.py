@@ -6,13 +6,14 @@ from typing import Any
 from pydantic import BaseModel
 
 from pricing_core.base.listing import Listing, flattened
-from pricing_core.base.schema import Output
+from pricing_core.base.schema import Output, Path, dotted
 from pricing_core.base.tables import Table, tables_of
 from pricing_core.result import PriceResult
 from pricing_core.studies.compare import CompareResult
 from pricing_core.studies.explain import ExplainResult
 from pricing_core.studies.implied import ImpliedResult
 from pricing_core.studies.local_volatility import VolatilityResult
+from pricing_core.studies.new_issue import TermSheet
 from pricing_core.studies.scenarios import ScenarioResult
 from pricing_core.studies.unknowns import in_words
 
@@ -144,6 +145,26 @@ def _comparison(result: CompareResult) -> list[Table]:
 def _local_volatility(result: VolatilityResult) -> list[Table]:
     smiles = [_of_rows(each.options, f"Expiry {each.date}, forward {_plain(each.forward)}") for each in result.expiries]
     return [*_of_fields(result, leaving=("expiries",)), *smiles]
+
+
+@tables_of.register
+def _term_sheet(result: TermSheet) -> list[Table]:
+    terms = Table(list(_terms(result.model_dump()["bond"], ())), "<<")
+    assumed = [(each.field, each.message) for each in result.assumptions]
+    return [terms, Table(assumed, "<<", title="Assumed")] if assumed else [terms]
+
+
+def _terms(part: Any, path: Path) -> Iterator[_Row]:
+    if isinstance(part, dict):
+        for name, value in part.items():
+            yield from _terms(value, (*path, name))
+    elif isinstance(part, tuple) and isinstance(part[0], dict):
+        for index, value in enumerate(part):
+            yield from _terms(value, (*path, index))
+    elif isinstance(part, tuple) and isinstance(part[0], tuple):
+        yield dotted(path), f"a table of {len(part)} by {len(part[0])}"
+    else:
+        yield dotted(path), _plain(part)
 
 
 def _price_table(result: PriceResult) -> Table:

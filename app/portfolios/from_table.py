@@ -27,7 +27,10 @@ _STRAIGHT = "With no conversion_ratio or conversion_price it is priced as a stra
 
 
 def portfolio_in_table(file: IO[bytes], options: FileOptions, most_bytes: int) -> Portfolio:
-    layout = layout_of(file.read(), options, most_bytes)
+    return portfolio_in_layout(layout_of(file.read(), options, most_bytes), options)
+
+
+def portfolio_in_layout(layout: Layout, options: FileOptions) -> Portfolio:
     marks, order = _marks(layout, options), options.date_order or _order(layout)
     readers = [
         ColumnReader(

@@ -33,6 +33,7 @@ def _until_a_crash(pricer: RowPricer, blocks: deque[Sequence[Row]], processes: i
     """Takes each block off the queue as it gives its results."""
     # A forked process starts with the kernels loaded.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    others = multiprocessing.active_children()  # those of a program that uses the library
     pool = ProcessPoolExecutor(processes, context, _start, (pricer,))
     ahead: deque[Future[Priced]] = deque()
     try:
@@ -44,7 +45,7 @@ def _until_a_crash(pricer: RowPricer, blocks: deque[Sequence[Row]], processes: i
         return
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-        for child in multiprocessing.active_children():
+        for child in set(multiprocessing.active_children()).difference(others):
             child.kill()  # after Ctrl-C, rather than wait for its block
 
 

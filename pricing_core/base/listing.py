@@ -45,10 +45,10 @@ def flattened(row: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield prefix + name, value
 
 
-def frame_of(rows: Iterable[dict[str, Any]]) -> "DataFrame":
+def frame_of(rows: Iterable[dict[str, Any] | list[Any]], titles: list[str] | None = None) -> "DataFrame":
     """Dates become pandas' own, and a null figure becomes NaN."""
     pandas = from_extra("pandas")
-    frame = pandas.DataFrame(rows)
+    frame = pandas.DataFrame(rows, columns=titles)
     for title in frame:
         if (filled := frame[title].dropna()).empty:
             frame[title] = float("nan")

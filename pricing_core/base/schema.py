@@ -104,13 +104,18 @@ class Output(Printable, BaseModel):
 
 def refuse(path: Path, message: str) -> NoReturn:
     """Raise a validation error at `path`, counted from the model being validated."""
-    raise ValidationError.from_exception_data("request", [_detail(path, message)], hide_input=True)
+    raise refusal_of([(path, message)])
 
 
 def refuse_all(problems: Iterable[tuple[Path, str]]) -> None:
     """As `refuse`, for every problem at once. Does nothing if there is none."""
-    if details := [_detail(path, message) for path, message in problems]:
-        raise ValidationError.from_exception_data("request", details, hide_input=True)
+    if found := list(problems):
+        raise refusal_of(found)
+
+
+def refusal_of(problems: Iterable[tuple[Path, str]]) -> ValidationError:
+    details = [_detail(path, message) for path, message in problems]
+    return ValidationError.from_exception_data("request", details, hide_input=True)
 
 
 def check_variant(model: BaseModel, kind: str, required: Iterable[str], optional: Iterable[str]) -> None:
