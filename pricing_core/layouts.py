@@ -9,11 +9,13 @@ from pricing_core.base.listing import Listing, flattened
 from pricing_core.base.schema import Output, Path, dotted
 from pricing_core.base.tables import Table, tables_of
 from pricing_core.result import PriceResult
+from pricing_core.studies.attribution import AttributionResult
 from pricing_core.studies.compare import CompareResult
 from pricing_core.studies.explain import ExplainResult
 from pricing_core.studies.implied import ImpliedResult
 from pricing_core.studies.local_volatility import VolatilityResult
 from pricing_core.studies.new_issue import TermSheet
+from pricing_core.studies.quote import QuoteResult
 from pricing_core.studies.scenarios import ScenarioResult
 from pricing_core.studies.unknowns import in_words
 
@@ -55,6 +57,21 @@ _ROWS = {
         "rate_vega": ("{:.6f}", "points per 0.01 of rate volatility"),
         "correlation": ("{:.6f}", "points per 0.01 of correlation"),
     },
+}
+_QUOTE_ROWS = {
+    "moved": ("quote at today's stock", _POINTS, "points, clean"),
+    "model": ("model", _POINTS, "points, clean"),
+    "cheapness": ("cheapness", "{:+.4f}", "points; negative is rich"),
+    "dollar_neutral_move": ("dollar-neutral move", "{:+.4f}", "points"),
+    "premium": ("premium", _PERCENT, "over parity"),
+    "yields_current": ("current yield", _PERCENT, ""),
+    **{f"yields_to_{end}": (f"yield to {end}", _PERCENT, "") for end in ("maturity", "put", "call", "worst")},
+    **{f"breakeven_{kind}": (f"breakeven, {kind}", "{:.2f}", "years") for kind in ("outright", "hedged")},
+    "effective_duration": ("effective duration", "{:.3f}", "years"),
+    "effective_convexity": ("effective convexity", "{:.2f}", "years squared"),
+    "ascot_strike": ("ASCOT strike", _POINTS, "points"),
+    "ascot_value": ("ASCOT value", _POINTS, "points"),
+    "ascot_value_at_market": ("ASCOT value at the quote", _POINTS, "points"),
 }
 _MOVES = {"days": "{:+d}", "rate": "{:+.2%}", "spread": "{:+.2%}", "volatility": "{:+.2%}"}
 _NAMED_ONLY = ("model", "actual_default", "method", "curves")
@@ -106,6 +123,27 @@ def _explanation(result: ExplainResult) -> list[Table]:
         Table(errors, "<>", title="The error's parts, in points"),
     ]
     return [table for table in tables if table.rows]
+
+
+@tables_of.register
+def _quoted(result: QuoteResult) -> list[Table]:
+    # The quote, the price and the analytics share some names, so these three are picked by hand.
+    figures = dict(flattened(result)) | {"model": result.price.clean, "premium": result.premium}
+    figures["moved"] = result.quote and result.quote.clean
+    rows = [
+        (label, form.format(figures[name]), unit)
+        for name, (label, form, unit) in _QUOTE_ROWS.items()
+        if figures.get(name) is not None
+    ]
+    return [_price_table(result)._replace(rows=rows)]
+
+
+@tables_of.register
+def _attribution(result: AttributionResult) -> list[Table]:
+    rows: list[_Row] = [(_label(name), f"{points:+.4f}") for name, points in result.parts if points]
+    rows += [(), ("change", f"{result.change:+.4f}")]
+    title = f"The dirty price went from {result.previous_price.dirty:.4f} to {result.price.dirty:.4f}"
+    return [Table(rows, "<>", title=title, caption="In points, with what the bond paid in between")]
 
 
 @tables_of.register

@@ -32,6 +32,10 @@ def test_a_price_prints_with_its_units_and_its_warnings():
     [
         (core.implied, examples.IMPLIED, lambda result: f"{result.value:.4%}"),
         (core.scenarios, examples.SCENARIOS, lambda result: f"{result.scenarios[-1].price.clean:.4f}"),
+        (core.quote, examples.QUOTES, lambda result: f"{result.quote.clean:.4f}"),
+        (core.quote, examples.QUOTES, lambda result: f"{result.premium:.4%}"),
+        (core.quote, examples.QUOTES, lambda result: f"{result.yields.to_call:.4%}"),
+        (core.attribute, examples.ATTRIBUTIONS, lambda result: f"{result.parts.credit:+.4f}"),
         (core.compare, examples.COMPARISONS, lambda result: f"{result.results[-1].difference:+.4f}"),
         (core.calibrate_yield_curve, examples.YIELD_CURVES, lambda curve: f"{curve.pillars[1].zero_rate:.6g}"),
         (core.calibrate_hazard_curve, examples.HAZARD_CURVES, lambda curve: f"{curve.pillars[1].survival:.6g}"),
@@ -52,6 +56,13 @@ def test_every_result_prints_its_main_figures_in_a_short_table(work, cases, figu
     assert any(figure(result) in row for row in rows)
     assert len(rows) < 40
     assert figure(result) in result._repr_html_()
+
+
+def test_a_term_sheet_prints_each_term_by_its_path_and_what_was_assumed():
+    sheet = core.term_sheet(next(iter(examples.RELEASES.values()))["value"])
+    rows = rows_of(sheet)
+    assert ["calls[0].trigger.level", "1.3"] in rows
+    assert [sheet.assumptions[0].field, *sheet.assumptions[0].message.split()] in rows
 
 
 def test_a_long_ladder_prints_its_ends_and_its_frame_has_every_row():

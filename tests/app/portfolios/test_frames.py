@@ -61,6 +61,7 @@ def test_pandas_own_types_and_any_index_are_read_and_the_frame_is_left_as_it_was
     pd.testing.assert_frame_equal(typed, before)
 
 
+@pytest.mark.filterwarnings("ignore:row 3")
 def test_a_bad_or_empty_row_fails_alone_and_keeps_its_place(book):
     book.loc[1, "spot"], book.loc[2, "spread"], book.loc[3] = -5, np.inf, None
     found = quietly(book)
@@ -98,7 +99,7 @@ def test_a_stored_curve_is_found_from_inside_a_notebooks_event_loop(book, tmp_pa
 
 
 def test_columns_are_refused_or_warned_of_as_a_files_are(book):
-    with pytest.raises(ValidationError, match="column dividend_yeild\n  Unknown column. Rename it dividend_yield"):
+    with pytest.raises(ValidationError, match=r"column dividend_yeild\n  Unknown column\. Rename it dividend_yield"):
         quietly(book.rename(columns={"dividend_yield": "dividend_yeild"}))
     with pytest.raises(ValidationError, match="There is no column spot"):
         quietly(book.drop(columns="spot"))
