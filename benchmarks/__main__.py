@@ -10,6 +10,7 @@ NAMES = (
     "attribution",
     "library",
     "server",
+    "saved_bonds",
     "market",
     "accuracy",
     "clauses",
