@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from app.base.problems import Refusal
@@ -19,7 +19,10 @@ class Health(BaseModel):
 
 
 @router.get("/healthz", summary="Is the service alive?")
-async def health() -> Health:
+async def health(request: Request, response: Response) -> Health:
+    """While any solver is still being compiled, the reply has the header `X-Compiling: true`."""
+    if engine_of(request).is_compiling:
+        response.headers["X-Compiling"] = "true"
     return Health(status="ok")
 
 

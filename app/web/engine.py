@@ -63,6 +63,10 @@ class Engine:
         # Or each full collection would walk all that the compiler loaded, and hold up some request.
         self.warming.add_done_callback(lambda _: gc.freeze())
 
+    @property
+    def is_compiling(self) -> bool:
+        return not self._compiling.done()
+
     async def run(self, work: Callable[[], _Result]) -> _Result:
         with self._places.one():
             return await self._compute(work, None)

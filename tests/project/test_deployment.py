@@ -10,7 +10,7 @@ import yaml
 
 from app.settings import Settings
 from benchmarks.service import running_service
-from tests.app.helpers import post_price
+from tests.app.helpers import client_of, post_price
 from tests.bonds import ROOT
 
 TOOLS = Path(sys.executable).parent
@@ -71,6 +71,8 @@ def test_an_installed_wheel_is_alive_while_it_compiles_and_then_prices(tmp_path,
 
     with running_service(tmp_path, wait_for="/healthz", processes="1") as service:
         assert service.status_of("/readyz") == 503
+        with client_of(service) as client:
+            assert client.get("/healthz").headers["X-Compiling"] == "true"
         service.wait_for("/readyz")
         assert post_price(service).json()["price"]["dirty"] == pytest.approx(111.0844, abs=0.001)
         assert service.status_of("/") == 200

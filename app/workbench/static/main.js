@@ -1,6 +1,7 @@
 // Starts the page: reads the API's own description, builds the three views, and switches between them.
 import { BondView } from "./bond/view.js";
 import { call } from "./common/api.js";
+import { sayIfCompiling } from "./common/compiling.js";
 import { button, byId, h } from "./common/dom.js";
 import { CurvesView } from "./curves/view.js";
 import { Draft } from "./form/draft.js";
@@ -9,6 +10,7 @@ import { PortfolioView } from "./portfolio/view.js";
 import { offerKey } from "./sharing/key-dialog.js";
 
 async function start() {
+  sayIfCompiling();
   const [spec, examples] = await Promise.all([call("openapi.json"), call("static/bonds.json")]);
   const schemas = new Schemas(spec);
   const request = new Draft();

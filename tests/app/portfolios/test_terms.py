@@ -3,9 +3,10 @@ import json
 import pytest
 
 from app.portfolios.columns import NAMED, column_for, is_field
+from app.workbench.catalogue import example_bonds
 from pricing_core.base.schema import dotted
-from tests.app.bond_fields import FIELDS, value_at
 from tests.app.portfolios.sample import as_text, changed, read, results_of
+from tests.app.request_fields import FIELDS, value_at
 
 NEEDED = {
     "saved_bond": "",
@@ -23,11 +24,32 @@ def as_cell(value):
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def test_every_field_of_a_bond_can_be_given_in_a_file():
+def request_in(cells):
+    """Of a file with these cells, and with those that every row needs, unless one of these takes its place."""
+    paths = {name: NAMED[name] for name in NEEDED}
+    needed = {name: cell for name, cell in NEEDED.items() if not any(title.startswith(paths[name]) for title in cells)}
+    (row,) = read(as_text([[*needed, *cells], [*needed.values(), *cells.values()]])).rows
+    assert row.faults == [], cells
+    return json.loads(row.request)
+
+
+def test_every_field_of_a_bond_and_its_market_can_be_given_in_a_file():
     for path, value in FIELDS:
-        cell = as_cell(value)
-        (row,) = read(as_text([[*NEEDED, dotted(path)], [*NEEDED.values(), cell]])).rows
-        assert (row.faults, value_at(json.loads(row.request), path)) == ([], value), path
+        assert value_at(request_in({dotted(path): as_cell(value)}), path) == value, path
+
+
+def columns_of(part, path=()):
+    if isinstance(part, dict) or (isinstance(part, list) and isinstance(part[0], dict)):
+        entries = part.items() if isinstance(part, dict) else enumerate(part)
+        return {title: cell for key, each in entries for title, cell in columns_of(each, (*path, key)).items()}
+    return {dotted(path): as_cell(part)}
+
+
+@pytest.mark.parametrize("example", example_bonds(), ids=lambda example: example["title"])
+def test_a_real_bond_is_the_same_request_with_a_column_for_each_of_its_fields(example):
+    cells = columns_of(example["request"])
+    (row,) = read(as_text([[*cells], [*cells.values()]])).rows
+    assert (row.faults, json.loads(row.request)) == ([], example["request"])
 
 
 def test_every_named_column_is_a_field():

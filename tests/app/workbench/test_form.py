@@ -1,11 +1,12 @@
 import json
 
+import pytest
 from playwright.sync_api import expect
 
 from app.tables.dates import read_date
 from app.tables.numbers import read_fraction, spelled_number
 from pricing_core.base.schema import dotted
-from tests.app.bond_fields import FIELDS, with_values
+from tests.app.request_fields import compatible_sets, with_values
 from tests.app.workbench.bench import MARKUP, REQUEST, changed, clean_price
 
 TABLE = {"dates": ["2024-03-15", "2030-03-15"], "stock_prices": [50, 100], "shares": [[4, 1.25], [3.5, 0]]}
@@ -27,8 +28,8 @@ ELABORATE = changed(
 
 def test_typing_in_a_desks_units_sends_exact_decimals_and_reprices(bench, client):
     bench.open()
-    expect(bench.page.get_by_label("Volatility, %")).to_have_value("35")
-    expect(bench.page.get_by_label("Spread, bp")).to_have_value("250")
+    expect(bench.page.locator("#request").get_by_label("Volatility, %")).to_have_value("35")
+    expect(bench.page.locator("#request").get_by_label("Spread, bp")).to_have_value("250")
     bench.field("market.volatility").fill("57")
     bench.field("market.credit.spread").fill("115 bp")
     wanted = changed(market={"volatility": 0.57, "credit": {"spread": 0.0115, "recovery": 0.4}})
@@ -68,6 +69,7 @@ def test_the_form_takes_figures_and_dates_as_a_term_sheet_writes_them(bench, cli
             "change_of_control": takeover,
         },
         market={"spot": 65, "credit": {"spread": 0.03, "recovery": 0.4}},
+        model={"name": "desk"},
     )
     expect(bench.figure("clean")).to_have_text(clean_price(client, wanted))
     assert bench.sent_to("/v1/price")[-1] == wanted
@@ -111,7 +113,7 @@ def test_the_form_reads_each_spelling_as_a_file_does(bench):
 
 
 def test_a_ticked_box_keeps_the_focus_when_a_warning_redraws_the_form(bench):
-    bench.open()
+    bench.open(changed(model={"name": "desk"}))
     warned = {"warnings": [{"field": "method.seed", "message": "This field was not on the form."}]}
     bench.page.route("**/v1/price", lambda route: route.fulfill(json=route.fetch().json() | warned))
     box = bench.field("greeks").get_by_label("FX")
@@ -233,11 +235,13 @@ def test_every_field_of_the_api_has_a_control_of_its_own_and_every_fraction_its_
     assert faults == []
 
 
-def test_every_field_of_a_bond_is_on_the_form_and_stays_as_it_was_given(bench):
-    request = with_values(FIELDS)
+@pytest.mark.parametrize("fields", compatible_sets())
+def test_every_field_of_a_bond_and_its_market_has_a_control_that_reads_what_it_shows(bench, fields):
+    request = with_values(fields)
     bench.open(request)
-    controls = bench.page.locator("#request .cell:not(.json) [name^='bond.']")
-    assert sorted(controls.evaluate_all("(all) => all.map((each) => each.getAttribute('name'))")) == sorted(
-        dotted(path) for path, _ in FIELDS
-    )
+    controls = bench.page.locator("#request .cell:not(.json) [name]")
+    names = controls.evaluate_all("(all) => all.map((each) => each.getAttribute('name'))")
+    assert {dotted(path) for path, _ in fields} <= set(names)
+    retype = "(all) => all.forEach((each) => each.matches('input, textarea') && each.value && each.dispatchEvent(new Event('input')))"
+    controls.evaluate_all(retype)
     assert bench.request_shown() == request

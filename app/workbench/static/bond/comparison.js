@@ -3,6 +3,7 @@ import { compute } from "../common/compute.js";
 import { h, messageLines, select, table } from "../common/dom.js";
 import { errorBound, greek, methodUsed, points, signed, titled } from "../common/format.js";
 import { Panel } from "../common/panel.js";
+import { barOf } from "./cells.js";
 import { FIRM_VALUE, newWarnings, Study } from "./study.js";
 
 const METHODS = ["pde", "tree", "monte_carlo"];
@@ -60,15 +61,13 @@ function rowsOf({ results }, names) {
     const reasons = errors.map(({ message }) => ({ message })); // their paths are in a list that the user never wrote
     if (!price)
       return [...named, h("td", { class: "remarks", colspan: 6 + names.length }, messageLines(reasons, "error"))];
-    const bar = h("span", { class: `bar ${difference < 0 ? "down" : "up"}` });
-    bar.style.setProperty("--size", Math.abs(difference) / widest);
     const check = agrees === false && h("span", { class: "badge bad" }, "disagrees");
     return [
       ...named,
       h("b", {}, points(price.clean)),
       errorBound(price.error),
       signed(difference, 3),
-      bar,
+      barOf(difference, widest),
       points(analytics.bond_floor),
       ...names.map((name) => greek(name)(greeks[name])),
       check,

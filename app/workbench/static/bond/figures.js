@@ -1,11 +1,12 @@
 // The price with its error, the analytics, the Greeks and the triggers; and the price again in the top bar.
+import { sayIfCompiling } from "../common/compiling.js";
 import { button, byId, fill, h, messageLines } from "../common/dom.js";
 import * as write from "../common/format.js";
 import { Panel, retryButtons } from "../common/panel.js";
+import { figureRow } from "./cells.js";
 
 const PATIENCE_MS = 3000;
-const WAITING = `Still solving. A simulation takes some seconds, and a service on its first start takes a few minutes
-  to compile its solvers.`;
+const WAITING = "Still solving. A simulation takes some seconds.";
 
 // Each is the result's field, its label and its format.
 const EQUITY = [
@@ -59,9 +60,14 @@ export class Figures {
   outdate(isRenewing) {
     this.panel.outdate(isRenewing);
     clearTimeout(this.#timer);
-    if (isRenewing) this.#timer = setTimeout(() => fill(this.#alert, h("p", { class: "aside" }, WAITING)), PATIENCE_MS);
+    if (isRenewing) this.#timer = setTimeout(() => this.#explainWait(), PATIENCE_MS);
     this.#alert.classList.toggle("unchecked", isRenewing);
     byId("ticker").dataset.state = isRenewing ? "busy" : "stale";
+  }
+
+  #explainWait() {
+    sayIfCompiling(); // the service may have been upgraded since the page was loaded
+    fill(this.#alert, h("p", { class: "aside" }, WAITING));
   }
 
   refuse(problem) {
@@ -112,8 +118,7 @@ export class Figures {
   }
 
   #row(schema, key, label, text) {
-    const title = this.schemas.named(schema).fields.get(key)?.description;
-    return h("div", { title }, h("dt", {}, label), h("dd", { "data-figure": key }, text));
+    return figureRow(this.schemas.named(schema), key, label, text);
   }
 
   #list(title, schema, rows, values) {

@@ -1,15 +1,15 @@
 // New, Open, Save, undo and redo, and their keys.
 import { button, h } from "../common/dom.js";
 import { Undo } from "../form/undo.js";
+import { newDialog } from "../saved/new-dialog.js";
 import { askToOpen } from "../saved/open-dialog.js";
 import { askToSave } from "../saved/save-dialog.js";
-import { blankRequest } from "../saved/sheets.js";
 
 /** `picker` puts a request on the page. The keys work while `isActive()`. */
-export function fileMenu(draft, picker, isActive) {
+export function fileMenu(schemas, draft, picker, isActive) {
   const undo = new Undo(draft);
   const acts = {
-    new: () => picker.open(blankRequest({ coupon: {}, conversion: {} }), { title: "New bond", isUnpriced: true }),
+    new: newDialog(schemas, picker),
     open: () => askToOpen(draft, picker),
     save: () => askToSave(draft, picker),
     undo: () => undo.move(-1),
@@ -35,7 +35,7 @@ export function fileMenu(draft, picker, isActive) {
   return h(
     "div",
     { class: "file-menu", role: "group", "aria-label": "File" },
-    button("New", acts.new, { title: "A clean sheet" }),
+    button("New", acts.new, { title: "Start from a press release, or a blank sheet" }),
     button("Open", acts.open, { title: "Open a saved bond (Ctrl+O)" }),
     button("Save", acts.save, { title: "Save these terms (Ctrl+S)" }),
     back,

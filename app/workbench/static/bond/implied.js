@@ -1,31 +1,45 @@
-// The volatility or the spread at which the bond is worth a typed price.
+// The volatility, spread, borrow rate, coupon or conversion price at which the bond is worth a typed price.
 import { compute } from "../common/compute.js";
 import { button, h, messageLines, select } from "../common/dom.js";
-import { basisPoints, fixed, percent } from "../common/format.js";
+import { basisPoints, fixed, percent, stockPrice } from "../common/format.js";
 import { Panel } from "../common/panel.js";
 import { notANumber, POINTS, readNumber } from "../form/units.js";
 import { newWarnings, Study } from "./study.js";
 
 const PAUSE_MS = 250;
-const UNKNOWNS = [
-  ["volatility", "implies a volatility of"],
-  ["spread", "implies a spread of"],
-];
+const UNKNOWNS = {
+  volatility: { words: "a volatility", format: percent },
+  spread: { words: "a spread", format: basisPoints },
+  borrow_rate: { words: "a borrow rate", format: percent },
+  coupon: { words: "a coupon", format: (rate) => percent(rate, 3) },
+  conversion_price: { words: "a conversion price", format: stockPrice },
+};
+const CHOICES = Object.entries(UNKNOWNS).map(([name, { words }]) => [name, `implies ${words} of`]);
+const rounded = (value) => Number(value.toPrecision(6));
 
 export class Implied extends Study {
   #timer;
   #price = h("input", { class: "number", "aria-label": "Market price, clean points", autocomplete: "off" });
-  #unknown = select("Solve for", UNKNOWNS, () => this.#ask(0));
+  #unknown = select("Solve for", CHOICES, () => this.#ask(0));
   #box = h("span", { class: "box" }, this.#price, h("span", { class: "unit" }, "pts"));
   panels = [new Panel("implied", "Market price", this.#box, this.#unknown)];
 
-  constructor(draft) {
+  /** `onTyped` is told each price that is typed: NaN if it is not a number. */
+  constructor(draft, onTyped) {
     super();
     this.draft = draft;
-    this.#price.addEventListener("input", () => this.#ask(PAUSE_MS));
+    this.#price.addEventListener("input", () => {
+      this.#ask(PAUSE_MS);
+      onTyped(readNumber(this.#price.value.trim(), POINTS));
+    });
     this.#price.addEventListener("keydown", ({ key }) => key === "Enter" && this.priced && this.draw(this.priced));
     // What was typed was another bond's price.
     draft.watch((how) => how === "replaced" && (this.#price.value = draft.sheet.marketPrice ?? ""));
+  }
+
+  solveAt(cleanPrice) {
+    this.#price.value = Number(cleanPrice.toFixed(4));
+    this.#ask(0);
   }
 
   #ask(pause) {
@@ -55,10 +69,10 @@ export class Implied extends Study {
         const gap = result.price.clean - price;
         const verdict = `${fixed(Math.abs(gap), 3)} points ${gap > 0 ? "cheap" : "rich"} to the model`;
         const content = [
-          h("b", { "data-figure": "implied" }, solve_for === "spread" ? basisPoints(value) : percent(value)),
+          h("b", { "data-figure": "implied" }, UNKNOWNS[solve_for].format(value)),
           // A market takes no negative spread.
           !(solve_for === "spread" && value < 0) &&
-            button("Use it", () => panel.state === "fresh" && this.#use(solve_for, value)),
+            button("Use it", () => panel.state === "fresh" && this.#use(solve_for, value, request.bond, result)),
           h("span", {}, Math.abs(gap) <= Math.max(result.price.error, 0.001) ? "At the model's price" : verdict),
           h("span", { "data-figure": "at-market", title: "At the market price" }, figuresAt(reply)),
         ];
@@ -67,12 +81,29 @@ export class Implied extends Study {
     );
   }
 
-  #use(unknown, value) {
-    const rounded = Number(value.toPrecision(6));
-    if (unknown === "volatility") return this.draft.set(["market", "volatility"], rounded);
+  #use(unknown, value, bond, { analytics }) {
+    if (unknown === "coupon") return this.draft.set(["bond"], { ...bond, coupon: { ...bond.coupon, rate: rounded(value) } });
+    if (unknown === "conversion_price")
+      return this.draft.set(["bond"], withRatioTimes(bond, analytics.conversion_price / value));
+    if (unknown !== "spread") return this.draft.set(["market", unknown], rounded(value));
     const { hazard_rate, curve, ...kept } = this.draft.get("market", "credit");
-    this.draft.set(["market", "credit"], { ...kept, spread: rounded });
+    this.draft.set(["market", "credit"], { ...kept, spread: rounded(value) });
   }
+}
+
+/** As /v1/implied moves the conversion price: later ratios move too, and a mandatory's lower price stays. */
+function withRatioTimes(bond, multiple) {
+  const conversion = structuredClone(bond.conversion);
+  const { steps, mandatory } = conversion;
+  const [more, less] = [(ratio) => ratio * multiple, (price) => price / multiple];
+  for (const [part, key, move] of [
+    [conversion, "ratio", more],
+    [conversion, "price", less],
+    [mandatory, "upper_price", less],
+    ...(steps ?? []).map((step) => [step, "ratio", more]),
+  ])
+    if (part?.[key]) part[key] = Number(move(part[key]).toPrecision(8));
+  return { ...bond, conversion };
 }
 
 /** A desk quotes the premium, and hedges, at the market's price and not the model's. */

@@ -29,8 +29,9 @@ export class Picker {
   }
 
   /**
-   * A `sheet` may have a `title`; `saved`, the bond that it was saved as; a `marketPrice`; and `isUnpriced`, while its
-   * empty fields are still to be filled in. The request that it replaces stays in the browser's history.
+   * A `sheet` may have a `title`; `saved`, the bond that it was saved as; a `marketPrice`; `release`, the reply that
+   * its terms were written in; and `isUnpriced`, while its empty fields are still to be filled in. The request that it
+   * replaces stays in the browser's history.
    */
   open(request, sheet = {}, example = undefined) {
     this.#saveAddress();

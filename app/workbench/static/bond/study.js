@@ -1,4 +1,4 @@
-// What the plots share: each follows from a request that has just been priced, and goes stale with it.
+// What the plots and tables share: each follows from a request that has just been priced, and goes stale with it.
 import { compute } from "../common/compute.js";
 import { button } from "../common/dom.js";
 
@@ -6,6 +6,13 @@ import { button } from "../common/dom.js";
 export class Study {
   /** `{request, result, effort}`, while that is the request on the page. */
   priced = null;
+  /** What stands in its place for a bond that is slow to price, and the label of the button that asks for it. */
+  onDemand = ["a plot may take a minute", "Draw it"];
+  #renewedFor;
+
+  follow(priced) {
+    this.priced = priced;
+  }
 
   outdate(isRenewing) {
     this.priced = null;
@@ -18,24 +25,44 @@ export class Study {
 
   async renew() {
     if (this.priced.effort.isAutomatic) return this.draw(this.priced);
-    this.clear("This bond is slow to price: a plot may take a minute. ", this.trigger("Draw it"));
+    const [cost, label] = this.onDemand;
+    this.clear(`This bond is slow to price: ${cost}. `, this.trigger(label));
+  }
+
+  /** Unless it has been renewed for this price already. */
+  async catchUp() {
+    if (!this.priced || this.#renewedFor === this.priced) return;
+    this.#renewedFor = this.priced;
+    await this.renew();
+  }
+
+  /** Its own inputs have changed, and the price has not. */
+  redo() {
+    this.#renewedFor = null;
+    for (const panel of this.panels) panel.outdate(false);
+    if (this.panels[0].element.checkVisibility()) this.catchUp();
   }
 
   trigger(label, ...how) {
     return button(label, () => this.priced && this.draw(this.priced, ...how));
   }
 
-  /** Calls /v1/scenarios. `show` gets the reply, and those of its warnings that the price did not already have. */
-  async scenarios(fields, show) {
-    const { request, result, effort } = this.priced;
+  scenarios(fields, show) {
+    return this.ask("v1/scenarios", { ...this.priced.request, ...fields }, show);
+  }
+
+  /** Calls a route. `show` gets the reply, and those of its warnings that the price did not already have. */
+  async ask(route, json, show) {
+    const { result, effort } = this.priced;
     const [first, ...others] = this.panels;
     for (const panel of others) panel.outdate(true);
     const outcome = await first.load(
-      (how) => compute("v1/scenarios", { ...request, ...fields }, how),
+      (how) => compute(route, json, how),
       (reply) => show(reply, newWarnings(reply, result)),
       !effort.isAutomatic, // as a job, since it may well outlast a request
     );
-    if (outcome?.problem) for (const panel of others) panel.clear("Not drawn, for the same reason.");
+    if (outcome?.problem) for (const panel of others) panel.clear("Not shown, for the same reason.");
+    return outcome;
   }
 }
 

@@ -6,18 +6,24 @@ import { isObject } from "../common/json.js";
 import { pathOf } from "../form/draft.js";
 import { Form } from "../form/form.js";
 import { copyButtons } from "../sharing/buttons.js";
+import { assumptionsPanel } from "./assumptions.js";
+import { Attribution } from "./attribution.js";
 import { Boundaries } from "./boundaries.js";
 import { Comparison } from "./comparison.js";
 import { effortFor } from "./effort.js";
+import { Explanation } from "./explanation.js";
 import { Figures } from "./figures.js";
 import { fileMenu } from "./file-menu.js";
 import { HeatMap } from "./heat-map.js";
 import { Implied } from "./implied.js";
 import { Picker } from "./picker.js";
 import { Profile } from "./profile.js";
+import { Quote } from "./quote.js";
+import { Tabs } from "./tabs.js";
 
 const PAUSE_MS = 140; // longer than the gap between the digits of a number
 const isNarrow = () => matchMedia("(max-width: 860px)").matches;
+const holding = (name, panels) => h("div", { class: name }, ...panels.map((panel) => panel.element));
 
 export class BondView {
   #latest = new Latest();
@@ -29,30 +35,46 @@ export class BondView {
     const closed = isNarrow() ? ["bond", "model", "method"] : [];
     this.form = new Form("request", schemas.named("PriceRequest"), draft, { closed });
     this.figures = new Figures(schemas, this.form, (asJob) => this.reprice({ asJob }));
-    // In the order in which they are renewed.
-    this.studies = [new Implied(draft), new Profile(), new HeatMap(), new Boundaries(), new Comparison(schemas)];
-    const [implied, profile, heatMap, boundaries, comparison] = this.studies;
+    this.implied = new Implied(draft, (price) => quote.offer(price));
+    const quote = new Quote(schemas, draft, (price) => this.implied.solveAt(price));
+    this.tabs = this.#tabs(schemas, quote);
+    this.studies = [this.implied, ...this.tabs.studies];
     const picker = (this.picker = new Picker(draft, examples, copyButtons(draft)));
-    const menu = fileMenu(draft, picker, () => !this.element.hidden);
-    const plots = [profile, boundaries, heatMap, comparison].flatMap((study) => study.panels);
+    const menu = fileMenu(schemas, draft, picker, () => !this.element.hidden);
     this.element = h(
       "div",
       { id: "bond" },
       picker.element,
       h("aside", { class: "inputs", "aria-label": "Inputs" }, this.#header(menu), this.form.element, this.#hint()),
-      h(
-        "div",
-        { class: "headline" },
-        [this.figures.panel, ...implied.panels].map((panel) => panel.element),
-      ),
-      h(
-        "div",
-        { class: "plots" },
-        plots.map((panel) => panel.element),
-      ),
+      holding("headline", [this.figures.panel, ...this.implied.panels, assumptionsPanel(draft, this.form)]),
+      this.tabs.element,
     );
     draft.watch((how) => this.#onEdit(how));
     picker.openAddress();
+  }
+
+  #tabs(schemas, quote) {
+    // In the order in which they are renewed.
+    const plots = [new Profile(), new HeatMap(), new Boundaries(), new Comparison(schemas)];
+    const [profile, heatMap, boundaries, comparison] = plots.map((study) => study.panels);
+    const [explanation, attribution] = [new Explanation(schemas, this.form), new Attribution(schemas, this.draft)];
+    const tabs = [
+      { title: "Plots", studies: plots, element: holding("plots", [profile, boundaries, heatMap, comparison].flat()) },
+      { title: "Explain", studies: [explanation], element: holding("plots", explanation.panels) },
+      { title: "Quote", studies: [quote], element: quote.element },
+      { title: "Why it moved", studies: [attribution], element: attribution.element },
+    ];
+    return new Tabs(tabs, () => this.#renewStudies());
+  }
+
+  get #studiesInSight() {
+    return [this.implied, ...this.tabs.openStudies];
+  }
+
+  /** One at a time, so that the next keystroke has only one solve to stop. */
+  async #renewStudies() {
+    const edit = this.#edits;
+    for (const study of this.#studiesInSight) if (edit === this.#edits) await study.catchUp();
   }
 
   #header(menu) {
@@ -83,14 +105,15 @@ export class BondView {
   }
 
   reprice({ pause = 0, asJob = false } = {}) {
-    const edit = ++this.#edits;
+    this.#edits++;
     clearTimeout(this.#timer);
     this.#latest.cancel();
-    for (const part of [this.figures, ...this.studies]) part.outdate(true);
-    this.#timer = setTimeout(() => this.#price(asJob, () => edit === this.#edits), pause);
+    this.figures.outdate(true);
+    for (const study of this.studies) study.outdate(this.#studiesInSight.includes(study));
+    this.#timer = setTimeout(() => this.#price(asJob), pause);
   }
 
-  async #price(asJob, isCurrent) {
+  async #price(asJob) {
     const request = this.draft.value;
     const faults = this.draft.faults();
     if (!faults.length && !isObject(request)) faults.push({ field: "", message: "It must be an object, in braces." });
@@ -109,9 +132,8 @@ export class BondView {
     this.form.showMessages([], result.warnings);
     this.figures.show(request, result);
     const priced = { request: { ...request, bond }, result, effort: effortFor(result, seconds, asJob) };
-    for (const study of this.studies) study.priced = priced;
-    // One at a time, so that the next keystroke has only one solve to stop.
-    for (const study of this.studies) if (isCurrent()) await study.renew();
+    for (const study of this.studies) study.follow(priced);
+    await this.#renewStudies();
   }
 
   /** On a sheet that is still being filled in, a field that is empty is not yet a mistake. */

@@ -35,6 +35,12 @@ export function errorBound(error) {
   return `± ${fixed(Math.ceil(error * 10 ** places - 1e-6) / 10 ** places, places)}`;
 }
 
+/** `gap` is the model's price less the market's. */
+export function cheapOrRich(gap) {
+  const size = points(gap && Math.abs(gap));
+  return gap == null || size === points(0) ? size : `${size} ${gap > 0 ? "cheap" : "rich"}`;
+}
+
 export const counted = (count, noun) => `${fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
 
 const NAMES = {
@@ -46,6 +52,10 @@ const NAMES = {
   bdt: "BDT",
   cds: "CDS",
   fx: "FX",
+  fx_rate: "FX rate",
+  ascot: "ASCOT",
+  us_144a: "US 144A note",
+  a_share: "Chinese A-share",
   fixed_fx: "Fixed FX",
   davis_lischka: "Davis-Lischka",
   tsiveriotis_fernandes: "Tsiveriotis-Fernandes",

@@ -3,8 +3,11 @@ import { titled } from "../common/format.js";
 
 const TRIGGER = ["level", "days", "window"];
 const RIGHT = ["date", "start", "price"];
+const RELEASE = ["type", "issue_date", "stock_price", "maturity_date", "tenor"];
+const PREMIUM = ["premium", "conversion_price", "conversion_ratio"];
+const CALLABLE_RELEASE = [...RELEASE, "coupon", ...PREMIUM, "call_date", "call_protection", "call_level"];
 
-// By schema, in the order shown.
+// By schema, or by schema and `type`; in the order shown.
 const UP_FRONT = new Map(
   Object.entries({
     PriceRequest: ["market", "bond", "model", "method", "greeks"],
@@ -28,6 +31,11 @@ const UP_FRONT = new Map(
     Model: ["name", "call_delay"],
     Method: ["name", "tolerance"],
     BondReference: ["name"],
+    QuoteRequest: ["quote"],
+    MarketQuote: ["clean_price", "dirty_price", "stock_price"],
+    PressRelease: [...CALLABLE_RELEASE, "put_date", "put_tenor"],
+    "PressRelease a_share": [...RELEASE, "redemption_price", ...PREMIUM, "yearly_coupons"],
+    "PressRelease mandatory": [...RELEASE, "coupon", ...PREMIUM, "face_value"],
     CurveReference: ["name", "id"],
     YieldQuote: ["type", "tenor", "rate"],
     HazardQuote: ["type", "tenor", "spread"],
@@ -53,6 +61,15 @@ const LABELS = new Map(
     "Conversion.price": "Or price",
     "Credit.hazard_rate": "Or hazard rate",
     "Dividend.fraction": "Or fraction",
+    "PressRelease.tenor": "Or tenor, as in 5Y",
+    "PressRelease.conversion_price": "Or conversion price",
+    "PressRelease.conversion_ratio": "Or conversion ratio",
+    "PressRelease.call_date": "Soft call from",
+    "PressRelease.call_protection": "Or after, as in 3Y",
+    "PressRelease.put_date": "Put on",
+    "PressRelease.put_tenor": "Or after, as in 3Y",
+    "MarketQuote.dirty_price": "Or dirty price",
+    "MarketQuote.stock_price": "Against the stock",
     "CurveReference.id": "Or id",
     "HazardQuotes.yield_curve": "Rates",
     "/v1/curves/yield.valuation_date": "Day, if not the newest",
@@ -71,7 +88,8 @@ const BRANCHES = {
   HazardQuotes: "quotes",
 };
 
-export const upFront = (object) => UP_FRONT.get(object.name) ?? [];
+export const upFront = (object, value) =>
+  UP_FRONT.get(`${object.name} ${value?.type}`) ?? UP_FRONT.get(object.name) ?? [];
 export const labelOf = (object, key) => LABELS.get(`${object.name}.${key}`) ?? titled(key);
 export const isWide = (object, key) =>
   WIDE.has(`${object.name}.${key}`) || labelOf(object, key).length > LONGEST_NARROW_LABEL;

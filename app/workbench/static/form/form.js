@@ -184,7 +184,7 @@ export class Form {
   #group(object, path, label, { switcher, isRemovable, isFolded } = {}) {
     const name = dotted(path);
     const value = this.draft.get(...path) ?? {};
-    const keys = [...new Set([...upFront(object), ...object.fields.keys(), ...Object.keys(value)])].filter(
+    const keys = [...new Set([...upFront(object, value), ...object.fields.keys(), ...Object.keys(value)])].filter(
       (key) => (object.fields.has(key) || Object.hasOwn(value, key)) && (path.length || !this.omit.includes(key)),
     );
     const shown = keys.filter((key) => this.#isShown(object, key, path));
@@ -219,9 +219,10 @@ export class Form {
   }
 
   #isShown(object, key, path) {
-    const [field, value] = [object.fields.get(key), childOf(this.draft.get(...path), key)];
+    const parent = this.draft.get(...path);
+    const [field, value] = [object.fields.get(key), childOf(parent, key)];
     if (!field || !isBlank(value) || (field.kind !== "union" && !fits(field, value))) return true;
-    if (object.required.includes(key) || upFront(object).includes(key)) return true;
+    if (object.required.includes(key) || upFront(object, parent).includes(key)) return true;
     return !isGroup(field) && this.#revealed.has(dotted([...path, key]));
   }
 

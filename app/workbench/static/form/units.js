@@ -11,9 +11,11 @@ const BY_NAME = new Map([
   ["spread", BASIS_POINTS],
   ["quoted_spread", BASIS_POINTS],
   ["level", PERCENT],
+  ["call_level", PERCENT],
   ["moneyness", PERCENT],
   ["face_value", MONEY],
   ["ratio", plain("shares")],
+  ["conversion_ratio", plain("shares")],
   ["shares", plain("shares")],
 ]);
 // The first that a field's description matches. A shift always comes with its label, so a poor match misleads nobody.

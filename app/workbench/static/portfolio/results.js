@@ -1,13 +1,8 @@
 // A job's rows as a table that can be sorted and searched. All are held, but only the first few hundred are drawn.
 import { button, fill, h, messageLines, table } from "../common/dom.js";
-import { counted, errorBound, fixed, greek, percent, places, points } from "../common/format.js";
+import { cheapOrRich, counted, errorBound, fixed, greek, percent, places, points } from "../common/format.js";
 
 const DRAWN_AT_A_TIME = 200;
-
-function cheapOrRich(gap) {
-  const size = points(gap && Math.abs(gap));
-  return gap == null || size === points(0) ? size : `${size} ${gap > 0 ? "cheap" : "rich"}`;
-}
 
 // Each is a title, how to read it from a row, and its format. A column that no row has is left out.
 const COLUMNS = [

@@ -6,9 +6,20 @@ const itemOf = (name) => `cbpricer.market.${name}`;
 export const bondPath = (key) => `v1/bonds/${encodeURIComponent(key)}`;
 
 /** Nothing of the last bond is in it: another stock's price or spread would give a plausible wrong number. */
-export function blankRequest(bond) {
+function blankRequest(bond) {
   const today = new Date().toLocaleDateString("sv-SE");
   return { bond, market: { valuation_date: today, credit: {} }, model: { name: "desk" } };
+}
+
+/** The request and the sheet for a bond that has no terms yet. */
+export const blankSheet = () => [blankRequest({ coupon: {}, conversion: {} }), { title: "New bond", isUnpriced: true }];
+
+/** The request and the sheet for a new issue, in as much of its first day's market as the release gave. */
+export function releaseSheet({ issue_date, stock_price, volatility, interest_rate, spread }, termSheet) {
+  const market = { valuation_date: issue_date, spot: stock_price, volatility, yield_curve: interest_rate };
+  const request = { ...blankRequest(termSheet.bond), market: { ...market, credit: { spread } } };
+  const withoutBlanks = JSON.parse(JSON.stringify(request));
+  return [withoutBlanks, { title: "New bond", isUnpriced: true, release: termSheet }];
 }
 
 /** A sheet's `saved`, from the service's reply. `bond` is the terms as the page has them, to tell when they change. */
