@@ -32,9 +32,8 @@ def test_the_python_examples_run(page, capsys):
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
 def test_the_curl_examples_run_without_a_warning(service):
-    commands = [
-        line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("curl")
-    ]
+    curl = re.compile(r"^curl(?:[^'\n]|'[^']*')*", re.MULTILINE)  # a quoted body may run over several lines
+    commands = [command for page in PAGES for block in blocks(page, "sh") for command in curl.findall(block)]
     assert commands
     for command in commands:
         local = command.replace("http://127.0.0.1:8000", service.url).replace(
