@@ -9,6 +9,7 @@ from pricing_core.contract.trigger_schedules import KNOCK_IN
 from pricing_core.numerics.lanes import Array
 
 DELIVERY = KNOCK_IN + 1
+MOST_COOLING_STATES = 8
 # How it is told whether the close that leaves the window had counted. Where that is known, it is 0 or 1 instead.
 BY_COUNT, BY_STATE, QUARTER_END = -1, -2, -3
 
@@ -19,7 +20,7 @@ RULE = np.dtype(
 # `copies` of them, for a closed quarter and an open one, so there are `size` states in all.
 STEP = np.dtype(
     [(name, int) for name in ("low", "size", "copies", "closes", "leaves")]
-    + [(name, bool) for name in ("has_effect", "needs_latest", "foresees_lapse", "ends_quarter")],
+    + [(name, bool) for name in ("has_effect", "needs_latest", "foresees_lapse", "ends_quarter", "cools")],
     align=True,
 )
 

@@ -192,7 +192,7 @@ def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: fl
     deferral = deferral_of(problem, added.path)
     share = 1.0 if has_triggers else error_budget.DEFERRAL_WITH_TWO_FACTORS if added.rates.process else 0.0
     target, tableau = (
-        discretisation_target(tolerance, allowances, 0.4 * TRIGGER_TOLERANCE),
+        discretisation_target(tolerance, allowances, 0.4 * max(tolerance, TRIGGER_TOLERANCE)),
         new_tableau(solved.spot_values.shape),
     )
     for count in itertools.count(1):

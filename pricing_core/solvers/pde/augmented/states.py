@@ -3,7 +3,7 @@
 Each trigger is a state variable, whose state is its count, held within a range. Over a `Span` that range has every
 count that can matter. Elsewhere it is N - 1 and N, not met and met, and one stop stands for several closes: see
 `window_projection`. A mandatory's number of shares is one more variable, with the fewest and the most as its states.
-A count below zero is a cooling period, with that many closes still to pass.
+A count below zero is a cooling period, with that many of its parts still to pass.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,16 @@ from pricing_core.contract.path_terms import PathArrays
 from pricing_core.contract.trigger_schedules import KNOCK_IN, QUARTERLY, RESET
 from pricing_core.numerics.lanes import Array
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
-from pricing_core.solvers.pde.augmented.plan import BY_COUNT, BY_STATE, DELIVERY, QUARTER_END, RULE, STEP, Plan
+from pricing_core.solvers.pde.augmented.plan import (
+    BY_COUNT,
+    BY_STATE,
+    DELIVERY,
+    MOST_COOLING_STATES,
+    QUARTER_END,
+    RULE,
+    STEP,
+    Plan,
+)
 from pricing_core.solvers.problem import Problem
 
 _STOPS_TO_BE_MET = 3  # on the coarsest mesh, the closes that a trigger needs make about this many stops
@@ -142,11 +151,14 @@ def _set_steps(
         if restarts:  # then no close from before it can leave
             leaves[(leaves == 1) & (elapsed > max(days - count, 1))] = BY_COUNT
         least = (count - (leaves != 0).cumsum()) * (days < window and not restarts)
-        least -= cooling * ((elapsed >= days - count) & (moments[places] >= opens))
+        if parts := min(cooling, MOST_COOLING_STATES):
+            can_be_met = (elapsed >= days - count) & (moments[places] >= opens)
+            least -= parts * can_be_met
+            steps["cools"][places] = _ends_part(elapsed - elapsed[can_be_met.argmax()], cooling, parts)
         highest = days - 1 if restarts else days if use == KNOCK_IN else window
         most = np.minimum(count + elapsed - (leaves == 1).cumsum(), highest)
         # Counts too low to be met by the span's end are all alike, and so are those too high to lapse by then.
-        low[places] = least.clip(np.maximum(days - 1 - to_come, -cooling), high[places] + to_come)
+        low[places] = least.clip(np.maximum(days - 1 - to_come, -parts), high[places] + to_come)
         high[places] = most.clip(low[places], high[places] + to_come)
         steps["leaves"][places] = leaves
     else:
@@ -164,6 +176,15 @@ def _set_steps(
         steps["foresees_lapse"][1:] = is_foreseen[1:] & steps["has_effect"][:-1]
     if is_condition:
         steps["size"][moments >= path.free_from] = 1
+
+
+def _ends_part(closes: NDArray[np.int64], cooling: int, parts: int) -> NDArray[np.bool_]:
+    """All cooling periods move on by a part at the same closes, counted from the first at which one can begin.
+
+    That one has its exact length, and later ones have it on average.
+    """
+    length = (cooling - 0.5) / (parts - 0.5)
+    return np.asarray(np.floor((closes - cooling) / length) > np.floor((closes - 1 - cooling) / length))
 
 
 def _set_quarterly_steps(added: Augmentation, stops: Stops, span: Span | None, steps: NDArray[np.void]) -> None:

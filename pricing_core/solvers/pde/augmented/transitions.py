@@ -179,7 +179,7 @@ def _set_targets(
             )
             after = count + counts - leaves if counts or not step["needs_latest"] else 0
             if count < 0:
-                after = count + 1
+                after = count + step["cools"]
             if step["leaves"] == QUARTER_END:
                 after = days * counts
             if not step["closes"] or (rule["use"] == KNOCK_IN and count >= days):

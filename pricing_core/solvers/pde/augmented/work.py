@@ -16,6 +16,7 @@ from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.counting import has_too_many_triggers, spans_for_life
 from pricing_core.solvers.pde.augmented.mesh import Layout, Mesh, layout_of, mesh_of
 from pricing_core.solvers.pde.augmented.notice import anchors_of
+from pricing_core.solvers.pde.augmented.plan import MOST_COOLING_STATES
 from pricing_core.solvers.pde.augmented.rate_grid import with_shifted_rates
 from pricing_core.solvers.planning import has_table_without_trigger
 from pricing_core.solvers.problem import Problem
@@ -55,7 +56,7 @@ def states_bound(added: Augmentation, moments: NDArray[np.int64]) -> Array:
     by_use = np.ones((KNOCK_IN + 1, len(moments)))
     for index, first, last in added.spans:
         use, window, cooling = triggers[index][["use", "window", "cooling_closes"]].item()
-        by_use[use, (first <= moments) & (moments <= last)] *= (window + cooling + 1) / 2
+        by_use[use, (first <= moments) & (moments <= last)] *= (window + min(cooling, MOST_COOLING_STATES) + 1) / 2
     return np.asarray(states * (1 + (by_use - 1).sum(axis=0)))
 
 
