@@ -5,6 +5,7 @@ import sys
 
 NAMES = (
     "book",
+    "desk_values",
     "explanation",
     "outcomes",
     "attribution",

@@ -24,10 +24,14 @@ def anchors(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_the_python_examples_run(page, capsys):
-    for block in blocks(page, "python"):
-        exec(block, {})
-        assert capsys.readouterr().out
+def test_the_python_examples_print_what_their_pages_show(page, capsys, monkeypatch, tmp_path):
+    """A page's examples run in order, and each is followed by its output."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    names = {}
+    for code, shown in re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", page.read_text(), re.DOTALL):
+        exec(code, names)
+        assert capsys.readouterr().out.split() == shown.split()
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")

@@ -2,8 +2,10 @@
 
 import json
 
+import numpy as np
 import pytest
 
+from benchmarks.desk_values import misses
 from tests.bonds import ROOT, dirty, priced, vary
 
 NEW_ISSUE = {
@@ -54,3 +56,9 @@ def test_a_call_that_raises_the_price_draws_a_warning(name):
     gain = result.price.dirty - dirty(request, bond__calls=[])
     assert (gain > 0.1) == (name != "desk")
     assert any("calls raise this price" in each.message for each in result.warnings) == (name != "desk")
+
+
+def test_the_desk_model_gives_what_desks_gave_for_new_issues_and_afv_does_not():
+    by_desk, by_afv = np.array(misses(("desk", "afv"))).T
+    assert np.abs(by_desk).max() < 2 and np.abs(by_desk).mean() < 1
+    assert by_afv.mean() > 5
