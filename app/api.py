@@ -24,6 +24,7 @@ from app.pricing import routes as pricing
 from app.references import Stores
 from app.settings import Settings
 from app.storage.cache import ResultCache
+from app.web import reference_page
 from app.web.engine import Engine
 from app.web.errors import answer_errors_as_problems
 from app.web.reference import complete_reference
@@ -57,10 +58,22 @@ def create_api() -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
-        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
+        swagger_ui_parameters={"url": reference_page.DOCUMENT, "validatorUrl": None, "tryItOutEnabled": True},
     )
     # A bond's name may hold a slash, so the route that prices one comes before the one that fetches it.
-    features = (pricing, hedging, bond_prices, bonds, curves, calibrations, jobs, health, metrics, workbench)
+    features = (
+        pricing,
+        hedging,
+        bond_prices,
+        bonds,
+        curves,
+        calibrations,
+        jobs,
+        health,
+        metrics,
+        workbench,
+        reference_page,
+    )
     routers = [feature.router for feature in features]
     for router in routers:
         api.include_router(router)

@@ -25,7 +25,7 @@ _NEW_ISSUE = _BOND | {"issue_date": "2025-11-04", "maturity_date": "2030-11-04"}
 _SWAPS = [
     {"type": "deposit", "tenor": "3M", "rate": 0.0391},
     *(
-        {"type": "swap", "tenor": tenor, "rate": rate}
+        {"type": "swap", "tenor": tenor, "rate": rate, "frequency": "semiannual", "day_count": "30/360"}
         for tenor, rate in (("2Y", 0.0352), ("5Y", 0.0358), ("10Y", 0.0385))
     ),
 ]
@@ -41,10 +41,24 @@ _ON_CURVES = _MARKET | {
     "credit": {"curve": {"quotes": _CDS}, "link": {"type": "power", "exponent": 1.2}},
 }
 
+_SOFT_CALL = {
+    "start": "2027-09-20",
+    "price": 100,
+    "notice_days": 30,
+    "trigger": {"level": 1.3, "days": 20, "window": 30},
+}
+
+CALLABLE: dict[str, Any] = {"bond": _BOND, "market": _MARKET}
+_REQUEST = CALLABLE | {"model": _DESK}
+
 Examples = dict[str, dict[str, Any]]
 
 PRICES: Examples = {
-    "callable": {"summary": "A callable, puttable convertible", "value": {"bond": _BOND, "market": _MARKET}},
+    "callable": {"summary": "A callable, puttable convertible", "value": _REQUEST},
+    "soft_call": {
+        "summary": "Callable at par on 30 days' notice, after 20 of 30 closes at 130%",
+        "value": _REQUEST | {"bond": _BOND | {"calls": [_SOFT_CALL]}},
+    },
     "credit": {
         "summary": "Cash dividends, a hazard that rises as the stock falls, and default Greeks",
         "value": {
@@ -54,13 +68,13 @@ PRICES: Examples = {
                 "credit": {"spread": 0.025, "link": {"type": "power", "exponent": 1.2}},
                 "dividends": [{"ex_date": f"{year}-05-06", "amount": 1.8} for year in range(2026, 2030)],
             },
-            "model": {"stock_drop": 0.7},
+            "model": _DESK,
             "greeks": ["delta", "credit", "recovery", "jump_to_default"],
         },
     },
     "curves": {
         "summary": "Swaps, and CDS that a linked hazard is refitted to",
-        "value": {"bond": _BOND, "market": _ON_CURVES, "greeks": ["rho_by_pillar", "credit_by_pillar"]},
+        "value": _REQUEST | {"market": _ON_CURVES, "greeks": ["rho_by_pillar", "credit_by_pillar"]},
     },
     "european": {
         "summary": "Conversion at maturity only, under Tsiveriotis-Fernandes: a closed form",
@@ -70,12 +84,13 @@ PRICES: Examples = {
             "model": {"name": "tsiveriotis_fernandes"},
         },
     },
-    "tree": {"summary": "On a trinomial tree", "value": {"bond": _BOND, "market": _MARKET, "method": {"name": "tree"}}},
+    "tree": {"summary": "On a trinomial tree", "value": _REQUEST | {"method": {"name": "tree"}}},
     "implied_tree": {
         "summary": "On Derman and Kani's tree, fitted to a surface",
         "value": {
             "bond": _BOND,
             "market": _MARKET | {"volatility": {"surface": _SURFACE}},
+            "model": _DESK,
             "method": {"name": "implied_tree", "steps": 200},
         },
     },
@@ -84,7 +99,7 @@ PRICES: Examples = {
         "value": {
             "bond": _BOND | {"calls": [], "puts": []},
             "market": _MARKET,
-            "model": {"short_rate": {"name": "bdt", "volatility": 0.2}},
+            "model": _DESK | {"short_rate": {"name": "bdt", "volatility": 0.2}},
             "method": {"name": "implied_tree"},
         },
     },
@@ -95,7 +110,7 @@ COMPARISONS: Examples = {
         "value": {
             "bond": _BOND,
             "market": _MARKET,
-            "models": [{"name": "afv"}, {"name": "tsiveriotis_fernandes"}],
+            "models": [_DESK, {"name": "tsiveriotis_fernandes"}],
             "methods": [{"name": "pde"}, {"name": "tree"}],
         },
     }
@@ -103,19 +118,15 @@ COMPARISONS: Examples = {
 IMPLIED: Examples = {
     "volatility": {
         "summary": "The volatility that a price implies",
-        "value": {"bond": _BOND, "market": _MARKET, "clean_price": 113.5, "solve_for": "volatility"},
+        "value": _REQUEST | {"clean_price": 113.5, "solve_for": "volatility"},
     },
     "coupon": {
         "summary": "The coupon at which a new issue is worth par",
-        "value": {"bond": _NEW_ISSUE, "market": _MARKET | {"spot": 44}, "clean_price": 100, "solve_for": "coupon"},
+        "value": _REQUEST
+        | {"bond": _NEW_ISSUE, "market": _MARKET | {"spot": 44}, "clean_price": 100, "solve_for": "coupon"},
     },
 }
-EXPLANATIONS: Examples = {
-    "callable": {
-        "summary": "A callable, puttable convertible",
-        "value": {"bond": _BOND, "market": _MARKET, "model": _DESK},
-    }
-}
+EXPLANATIONS: Examples = {name: PRICES[name] for name in ("callable", "soft_call")}
 QUOTES: Examples = {
     "nuked": {
         "summary": "A price against a stock of 53.50, yesterday's close, and an ASCOT to the put",
@@ -197,6 +208,7 @@ SCENARIOS: Examples = {
         "value": {
             "bond": _BOND,
             "market": _MARKET,
+            "model": _DESK,
             "moves": {"spot": [-0.2, -0.1, 0, 0.1, 0.2], "volatility": [0, 0.05]},
             "boundaries": True,
         },

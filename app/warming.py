@@ -9,25 +9,24 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from app.examples import PRICES
+from app.examples import CALLABLE, PRICES
 from pricing_core import ExplainRequest, HedgeRequest, PriceRequest, explain, price_request, simulate_hedge
 from pricing_core.base.version import engine_version
 from pricing_core.numerics.compiling import NotCompiled, without_compiling
 from pricing_core.numerics.compiling_notice import LOG
 from pricing_core.numerics.kernel_cache import cache_root, has_disk_cache, missing_kernels
 
-_PLAIN = PRICES["callable"]["value"]
 _SOFT_CALL = {"start": "2025-03-17", "price": 100, "notice_days": 30, "trigger": {"level": 1.3, "days": 2, "window": 3}}
 _SHORT_RATE = {"name": "hull_white", "mean_reversion": 0.1, "volatility": 0.01}
 
 
 def _price(**changes: Any) -> None:
-    price_request(PriceRequest.model_validate(_PLAIN | {"greeks": []} | changes))
+    price_request(PriceRequest.model_validate(CALLABLE | {"greeks": []} | changes))
 
 
 def _examples(*, plain: bool) -> None:
-    for example in PRICES.values():
-        if ("method" not in example["value"]) == plain:
+    for name, example in PRICES.items():
+        if name != "soft_call" and ("method" not in example["value"]) == plain:  # `_augmented` reaches its kernels
             price_request(PriceRequest.model_validate(example["value"]))
 
 
@@ -36,8 +35,8 @@ def _plain() -> None:
 
 
 def _augmented() -> None:
-    near_trigger = _PLAIN["market"] | {"spot": 80}  # only there are its first windows corrected
-    _price(bond=_PLAIN["bond"] | {"calls": [_SOFT_CALL]}, market=near_trigger)
+    near_trigger = CALLABLE["market"] | {"spot": 80}  # only there are its first windows corrected
+    _price(bond=CALLABLE["bond"] | {"calls": [_SOFT_CALL]}, market=near_trigger)
 
 
 def _trees() -> None:
@@ -45,8 +44,8 @@ def _trees() -> None:
 
 
 def _simulation() -> None:
-    explain(ExplainRequest.model_validate(_PLAIN | {"method": {"name": "monte_carlo", "paths": 2000, "steps": 20}}))
-    simulate_hedge(HedgeRequest.model_validate(_PLAIN | {"method": {"paths": 1000}}))
+    explain(ExplainRequest.model_validate(CALLABLE | {"method": {"name": "monte_carlo", "paths": 2000, "steps": 20}}))
+    simulate_hedge(HedgeRequest.model_validate(CALLABLE | {"method": {"paths": 1000}}))
 
 
 def _reference_schemes() -> None:

@@ -21,7 +21,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from app.examples import PRICES
+from app.examples import CALLABLE
 from app.settings import Settings
 from app.warming import warm_up_leanly
 from benchmarks.service import Service, family_of, running_service
@@ -110,7 +110,7 @@ class _Client:
 
 def _cases() -> Iterator[tuple[bytes, bytes]]:
     """Requests with their exact replies. The currency is only echoed, so varying it defeats the cache for nothing."""
-    base = PRICES["callable"]["value"]
+    base = CALLABLE
     requests = [base | {"market": base["market"] | {"spot": 45 + step / 10}} for step in range(_SPOTS)]
     pairs = [
         (json.dumps(each).encode(), price_request(PriceRequest(**each)).model_dump_json().encode()) for each in requests

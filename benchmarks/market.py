@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import pricing_core as core
-from app.examples import PRICES, VOLATILITY
+from app.examples import CALLABLE, PRICES, VOLATILITY
 from benchmarks import quantlib_peer
 from benchmarks.afv import AFV
 from benchmarks.server import poster
 from benchmarks.service import running_service
 from benchmarks.timing import Finding, cost, median_seconds, race
 
-_SEASONED = PRICES["callable"]["value"]
+_SEASONED = CALLABLE
 _SWAP_YEARS = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 20, 25, 30)
 
 

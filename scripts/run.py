@@ -5,6 +5,7 @@ check [PYTEST ARGS]  ruff, mypy and the tests
 test [PYTEST ARGS]   the tests alone
 benchmark            speed and accuracy beside QuantLib and ORE
 openapi              rewrite openapi/openapi.json
+responses            record the replies that /docs shows
 pin                  rewrite requirements/ from pyproject.toml (needs uv on the PATH)
 """
 
@@ -70,6 +71,12 @@ def openapi(arguments: list[str]) -> None:
     (ROOT / "openapi" / "openapi.json").write_bytes(subprocess.check_output([PYTHON, "-c", spec], cwd=ROOT))
 
 
+def responses(arguments: list[str]) -> None:
+    install("check")
+    run(PYTHON, "-m", "scripts.record_responses")
+    openapi(arguments)
+
+
 def pin(arguments: list[str]) -> None:
     compile_pins = ["uv", "pip", "compile", "pyproject.toml", "-q", "--universal", "--python-version", "3.11"]
     compile_pins += ["--no-header", "--no-annotate", *arguments]
@@ -82,7 +89,7 @@ def pin(arguments: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (serve, check, test, benchmark, openapi, pin)}
+    tasks = {task.__name__: task for task in (serve, check, test, benchmark, openapi, responses, pin)}
     if sys.version_info < (3, 11) or len(sys.argv) < 2 or sys.argv[1] not in tasks:
         sys.exit(__doc__)
     try:

@@ -6,7 +6,7 @@ import ipaddress
 import socket
 from collections.abc import Sequence
 
-_OPEN_PATHS = {"/", "/healthz", "/readyz", "/docs", "/openapi.json", "/favicon.ico"}
+_OPEN_PATHS = {"/", "/healthz", "/readyz", "/docs", "/docs/openapi.json", "/openapi.json", "/favicon.ico"}
 _OPEN_FOLDERS = ("/static/", "/static-offline-docs/")
 
 

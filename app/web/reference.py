@@ -1,7 +1,9 @@
-"""Adds to the OpenAPI document what FastAPI knows nothing of: the models that routes read, saved bonds, and keys."""
+"""Adds to the OpenAPI document what FastAPI lacks: the models that routes read, saved bonds, keys and real replies."""
 
+import json
 from collections.abc import Iterable, Iterator
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from fastapi import APIRouter, FastAPI
@@ -14,6 +16,8 @@ from app.bonds.references import takes_a_bond
 from app.bonds.schema import BondLabel, BondReference, BondToSave
 from app.operations.keys import is_open
 from pricing_core import Bond
+
+RESPONSES = Path(__file__).with_name("example_responses.json")  # from scripts/record_responses.py
 
 _TEMPLATE = "#/components/schemas/{model}"
 
@@ -39,6 +43,7 @@ def complete_reference(api: FastAPI, routers: Iterable[APIRouter]) -> None:
         spec["components"]["schemas"] = dict(sorted((spec["components"]["schemas"] | found["$defs"]).items()))
         _describe_saved_bonds(spec["components"]["schemas"], routes)
         _describe_keys(spec)
+        _add_responses(spec)
         return spec
 
     api.openapi = openapi  # type: ignore[method-assign]
@@ -67,6 +72,19 @@ def _describe_keys(spec: dict[str, Any]) -> None:
         for operation in () if is_open(path) else operations.values():
             operation["security"] = [{"key": []}, {}]
             operation["responses"]["401"] = problem_response("The service has keys, and none of them was sent.")
+
+
+def _add_responses(spec: dict[str, Any]) -> None:
+    recorded = json.loads(RESPONSES.read_text())
+    for operation in (operation for operations in spec["paths"].values() for operation in operations.values()):
+        if reply := recorded.get(operation["operationId"]):
+            success = operation["responses"][min(operation["responses"])]
+            example = {"summary": "A real reply to the first example, with long lists cut short", "value": reply}
+            success["content"]["application/json"]["examples"] = {"recorded": example}
+            if accepted := operation["responses"].get("202"):
+                accepted["content"]["application/json"].setdefault(
+                    "examples", {"recorded": {"value": recorded["submit_job"]}}
+                )
 
 
 def _models_in(part: object) -> Iterator[type[BaseModel]]:

@@ -108,7 +108,7 @@ def test_the_workbench_and_the_reference_price_under_the_prefix(site, proxied, p
     page.get_by_role("link", name="API reference").click()
     page.get_by_text("Price a bond").click()
     page.get_by_role("button", name="Execute").click()
-    expect(page.locator(".live-responses-table")).to_contain_text("111.084", timeout=PATIENCE_MS)
+    expect(page.locator(".live-responses-table")).to_contain_text("109.79", timeout=PATIENCE_MS)
     assert [url for url in asked if not url.startswith((bench.url, "data:"))] == []
 
 

@@ -8,7 +8,7 @@ def test_a_comparison_gives_each_price_and_whether_they_agree(client):
     reply = client.post("/v1/compare", json=COMPARISONS["models"]["value"]).json()
     assert reply["agree"]
     assert [each["method"]["name"] for each in reply["results"]] == ["pde", "tree"] * 2
-    assert reply["results"][1]["price"]["dirty"] == pytest.approx(111.0844, abs=0.01)
+    assert reply["results"][1]["price"]["dirty"] == pytest.approx(109.7903, abs=0.01)
 
 
 def test_a_bad_entry_is_refused_where_it_was_written(client):

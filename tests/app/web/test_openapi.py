@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from app.web.reference import RESPONSES
 from benchmarks.service import running_service
+from scripts.record_responses import replies
 from tests.bonds import ROOT
 
 SPEC = json.loads((ROOT / "openapi" / "openapi.json").read_text())
@@ -48,6 +50,19 @@ def test_every_example_runs_without_a_warning(client):
         assert reply.json().get("warnings", []) == []
 
 
+def test_the_replies_shown_are_those_that_the_routes_give(client):
+    recorded, live = json.loads(RESPONSES.read_text()), dict(replies(client))
+    fields = [{name: list(reply) for name, reply in each.items()} for each in (recorded, live)]
+    assert fields[0] == fields[1], "run: python3 scripts/run.py responses"
+    assert recorded["price"]["price"] == pytest.approx(live["price"]["price"], abs=0.001)
+
+
+def test_the_pages_document_has_nothing_that_its_version_lacks(client):
+    document = client.get("/docs/openapi.json")
+    assert document.json()["paths"].keys() == client.get("/openapi.json").json()["paths"].keys()
+    assert not re.search(r'"type":"null"|"const":|"exclusiveMinimum":[0-9]|"\$ref":"[^"]*",', document.text)
+
+
 def test_schemathesis_finds_no_fault(tmp_path):
     # A schema cannot say that maturity follows issue, so a request that fits it may rightly be refused.
     options = ["--exclude-checks", "positive_data_acceptance", "--seed", "1", "--max-examples", "15"]
@@ -74,5 +89,5 @@ def test_the_reference_page_prices_its_example_with_nothing_from_another_host(se
         page.goto(f"{service.url}/docs")
         page.get_by_text("Price a bond").click()
         page.get_by_role("button", name="Execute").click()
-        expect(page.locator(".live-responses-table")).to_contain_text("111.084", timeout=20_000)
+        expect(page.locator(".live-responses-table")).to_contain_text("109.79", timeout=20_000)
     assert all(url.startswith((service.url, "data:")) for url in fetched)

@@ -5,12 +5,12 @@ import json
 
 from playwright.sync_api import expect
 
-from app.examples import PRICES
+from app.examples import CALLABLE
 
 PATIENCE_MS = 120_000  # a busy machine may have to compile a kernel first
 MARKUP = '<img src=x onerror="document.title=1"><b>A & B</b>'
 
-REQUEST = PRICES["callable"]["value"]
+REQUEST = CALLABLE
 
 
 def changed(request=REQUEST, **parts):
