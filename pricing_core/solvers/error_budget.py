@@ -67,7 +67,8 @@ TWO_FACTORS_WITH_RESETS = TWO_FACTORS._replace(rule=ErrorRule(0.5, 0.0, 0.5, lea
 # Each mesh of a trigger is dear, so the first two are trusted.
 TRIGGERS = Refinement(Convergence(order=2, ratio=1.5), ErrorRule(0.5, 0.0, 0.45, least_meshes=2), "clauses")
 TRIGGERS_WITH_RESETS = TRIGGERS._replace(rule=ErrorRule(0.5, 0.0, 1.2, least_meshes=2))
-# The two coarsest meshes of a trigger can agree and both be this many points off, so a tighter tolerance takes three.
+# The two coarsest meshes of a trigger can agree and both be this many points off. So two meshes state at least as
+# much, as far as the tolerance has room, and a tighter tolerance takes three.
 AGREEING_BY_CHANCE = 0.025
 
 REFERENCE_SCHEMES = Refinement(Convergence(order=1, ratio=2), ErrorRule(0.5, 0.0, 0.0, least_meshes=3), "rates")

@@ -104,9 +104,11 @@ def mesh_of(layout: Layout, problem: Problem, added: Augmentation, refinement: f
 
 def _log_multiples(span: float, refinement: float, is_reset: bool) -> Array:
     """From zero to `span`. What dividend protection alone moves is nearly linear in the ratio."""
+    if abs(span) < 1e-6:
+        return np.zeros(1)
     cells = refinement * abs(span) / _BLOCK_SPACING
     blocks = min(max(round(cells), 2 + round(refinement)) + 1, _MOST_BLOCKS)
-    return np.linspace(0, span, 1 if abs(span) < 1e-6 else 2 if cells < 1 and not is_reset else blocks)
+    return np.linspace(0, span, 2 if cells < 1 and not is_reset else blocks)
 
 
 def _knots(problem: Problem, path: PathArrays) -> Array:

@@ -203,12 +203,13 @@ def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: fl
             give_up(tableau, count, target, rule)
             break
         solved = solve_on(problem, added, mesh if count > 1 else next(meshes))
-    if (
-        has_triggers
-    ):  # a close's jump is a day from today, and the derivatives converge unevenly, so half is extrapolated
-        tableau.best[:, FIGURES, [SLOPE, CURVATURE]] = (tableau.best + tableau.finest)[
-            :, FIGURES, [SLOPE, CURVATURE]
-        ] / 2
+    if has_triggers:
+        # A close's jump is a day from today, and the derivatives converge unevenly, so only half is extrapolated.
+        derivatives = np.s_[:, FIGURES, [SLOPE, CURVATURE]]
+        tableau.best[derivatives] = (tableau.best + tableau.finest)[derivatives] / 2
+    if has_triggers and count == 2:
+        room = (target - sum(first_order.values())) * (1 - 1e-9)
+        tableau.errors.clip(min(error_budget.AGREEING_BY_CHANCE, room), out=tableau.errors)
     tableau.best[:] += correction
     exercise_todays_rights(problem, added, solved.notice, tableau.best)
     budgets = [ErrorBudget(error, 0.0, allowances | first_order) for error in tableau.errors.tolist()]
