@@ -49,7 +49,7 @@ def test_a_decimal_typed_where_percent_is_read_draws_a_warning_until_its_unit_is
 
 
 def test_the_form_takes_figures_and_dates_as_a_term_sheet_writes_them(bench, client):
-    bench.open(changed(bond={"change_of_control": {"make_whole": TABLE}}))
+    bench.open(changed(bond={"change_of_control": {"make_whole": TABLE}}, model={"name": "desk"}))
     for path, text in {
         "bond.currency": "usd",
         "bond.face_value": "1,000",
@@ -113,7 +113,7 @@ def test_the_form_reads_each_spelling_as_a_file_does(bench):
 
 
 def test_a_ticked_box_keeps_the_focus_when_a_warning_redraws_the_form(bench):
-    bench.open(changed(model={"name": "desk"}))
+    bench.open()
     warned = {"warnings": [{"field": "method.seed", "message": "This field was not on the form."}]}
     bench.page.route("**/v1/price", lambda route: route.fulfill(json=route.fetch().json() | warned))
     box = bench.field("greeks").get_by_label("FX")
@@ -242,6 +242,6 @@ def test_every_field_of_a_bond_and_its_market_has_a_control_that_reads_what_it_s
     controls = bench.page.locator("#request .cell:not(.json) [name]")
     names = controls.evaluate_all("(all) => all.map((each) => each.getAttribute('name'))")
     assert {dotted(path) for path, _ in fields} <= set(names)
-    retype = "(all) => all.forEach((each) => each.matches('input, textarea') && each.value && each.dispatchEvent(new Event('input')))"
-    controls.evaluate_all(retype)
+    retype = "(all) => all.forEach((each) => each.value && each.dispatchEvent(new Event('input')))"
+    controls.and_(bench.page.locator("input, textarea")).evaluate_all(retype)
     assert bench.request_shown() == request

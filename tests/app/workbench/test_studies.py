@@ -28,6 +28,8 @@ def test_an_explanation_is_solved_only_while_its_tab_is_open(bench, client):
     expect(bench.page.locator("#cash-flows tbody tr")).to_have_count(len(explained["cash_flows"]))
     bench.button("Put", "#rights").click()
     expect(bench.field("bond.puts[0].date")).to_be_focused()
+    bench.button("bond.calls[0].notice_days", "#defaults").click()  # which was not on the form
+    expect(bench.field("bond.calls[0].notice_days")).to_be_focused()
 
     plots = len(bench.sent_to("/v1/scenarios"))
     bench.field("market.spot").fill("70")

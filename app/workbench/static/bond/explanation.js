@@ -94,7 +94,7 @@ export class Explanation extends Study {
       words(each.alternative),
       h("b", {}, signed(each.change, 2)),
     ]);
-    const headings = ["Input", words("Assumed", "th"), words("If instead", "th"), "The price moves"];
+    const headings = ["Input", words("Assumed", "th"), words("If instead", "th"), "Price moves"];
     return table("Defaults relied on", headings, rows);
   }
 }

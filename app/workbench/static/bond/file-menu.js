@@ -26,7 +26,7 @@ export function fileMenu(schemas, draft, picker, isActive) {
     if (!(event.ctrlKey || event.metaKey) || event.altKey || !isActive() || event.target.closest("dialog")) return;
     const name = { s: "save", o: "open", y: "redo", z: event.shiftKey ? "redo" : "undo" }[event.key.toLowerCase()];
     // What is typed outside the form is not in the draft, and JSON is best undone as text.
-    const isOwnText = event.target.matches('input:not(#request *), textarea[name=""]');
+    const isOwnText = event.target.matches(':is(input, textarea):not(#request *), textarea[name=""]');
     if (!name || (isOwnText && name.endsWith("do"))) return;
     event.preventDefault();
     acts[name]();

@@ -79,7 +79,12 @@ export class Form {
     return parent.includes(".") ? `${label(parent)} ${label(field).toLowerCase()}` : label(field);
   }
 
+  /** Brings the field onto the form if it is not there. */
   focus(field) {
+    if (!this.#places.has(field) && this.#canBeForm) {
+      this.#revealed.add(field);
+      this.#draw();
+    }
     focusOn(this.#places, field);
   }
 
@@ -256,8 +261,6 @@ export class Form {
       return this.#restructure(path, [...(value ?? []), {}], [...path, value?.length ?? 0]);
     }
     if (field.kind === "object") return this.#restructure(path, {}, path);
-    this.#revealed.add(dotted(path));
-    this.#draw();
     this.focus(dotted(path));
   }
 
