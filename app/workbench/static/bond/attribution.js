@@ -37,7 +37,8 @@ export class Attribution extends StudyWithInputs {
     await this.askWithInputs("v1/attribution", { ...this.inputs.value, greeks: [] }, (reply, warnings) => {
       const { price, previous_price, change, parts } = reply;
       const widest = Math.max(...[change, ...Object.values(parts)].map(Math.abs), 0.01);
-      const row = (label, name, value) => [label, barOf(value, widest), h("span", { "data-figure": name }, signed(value, 3))];
+      const figure = (name, value) => h("span", { "data-figure": name }, signed(value, 3));
+      const row = (label, name, value) => [label, barOf(value, widest), figure(name, value)];
       const named = (name) => h("span", { title: this.causes.get(name).description }, LABELS[name] ?? titled(name));
       const rows = Object.entries(parts)
         .filter(([name, value]) => value || !SHOWN_UNLESS_NIL.includes(name))

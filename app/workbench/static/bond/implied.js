@@ -82,7 +82,8 @@ export class Implied extends Study {
   }
 
   #use(unknown, value, bond, { analytics }) {
-    if (unknown === "coupon") return this.draft.set(["bond"], { ...bond, coupon: { ...bond.coupon, rate: rounded(value) } });
+    if (unknown === "coupon")
+      return this.draft.set(["bond"], { ...bond, coupon: { ...bond.coupon, rate: rounded(value) } });
     if (unknown === "conversion_price")
       return this.draft.set(["bond"], withRatioTimes(bond, analytics.conversion_price / value));
     if (unknown !== "spread") return this.draft.set(["market", unknown], rounded(value));
