@@ -94,6 +94,8 @@ def moved_quote(
             notes.append((f"{name}.stock_price", f"It is far from the spot. {message}"))
     if quote.delta is not None and not move:
         notes.append((f"{name}.delta", f"{NO_EFFECT}: the quote is against today's stock price."))
+    if move and not request.depends_on_stock:
+        notes.append((f"{name}.stock_price", f"{NO_EFFECT}: the bond does not depend on the stock."))
     if quote.date and quote.clean_price:
         notes.append((f"{name}.date", f"{NO_EFFECT}: it only sets the accrued interest in a dirty_price."))
     clean, accrued = _clean(quote, context) + change, bond_figures(context.timeline).accrued

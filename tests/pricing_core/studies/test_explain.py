@@ -45,7 +45,8 @@ def test_a_plain_bonds_outcomes_are_the_closed_forms():
 
 
 @pytest.mark.parametrize(
-    ("seed", "clause"), [(2, "parity_floor"), (3, "call_by_redemption"), (11, "waived_call"), (21, None)]
+    ("seed", "clause"),
+    [(2, "parity_floor"), (3, "call_by_redemption"), (10, "exchangeable"), (11, "waived_call"), (21, None)],
 )
 def test_outcomes_agree_with_simulation_on_random_term_sheets(seed, clause):
     gaps = gaps_to_simulation(random_term_sheet(seed, clause), 8192)

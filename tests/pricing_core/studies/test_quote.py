@@ -113,6 +113,12 @@ def test_a_reference_too_far_for_delta_and_gamma_draws_a_warning():
     ]
 
 
+def test_a_straight_bonds_quote_does_not_move():
+    result = quoted(STRAIGHT, quote={"clean_price": 105, "stock_price": 50})
+    assert result.quote.clean == pytest.approx(105)
+    assert [each.field for each in result.warnings if each.field.startswith("quote")] == ["quote.stock_price"]
+
+
 def test_breakeven_counts_coupons_against_dividends():
     request = vary(CONVERTIBLE, market__valuation_date="2026-03-15", market__spot=62.5, quote={"clean_price": 103})
     assert quoted(request).breakeven.outright == pytest.approx(1.5, abs=0.01)  # 1.25 points each half year
