@@ -74,7 +74,7 @@ class ConversionTrigger(Trigger):
     parity_floor: Annotated[Number, multiple_of(0.5, 1, "parity")] | None = Field(
         default=None,
         description="The trading-price condition, usually 0.98: while conversion is closed, the bond is worth at least "
-        "this share of parity.",
+        "this multiple of parity.",
     )
 
     def _check(self) -> None:
@@ -211,7 +211,7 @@ class Reset(TermSheetPart):
     end: Date | None = Field(default=None, description="The last date for a `trigger`; by default maturity.")
     floor: Amount = Field(description="The lowest conversion price, in the stock's currency.")
     cap: Amount | None = Field(
-        default=None, description="With it, a dated reset also raises the conversion price, up to this one."
+        default=None, description="A dated reset also raises the conversion price, up to this, in the stock's currency."
     )
     multiple: Annotated[Number, multiple_of(0.1, 5, "the stock price")] = Field(
         default=1.0, description="The new conversion price, as a multiple of the stock's average."

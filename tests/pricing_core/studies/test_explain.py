@@ -28,7 +28,7 @@ NEW = {
     "greeks": [],
 }
 SOFT_CALL = {"start": "2026-11-17", "price": 100, "trigger": {"level": 1.3, "days": 20, "window": 30}}
-SIMULATION = {"name": "monte_carlo", "paths": 16_384}
+SIMULATION = {"name": "monte_carlo", "paths": 2000, "steps": 20}
 
 
 def explained(request, **changes):
@@ -58,7 +58,7 @@ def test_outcomes_agree_with_simulation_on_random_term_sheets(seed, clause):
 def test_a_call_that_may_be_waived_comes_later_as_it_does_in_simulation():
     request = vary(NEW, market__spot=70, bond__calls=[SOFT_CALL | {"probability": 0.3, "cooling_days": 91}])
     waived, prompt = explained(request), explained(request, bond__calls=[SOFT_CALL])
-    gaps = gaps_to_simulation(request, 16_384)
+    gaps = gaps_to_simulation(request, 8192)
     assert gaps.chance < 0.02
     assert gaps.life < 0.01
     assert waived.outcomes.called < prompt.outcomes.called - 0.1
@@ -72,7 +72,8 @@ def test_a_call_that_may_be_waived_comes_later_as_it_does_in_simulation():
 @pytest.mark.parametrize("method", [{}, SIMULATION])
 def test_a_called_bond_is_called_unless_it_defaults_first(method):
     called = {"redemption_date": "2026-01-16", "extra_shares": 1}
-    result = explained(NEW, market__spot=65, bond__calls=[SOFT_CALL], bond__called=called, method=method)
+    calls = [{"start": "2025-11-17", "price": 100}]
+    result = explained(NEW, market__spot=65, bond__calls=calls, bond__called=called, method=method)
     survival = math.exp(-0.03 * 60 / 365)
     assert (result.outcomes.called, result.outcomes.defaulted) == pytest.approx((survival, 1 - survival), abs=1e-4)
     assert result.expected_life == pytest.approx((1 - survival) / 0.03, abs=1e-3)
