@@ -1,15 +1,14 @@
 import json
 import re
-import shlex
 import shutil
 import subprocess
-import sys
 
 import pytest
 from typer.testing import CliRunner
 
 from app.cli import cli
 from tests.bonds import ROOT, SEASONED, priced
+from tests.project.shown_output import outputs_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -23,15 +22,16 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_the_python_examples_print_what_their_pages_show(page, capsys, monkeypatch, tmp_path):
-    """A page's examples run in order, and each is followed by its output."""
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    names = {}
-    for code, shown in re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", page.read_text(), re.DOTALL):
-        exec(code, names)
-        assert capsys.readouterr().out.split() == shown.split()
+def has_examples(page):
+    return blocks(page, "python") or any("cbpricer " in block for block in blocks(page, "sh"))
+
+
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
+def test_the_python_examples_and_the_commands_print_what_their_pages_show(page):
+    """Only a command may leave its output unshown."""
+    for example, printed in outputs_of(page):
+        if example["language"] == "python" or example["shown"] is not None:
+            assert printed.split() == (example["shown"] or "").split()
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
@@ -44,16 +44,6 @@ def test_the_curl_examples_run_without_a_warning(service):
             "curl", "curl --fail -sS --noproxy '*'", 1
         )
         assert '"warnings":[{' not in subprocess.check_output(local, shell=True, cwd=ROOT, text=True)
-
-
-def test_the_commands_run(tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
-    commands = [re.sub(r"^(.venv/bin/)?cbpricer ", f"{shlex.quote(sys.executable)} -m app ", line) for line in lines]
-    commands = [command for command in commands if command not in lines]
-    assert commands
-    for command in commands:
-        subprocess.run(command, shell=True, cwd=tmp_path, check=True, capture_output=True)
 
 
 def test_the_yaml_examples_price_without_a_warning(tmp_path):
