@@ -133,6 +133,8 @@ def price(
 def implied(
     file: _File,
     price: Annotated[float | None, typer.Option(help="The market's clean price, in points (per 100 of face).")] = None,
+    dirty_price: Annotated[float | None, typer.Option(help="Or its price with accrued interest, in points.")] = None,
+    cash_value: Annotated[float | None, typer.Option(help="Or one bond's dirty price, in its currency.")] = None,
     solve_for: Annotated[
         str | None,
         typer.Option(help="volatility (the default), spread, borrow_rate, coupon or conversion_price.", metavar="NAME"),
@@ -143,7 +145,8 @@ def implied(
     date: _Date = None,
 ) -> None:
     """Find the volatility, or another input, that a market price implies."""
-    _study("implied", file, _market(spot, volatility, date) | {"--price": price, "--solve-for": solve_for}, as_json)
+    search = {"--price": price, "--dirty-price": dirty_price, "--cash-value": cash_value, "--solve-for": solve_for}
+    _study("implied", file, _market(spot, volatility, date) | search, as_json)
 
 
 @cli.command()

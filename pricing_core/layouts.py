@@ -87,7 +87,7 @@ def _any(result: Output) -> list[Table]:
 
 @tables_of.register
 def _listing(rows: Listing) -> list[Table]:  # type: ignore[type-arg]
-    return [_of_rows(rows)]
+    return [_of_rows(rows) if rows else Table([["There are no rows."]], "<")]
 
 
 @tables_of.register

@@ -73,7 +73,10 @@ def price_frame(
             lines += block.lines
             shown.update(len(block.lines))
     results = _results(lines, [move.name for move in moves]).set_axis(bonds.index)
-    return results if "id" in (portfolio.columns or ()) else results.drop(columns="id", errors="ignore")
+    if (title := (portfolio.columns or {}).get("id")) is None:
+        return results.drop(columns="id", errors="ignore")
+    # The ids go back in their own type, and not as text, so that the two frames can be joined on them.
+    return results.assign(id=bonds[title].array) if title in bonds else results
 
 
 def _in_frame(place: str) -> str:

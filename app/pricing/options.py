@@ -13,6 +13,8 @@ _FIELDS = {
     "--volatility": ("market", "volatility"),
     "--date": ("market", "valuation_date"),
     "--price": ("clean_price",),
+    "--dirty-price": ("dirty_price",),
+    "--cash-value": ("cash_value",),
     "--solve-for": ("solve_for",),
     "--spot-moves": ("moves", "spot"),
     "--spot-prices": ("moves", "spot_prices"),
@@ -38,7 +40,7 @@ def overlaid(document: Any, options: Options, command: str) -> Any:
     document, options = dict(document), given(options)
     if options.keys() & {"--spot-moves", "--spot-prices"} and isinstance(moves := document.get("moves"), dict):
         document["moves"] = {name: sizes for name, sizes in moves.items() if name not in ("spot", "spot_prices")}
-    if "--price" in options:
+    if options.keys() & {"--price", "--dirty-price", "--cash-value"}:
         document = {name: value for name, value in document.items() if name not in PRICE_FIELDS}
     for option, value in options.items():
         name, *inside = _FIELDS[option]

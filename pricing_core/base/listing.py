@@ -23,14 +23,23 @@ _UNPREFIXED = ("price", "analytics", "greeks", "quote")
 class Listing(Printable, tuple[_Row, ...]):
     """A tuple that prints as a table, and has `to_frame`."""
 
+    _titles: list[str] | None = None  # of the columns, if there is no row to show them
+
     def to_frame(self) -> "DataFrame":
         """A row for each entry, and a column for each figure in it."""
-        return frame_of(dict(flattened(row)) for row in self)
+        return frame_of((dict(flattened(row)) for row in self), self._titles)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        rows = core_schema.tuple_schema([handler.generate_schema(get_args(source)[0])], variadic_item_index=0)
-        return core_schema.no_info_after_validator_function(cls, rows)
+        (kind,) = get_args(source)
+
+        def listing(rows: tuple[_Row, ...]) -> Listing[_Row]:
+            made = cls(rows)
+            made._titles = None if rows else list(kind.model_fields)
+            return made
+
+        as_tuple = core_schema.tuple_schema([handler.generate_schema(kind)], variadic_item_index=0)
+        return core_schema.no_info_after_validator_function(listing, as_tuple)
 
 
 def flattened(row: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:

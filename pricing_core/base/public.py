@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeVar
 
@@ -21,16 +22,20 @@ def public(work: Callable[[_Request], _Result_co]) -> PublicFunction[_Result_co]
     """For a function of one request, whose annotation names the request's model.
 
     One argument is the request. It may be of another model that has some of the fields, so that a `PriceRequest` serves
-    every study. Several are its first fields, as in `price(bond, market)`. Keywords add fields or replace them. An
+    every study. Two are its bond and its market, as in `price(bond, market)`. Keywords add fields or replace them. An
     error shows the value at its field, however late in the work it is found.
     """
     (parameter,) = inspect.signature(work).parameters.values()
     model: type[_Request] = parameter.annotation
+    first = "Pass the request, or a bond and a market" if "bond" in model.model_fields else "Pass the request"
+    forms = f"{first}, as a dict or as its class. Keywords add or replace fields: {', '.join(model.model_fields)}."
 
     @functools.wraps(work)
     def call(*given: Any, **fields: Any) -> _Result_co:
         if len(given) > 1:
-            request: Any = dict(zip(list(model.model_fields)[: len(given)], given, strict=True))
+            if len(given) > 2 or "bond" not in model.model_fields:
+                raise TypeError(f"{work.__name__}() has too many positional arguments. {forms}")
+            request: Any = {"bond": given[0], "market": given[1]}
         else:
             request = given[0] if given else fields.pop(parameter.name, {})
         if fields or not isinstance(request, model):
@@ -40,6 +45,7 @@ def public(work: Callable[[_Request], _Result_co]) -> PublicFunction[_Result_co]
         except ValidationError as error:
             raise showing_values(error, request) from None
 
+    call.__doc__ = f"{inspect.getdoc(work) or ''}\n\n{textwrap.fill(forms, 100)}".strip()
     return call
 
 

@@ -33,6 +33,7 @@ def run(tmp_path, monkeypatch):
         ("price", core.price_request, {}),
         ("implied --price 115", core.implied, {"clean_price": 115, "solve_for": "volatility"}),
         ("implied --price 112 --solve-for spread", core.implied, {"clean_price": 112, "solve_for": "spread"}),
+        ("implied --cash-value 1150", core.implied, {"cash_value": 1150, "solve_for": "volatility"}),
         ("explain", core.explain, {}),
         ("scenarios", core.scenarios, {"moves": {"spot": [-0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3]}}),
         (
@@ -66,6 +67,8 @@ def test_the_overrides_reach_a_request_that_is_written_to_a_file(run, tmp_path):
 
 def test_a_file_may_hold_the_studys_own_fields_and_an_option_replaces_them(run):
     assert json.loads(run("implied", "--json", clean_price=105, solve_for="spread").stdout)["solve_for"] == "spread"
+    found = json.loads(run("implied", "--dirty-price", "112", "--json", clean_price=105).stdout)
+    assert found["price"]["dirty"] == pytest.approx(112, abs=0.001)
     found = json.loads(run("scenarios", "--spot-prices", "50", "--json", moves={"spot": [0.1], "days": [7]}).stdout)
     assert [(each["spot"], each["move"]["days"]) for each in found["scenarios"]] == [(50, 7)]
 

@@ -45,6 +45,12 @@ def test_a_request_gives_one_result_however_it_is_passed():
     assert core.implied(request, clean_price=115).value > expected.value
 
 
+def test_what_follows_the_market_must_be_named():
+    with pytest.raises(TypeError, match=r"Keywords add or replace fields: .*clean_price"):
+        core.implied(BOND, MARKET, 112)
+    assert "solve_for" in core.implied.__doc__
+
+
 def test_a_field_that_another_study_has_is_refused_and_not_dropped():
     request = core.ScenarioRequest(**SEASONED, moves={"spot": [0.1]})
     assert core.field_errors(refusal(core.compare, request))[0].field == "moves"

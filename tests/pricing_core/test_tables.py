@@ -8,7 +8,7 @@ import pytest
 
 import pricing_core as core
 from app import examples
-from tests.bonds import SEASONED, priced, vary
+from tests.bonds import SEASONED, STRAIGHT, priced, vary
 
 SWAPS = examples.YIELD_CURVES["swaps"]["value"]
 
@@ -96,6 +96,11 @@ def test_a_curves_frame_has_pandas_dates():
 def test_a_greeks_pillars_have_a_frame():
     greeks = priced(vary(SEASONED, market__yield_curve=SWAPS), greeks=["rho", "rho_by_pillar"]).greeks
     assert greeks.rho_by_pillar.to_frame().value.sum() == pytest.approx(greeks.rho)
+
+
+def test_with_no_rows_a_frame_still_has_its_columns():
+    rights = core.explain(STRAIGHT).calendar
+    assert (str(rights), list(rights.to_frame().start)) == ("There are no rows.", [])
 
 
 def test_rows_are_still_tuples_that_travel():

@@ -19,7 +19,7 @@ def importers(package, folder):
 
 
 def test_the_library_knows_nothing_of_the_service():
-    for package in ("app", "fastapi", "redis"):
+    for package in ("app", "cbpricer", "fastapi", "redis"):
         assert importers(package, "pricing_core") == set()
 
 

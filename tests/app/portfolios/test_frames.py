@@ -109,6 +109,10 @@ def test_columns_are_refused_or_warned_of_as_a_files_are(book):
     assert quietly(in_percent, columns="Kupon=coupon_rate (%)").clean[0] == quietly(book[:1]).clean[0]
 
 
+def test_ids_come_back_as_they_were_given(book):
+    assert list(quietly(book[:2].assign(id=[7, 2**60 + 1])).id) == [7, 2**60 + 1]
+
+
 def test_no_rows_give_no_results(book):
     found = quietly(book[:0], processes=2)
     assert (len(found), {"status", "clean", "error"} <= set(found)) == (0, True)
