@@ -96,6 +96,8 @@ UNSETTLED_WINDOW = Allowance("a trigger's chance before it has settled", 0.04, "
 SETTLING_ORDER, UNSETTLED_SHARE, SETTLING_AFTER_OPENING = 1.5, 1 / 3, 1 / 3
 # A trigger whose exposure is under this share of the tolerance is not counted at all.
 WORTH_COUNTING = 0.1
+# Per point of the exposure beyond that, where the limit on work leaves a trigger uncounted.
+UNCOUNTED = Allowance("a trigger whose count was too much work", 1.0, "agreement")
 # Per unit of the stock's variance over a dated reset's average.
 AVERAGE_AS_ONE_CLOSE = Allowance("a reset's average taken as its middle close", 2.0, "book")
 # Per unit of the stock's variance over what is left of a settlement's average, times that part's share of it.

@@ -115,8 +115,9 @@ def _stakes_of(problem: Problem, path: PathArrays, index: int, pilot: March) -> 
     return _Stakes((stakes * is_near).max(), moments, (stakes * reach).max(axis=1), *near.tolist())
 
 
-def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance: float) -> Counting:
-    """From a solve that has recorded its stakes."""
+def counting_for(problem: Problem, added: Augmentation, pilot: March, asked: float, loosening: float) -> Counting:
+    """From a solve that has recorded its stakes, for `loosening` times the tolerance that was `asked`."""
+    tolerance = asked * loosening
     path, spans = added.path, {span.trigger: span for span in spans_for_life(problem, added.path)}
     units = defaultdict[Allowance, float](float)
     for index, trigger in enumerate(path.triggers):
@@ -125,7 +126,10 @@ def counting_for(problem: Problem, added: Augmentation, pilot: March, tolerance:
             continue
         if index not in spans and window > 1:
             span, windows = _span_of(added, index, stakes, tolerance)
-            if stakes.exposures[stakes.moments <= span.last].max(initial=0.0) > budget.WORTH_COUNTING * tolerance:
+            exposure = stakes.exposures[stakes.moments <= span.last].max(initial=0.0)
+            if exposure <= budget.WORTH_COUNTING * tolerance:
+                units[budget.UNCOUNTED] += max(exposure - budget.WORTH_COUNTING * asked, 0.0)
+            else:
                 spans[index], after = span, stakes.exposures[stakes.moments > span.last].max(initial=0.0)
                 units[budget.UNSETTLED_WINDOW] += min(after, stakes.at_trigger) * windows**-budget.SETTLING_ORDER
         is_for_life = window == 1 or (index in spans and spans[index].last >= stakes.moments[-1])

@@ -123,8 +123,8 @@ def first_solve(
     notice, allowances = notice_on(problem, added, mesh), dict[str, float]()
     if len(added.path.triggers):
         pilot = uncounted_march(problem, added, mesh, notice)
-        for loosened in tolerance * 4.0 ** np.arange(8):  # a count too long for the limit on work is cut short
-            spans, allowances = counting_for(problem, added, pilot, loosened)
+        for loosening in 4.0 ** np.arange(8):  # a count too long for the limit on work is cut short
+            spans, allowances = counting_for(problem, added, pilot, tolerance, loosening)
             added = added._replace(spans=spans)
             if not spans and not added.fx:
                 return added, Solved(pilot.spot_values, mesh, notice, pilot.transitions.plan.most_states), allowances
