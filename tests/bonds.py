@@ -10,6 +10,7 @@ from pricing_core import PriceRequest, PriceResult, price_request
 ROOT = Path(__file__).parent.parent
 
 SEASONED = json.loads((ROOT / "examples" / "callable.json").read_text())
+del SEASONED["model"]  # the reference values are under the default one
 
 ABSENT = object()
 
