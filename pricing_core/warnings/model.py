@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from pricing_core.assembly.context import PricingContext, context_of, problem_of
 from pricing_core.base.schema import InputWarning
 from pricing_core.contract.payments import PAR
@@ -19,21 +17,20 @@ from pricing_core.solvers.method import Method
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, RECOVERY, VARIANCE, Problem
 from pricing_core.valuation import Valuation, value
 
-_WORTH_NAMING = 1.5  # points, by an estimate that can be a quarter too low
-_QUINTILES = (-1.28, -0.52, 0.0, 0.52, 1.28)  # their middles, for a standard normal
+_WORTH_NAMING = 1.75  # points: two, less the error of a coarse solve
+_CLEARLY_NEAR, _CLEARLY_FAR = 1.25, 5.0  # points, by the closed form
 _COARSE_ERROR = 0.5  # points, of an engine's coarse solve
 
 
 def about_model(asked: Model, context: PricingContext, valuation: Valuation) -> Iterator[InputWarning]:
     problem = valuation.problem
-    if asked.is_left_out and problem.terms.parity and problem.default.stock_drop == 1:
-        has_ended = abs(valuation.solutions[0].curvature) < 1e-9
-        if not has_ended and _gap_to_desk(context, problem) > _WORTH_NAMING:
-            yield (
-                "model",
-                "It is left out, so the stock is taken to lose everything on default (afv). Desks quote volatilities "
-                "for a loss of 40%, which here moves the price by about two points or more. Name desk or afv.",
-            )
+    is_at_default = asked.is_left_out and problem.default.stock_drop == 1
+    if is_at_default and problem.terms.parity and _is_far_from_desk(context, valuation):
+        yield (
+            "model",
+            "It is left out, so the stock is taken to lose everything on default (afv). Desks quote volatilities "
+            "for a loss of 40%, which here moves the price by about two points or more. Name desk or afv.",
+        )
     if problem.default.split in RESET_SPLITS and context.bond.calls and (gain := _gain_from_calls(context, valuation)):
         yield (
             "model",
@@ -69,8 +66,23 @@ class _Means(NamedTuple):
         return by_afv - by_desk - defaults * fallen * math.exp(self.hazard * when)
 
 
+def _is_far_from_desk(context: PricingContext, valuation: Valuation) -> bool:
+    """A closed form settles the clear cases, since even a coarse solve adds a quarter to a price's cost."""
+    problem, solution = valuation.problem, valuation.solutions[0]
+    if context.state.expiries or (estimate := _gap_to_desk(context, problem)) < _CLEARLY_NEAR:
+        return False
+    if estimate > _CLEARLY_FAR and abs(solution.curvature) > 1e-9 and not context.bond.puts:
+        return True
+    rule = problem.default
+    rule = rule._replace(
+        stock_drop=DESK_STOCK_DROP, shares_kept=(1 - DESK_STOCK_DROP) * bool(context.model.convert_on_default)
+    )
+    by_desk = valuation.engine.coarse_solve(problem._replace(default=rule), False)[0]
+    return abs(by_desk - solution.values[0]) > _WORTH_NAMING
+
+
 def _gap_to_desk(context: PricingContext, problem: Problem) -> float:
-    """In closed form, as a second solve would double a price's cost."""
+    """In points, to within about a half of itself."""
     rates, terms, life = problem.rates[:, :, 0].mean(axis=0).tolist(), problem.terms, context.timeline.life[-1].item()
     hazard = rates[HAZARD] * hazard_factor(problem.link, 1.0, 0.0)
     if hazard * life * terms.parity < _WORTH_NAMING:
@@ -82,17 +94,13 @@ def _gap_to_desk(context: PricingContext, problem: Problem) -> float:
             for strike in (mandatory.lower_price, mandatory.upper_price)
         )
         return PAR * abs(at_upper - at_lower)
-    gap = means.gap(_life_under_calls(context, problem, means), terms.parity, terms.final_payment)
-    for event in np.isfinite(problem.on["put"][1:-1]).nonzero()[0][:1] + 1:
-        chance, put = _chance_of_put(problem, means, event), problem.on["put"][event]
-        gap += chance * (means.gap(problem.events["time"][event], terms.parity, put) - gap)
-    return float(gap)
+    return abs(means.gap(_life_under_calls(context, problem, means), terms.parity, terms.final_payment))
 
 
 def _life_under_calls(context: PricingContext, problem: Problem, means: _Means) -> float:
-    """The bond lasts until its first call, and after that for as long as it is out of the money."""
+    """The bond lasts until a call that costs the issuer nothing extra, and then while it is out of the money."""
     timeline, years = context.timeline, float(context.timeline.life[-1])
-    for call in context.bond.calls[:1]:
+    for call in (each for each in context.bond.calls[:1] if not (each.make_whole or each.can_be_waived)):
         (window,) = exercise_windows([call], timeline.bond, timeline.dates[-1])
         opens = min(max((window.first - timeline.dates[0]).days / 365, 0.0), years)
         level = max(call.price, 100 * (call.trigger.level or 1.3) if call.trigger else 0.0)
@@ -100,19 +108,6 @@ def _life_under_calls(context: PricingContext, problem: Problem, means: _Means) 
         uncalled = 2 * norm_cdf(max(math.log(level / problem.terms.parity), 0.0) / deviation) - 1
         years = max(opens + (years - opens) * uncalled, 1e-3)
     return years
-
-
-def _chance_of_put(problem: Problem, means: _Means, event: int) -> float:
-    """The share of the stock's quintiles at which the put pays more than the bond and its option to maturity."""
-    time, terms = float(problem.events["time"][event]), problem.terms
-    left = float(problem.events["time"][-1]) - time
-    later = problem.events[event + 1 :]
-    discounts = np.exp(-(means.rate + means.hazard) * (later["time"] - time))
-    paid = later["coupon"] + means.hazard * means.recovered * np.diff(later["time"], prepend=time)
-    floor = terms.final_payment * discounts[-1] + paid @ discounts
-    parities = (terms.parity * math.exp(each * math.sqrt(means.variance * time)) for each in _QUINTILES)
-    held = [floor + means.option(1.0, left, parity, terms.final_payment) for parity in parities]
-    return float(np.mean(np.less(held, problem.on["put"][event])))
 
 
 def _gain_from_calls(context: PricingContext, valuation: Valuation) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.desk_values import misses
-from tests.bonds import ROOT, dirty, priced, vary
+from tests.bonds import ROOT, SEASONED, dirty, priced, vary
 
 NEW_ISSUE = {
     "bond": {
@@ -40,7 +40,15 @@ def about_model(request, **changes):
 def test_a_model_left_out_draws_a_warning_where_it_is_worth_about_two_points(spread, spot, rights):
     request = vary(NEW_ISSUE, market__credit__spread=spread, market__spot=spot, **rights)
     gap, is_warned = abs(dirty(request) - dirty(request, model={"name": "desk"})), bool(about_model(request))
-    assert is_warned if gap > 2 else not is_warned if gap < 1 else True, gap
+    assert is_warned if gap > 2 else not is_warned if gap < 1.5 else True, gap
+
+
+def test_the_warning_follows_the_size_of_the_gap_whichever_its_sign():
+    assert not about_model(SEASONED)
+    no_recovery = vary(NEW_ISSUE, market__credit={"spread": 0.09, "recovery": 0}, market__spot=110)
+    no_recovery = vary(no_recovery, market__dividend_yield=0.06, bond__conversion__start="2030-11-15")
+    assert dirty(no_recovery) < dirty(no_recovery, model={"name": "desk"}) - 2
+    assert about_model(no_recovery)
 
 
 @pytest.mark.parametrize("model", [{"name": "afv"}, {"name": "desk"}, {"stock_drop": 1}])
