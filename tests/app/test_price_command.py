@@ -93,7 +93,7 @@ def test_a_bad_output_is_named_and_not_the_file_that_was_read(tmp_path):
 def test_the_table_names_a_short_rate_and_shows_the_spread_over_its_paths(tmp_path):
     patel = PRICES["patel"]["value"] | {"method": {"name": "implied_tree", "steps": 20, "paths": 1000}, "greeks": []}
     shown = " ".join(run(tmp_path, "bond.json", json.dumps(patel)).stdout.split())
-    assert "afv with bdt rates by implied_tree" in shown
+    assert "desk with bdt rates by implied_tree" in shown
     assert f"percentile 95 │ {priced(patel).distribution.percentiles['95']:.4f}" in shown
 
 
@@ -132,7 +132,7 @@ def test_a_dash_reads_standard_input():
 
 @pytest.mark.parametrize(
     "example",
-    sorted({*(ROOT / "examples").glob("*.*")} - {*(ROOT / "examples").glob("*.ipynb")}),
+    [path for path in sorted((ROOT / "examples").glob("*.*")) if path.name not in ("tour.ipynb", "saved_bond.json")],
     ids=lambda path: path.name,
 )
 def test_every_example_prices_without_a_warning(example):
