@@ -51,6 +51,11 @@ def settling_on_average(problem: Problem, path: PathArrays, fixed_sum: float) ->
 
 
 def averaging_allowances(problem: Problem, path: PathArrays) -> dict[str, float]:
+    """The mean's skew is missed. That matters less the more of parity's variance comes before the period."""
     closes = path.moments["time"][path.delivery.moments]
-    variance = np.ptp(integral(problem, problem.rates[:, VARIANCE, 0], closes)) if len(closes) else 0.0
-    return error_budget.LOGNORMAL_AVERAGE.of(variance * len(closes) / path.delivery.days)
+    before, *_, by_end = (
+        integral(problem, problem.rates[:, VARIANCE, 0], closes).tolist() if len(closes) > 1 else (0, 0)
+    )
+    variance = by_end - before
+    own_share = variance / max(variance + 3 * before, _LEAST_VARIANCE)
+    return error_budget.LOGNORMAL_AVERAGE.of(variance * own_share**0.5 * len(closes) / path.delivery.days)

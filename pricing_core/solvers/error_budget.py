@@ -67,8 +67,8 @@ TWO_FACTORS_WITH_RESETS = TWO_FACTORS._replace(rule=ErrorRule(0.5, 0.0, 0.5, lea
 # Each mesh of a trigger is dear, so the first two are trusted.
 TRIGGERS = Refinement(Convergence(order=2, ratio=1.5), ErrorRule(0.5, 0.0, 0.45, least_meshes=2), "clauses")
 TRIGGERS_WITH_RESETS = TRIGGERS._replace(rule=ErrorRule(0.5, 0.0, 1.2, least_meshes=2))
-# The two coarsest meshes of a trigger can agree and both be this many points off. So two meshes state at least as
-# much, as far as the tolerance has room, and a tighter tolerance takes three.
+# The two coarsest meshes of a trigger can agree and both be this many points off. So two meshes state at least
+# half as much, as far as the tolerance has room, and a tighter tolerance takes three.
 AGREEING_BY_CHANCE = 0.025
 
 REFERENCE_SCHEMES = Refinement(Convergence(order=1, ratio=2), ErrorRule(0.5, 0.0, 0.0, least_meshes=3), "rates")
@@ -100,8 +100,9 @@ WORTH_COUNTING = 0.1
 UNCOUNTED = Allowance("a trigger whose count was too much work", 1.0, "agreement")
 # Per unit of the stock's variance over a dated reset's average.
 AVERAGE_AS_ONE_CLOSE = Allowance("a reset's average taken as its middle close", 2.0, "book")
-# Per unit of the stock's variance over what is left of a settlement's average, times that part's share of it.
-LOGNORMAL_AVERAGE = Allowance("a settlement's average taken as lognormal", 0.5, "agreement")
+# Per unit of the stock's variance over what is left of a settlement's average, times that part's share of it, times
+# the root of its share of the mean's variance.
+LOGNORMAL_AVERAGE = Allowance("a settlement's average taken as lognormal", 1.0, "agreement")
 # Per point that the exchange rate's own variance adds to the price.
 FORESIGHT_OF_FX = Allowance("the exchange rate held on three paths", 0.15, "book")
 # With a trigger price: per point that one deviation of that factor moves the price, times its share of the volatility.

@@ -39,12 +39,12 @@ SETTLED = vary(NOTE, bond__maturity_date="2026-01-30", bond__conversion__settlem
 AVERAGED = np.busday_offset("2026-01-30", np.arange(-41, -1))
 
 
-def settled_by_simulation(today, spot, past=()):
+def settled_by_simulation(today, spot, past=(), volatility=VOLATILITY):
     """Written apart from the solvers: the better of par and the mean parity, with that mean as its own control."""
     times = (AVERAGED[np.datetime64(today) < AVERAGED] - np.datetime64(today)).astype(float) / 365
     shocks = np.random.default_rng(1).standard_normal((100_000, len(times))) * np.sqrt(np.diff(times, prepend=0))
     closes = spot * np.exp(
-        (RATE - VOLATILITY**2 / 2) * times + VOLATILITY * np.vstack([shocks, -shocks]).cumsum(axis=1)
+        (RATE - volatility**2 / 2) * times + volatility * np.vstack([shocks, -shocks]).cumsum(axis=1)
     )
     parity, mean = (2 * (sum(past) + each) / 40 for each in (closes.sum(axis=1), spot * np.exp(RATE * times).sum()))
     years = (np.datetime64("2026-01-30") - np.datetime64(today)).astype(float) / 365
@@ -58,6 +58,13 @@ def test_settlement_on_an_average_before_and_during_its_period(method, today, pa
     market = NOTE["market"] | {"valuation_date": today, "spot": 52.0, "past_closes": past}
     result = priced(SETTLED, market=market, method=method, bond__conversion__start="2026-01-30")
     assert_close(result, settled_by_simulation(today, 52.0, past), 0.05, slack=0.015)
+
+
+@pytest.mark.parametrize("spot", [42, 60])
+def test_the_stated_error_covers_the_skew_of_a_volatile_average(spot):
+    market = NOTE["market"] | {"valuation_date": "2025-12-03", "spot": spot, "volatility": 0.9}
+    result = priced(SETTLED, market=market, bond__conversion__start="2026-01-30")
+    assert_close(result, settled_by_simulation("2025-12-03", spot, volatility=0.9), 0.15, slack=0.02)
 
 
 @pytest.mark.parametrize("method", ["cash", "net_share"])

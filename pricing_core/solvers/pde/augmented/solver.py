@@ -208,8 +208,8 @@ def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: fl
         derivatives = np.s_[:, FIGURES, [SLOPE, CURVATURE]]
         tableau.best[derivatives] = (tableau.best + tableau.finest)[derivatives] / 2
     if has_triggers and count == 2:
-        room = (target - sum(first_order.values())) * (1 - 1e-9)
-        tableau.errors.clip(min(error_budget.AGREEING_BY_CHANCE, room), out=tableau.errors)
+        room = target - sum(first_order.values())
+        tableau.errors.clip(min(error_budget.AGREEING_BY_CHANCE, room) / 2, out=tableau.errors)
     tableau.best[:] += correction
     exercise_todays_rights(problem, added, solved.notice, tableau.best)
     budgets = [ErrorBudget(error, 0.0, allowances | first_order) for error in tableau.errors.tolist()]
