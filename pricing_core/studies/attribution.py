@@ -123,8 +123,9 @@ def _holding(before: Timeline, after: Timeline) -> tuple[float, float]:
     """Of 100 of face bought before: the multiple of it that is held after, and the points of cash received."""
     payments, settlement = before.payments, after.settlement
     paid = sum(cash for day, cash in payments.cash.items() if day <= settlement)
-    gone_ex = (day for day in payments.interest if day > settlement and day not in after.payments.interest)
-    return float(payments.face_on(settlement.toordinal())), paid + sum(payments.interest[day] for day in gone_ex)
+    if before.schedule.is_sellers(period := before.schedule.period_of(settlement), settlement):  # it has gone ex
+        paid += payments.interest.get(before.schedule.dates[period + 1], 0.0)
+    return float(payments.face_on(settlement.toordinal())), paid
 
 
 def _steps(

@@ -34,6 +34,12 @@ def test_one_input_moves_only_its_own_part(part, changes):
     assert moved_parts(attributed(**changes)) == {part: pytest.approx(dirty(BEFORE, **changes) - dirty(BEFORE))}
 
 
+def test_a_perpetual_pays_nothing_when_a_wider_spread_brings_its_horizon_nearer():
+    perpetual = {"bond__maturity_date": None, "bond__perpetual": True, "bond__calls": [], "bond__puts": []}
+    result = attributed(**perpetual, market__credit={"spread": 0.08})
+    assert moved_parts(result) == {"credit": pytest.approx(result.price.dirty - result.previous_price.dirty)}
+
+
 def test_the_stock_and_a_day_follow_the_previous_greeks():
     before, parts = priced(BEFORE), attributed(market__spot=1.03 * SPOT).parts
     move = 0.03 * before.analytics.parity
