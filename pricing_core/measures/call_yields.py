@@ -8,10 +8,11 @@ from pricing_core.base.budget import check_time
 from pricing_core.contract.embedded_options import Call
 from pricing_core.contract.timeline import Timeline
 from pricing_core.contract.windows import Window, exercise_windows
-from pricing_core.measures.yields import flows_to_early_redemption, yield_from_flows
+from pricing_core.measures.yields import cash_flows, flows_to_early_redemption, yield_from_flows
 
 # A yield needs some time to run over, so a call that is open now and states no notice is given the usual one.
 _USUAL_NOTICE = timedelta(30)
+_LOWEST_PERIODIC_YIELD, _HIGHEST_PERIODIC_YIELD = 1e-12, 1e6
 
 
 class Workout(NamedTuple):
@@ -34,6 +35,23 @@ def call_workouts(timeline: Timeline, dirty: float) -> Iterator[Workout]:
             flows = flows_to_early_redemption(timeline, day, float(window.price_on(day.toordinal())), coupons)
             if (rate := yield_from_flows(flows, dirty, schedule.periods_a_year)) is not None:
                 yield Workout(day, rate, call.trigger is not None)
+
+
+def yield_for_ever(timeline: Timeline, dirty: float) -> float | None:
+    """A perpetual's, if it is never called. At a yield y a period, the coupons c past the horizon are worth c / y."""
+    from scipy.optimize import brentq  # slow to import
+
+    horizon, periods_a_year = timeline.schedule.maturity, timeline.schedule.periods_a_year
+    coupon = timeline.payments.interest.get(horizon, 0.0)
+    years, amounts = cash_flows(timeline, horizon, coupon).T
+
+    def miss(periodic_yield: float) -> float:
+        discounts = (1 + periodic_yield) ** (-periods_a_year * years)
+        return float(amounts @ discounts + discounts[-1] * coupon / periodic_yield - dirty)
+
+    if not miss(_LOWEST_PERIODIC_YIELD) > 0 > miss(_HIGHEST_PERIODIC_YIELD):
+        return None
+    return periods_a_year * float(brentq(miss, _LOWEST_PERIODIC_YIELD, _HIGHEST_PERIODIC_YIELD, maxiter=200))
 
 
 def _redemption_dates(timeline: Timeline, call: Call, window: Window) -> list[date]:

@@ -10,7 +10,7 @@ from pricing_core.base.public import public
 from pricing_core.base.schema import InputWarning, Output, as_messages, field_errors, refuse, refuse_all
 from pricing_core.measures.analytics import bond_figures
 from pricing_core.measures.breakeven import breakeven_years
-from pricing_core.measures.call_yields import Workout, call_workouts
+from pricing_core.measures.call_yields import Workout, call_workouts, yield_for_ever
 from pricing_core.measures.yields import yield_from_flows
 from pricing_core.pricing import result_of, set_up
 from pricing_core.request import Greek, PriceRequest
@@ -62,7 +62,7 @@ class Yields(Output):
     to_worst: float | None = Field(
         description="The lowest to maturity or to any date of a call that needs no trigger: a decimal per year."
     )
-    worst_date: datetime.date | None = Field(description="The date that gives it.")
+    worst_date: datetime.date | None = Field(description="The date that gives it; null for a perpetual held for ever.")
 
 
 class Breakeven(Output):
@@ -137,6 +137,8 @@ def _yields(context: PricingContext, clean: float, dirty: float, is_called: bool
         for flows in (figures.flows_to_maturity, figures.flows_to_put)
     )
     held = [] if to_maturity is None else [Workout(context.timeline.schedule.maturity, to_maturity)]
+    if context.bond.perpetual and (for_ever := yield_for_ever(context.timeline, dirty)) is not None:
+        held = [Workout(context.bond.maturity, for_ever)]
     calls = held if is_called else list(call_workouts(context.timeline, dirty))
     first = min(calls, default=None)
     worst = min((each for each in (*held, *calls) if not each.needs_trigger), key=lambda each: each.rate, default=None)
@@ -147,7 +149,7 @@ def _yields(context: PricingContext, clean: float, dirty: float, is_called: bool
         to_call=first.rate if first else None,
         call_date=first.day if first else None,
         to_worst=worst.rate if worst else None,
-        worst_date=worst.day if worst else None,
+        worst_date=worst.day if worst and worst.day < datetime.date.max else None,
     )
 
 

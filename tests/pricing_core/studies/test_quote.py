@@ -174,3 +174,10 @@ def test_bad_input_is_refused_by_name(changes, field):
     with pytest.raises(ValidationError) as refusal:
         quoted(**changes)
     assert field_errors(refusal.value)[0].field == field
+
+
+@pytest.mark.parametrize("calls", [[], [{"date": "2027-03-15", "price": 100}], [{"start": "2027-03-15", "price": 100}]])
+def test_below_par_a_perpetuals_worst_is_to_be_held_for_ever(calls):
+    perpetual = vary(STRAIGHT, bond__maturity_date=None, bond__perpetual=True, bond__coupon__first_date="2024-09-15")
+    yields = quoted(perpetual, bond__calls=calls, market__valuation_date="2026-03-15", quote={"clean_price": 80}).yields
+    assert (yields.to_worst, yields.worst_date) == (pytest.approx(6 / 80), None)
