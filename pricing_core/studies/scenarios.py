@@ -239,6 +239,10 @@ def _about_moves(request: ScenarioRequest, base: PricingContext) -> Iterator[Inp
     path = base.path.arrays if base.path else None
     if path and any(request.moves.days) and (path.moments["is_close"].any() or path.protection == BY_RATIO):
         yield "moves.days", "Nothing happens in those days: past closes, `already_met` and the ratio stay as they are."
+    last_day = base.timeline.settlement.toordinal() + max(request.moves.days)
+    if (face := float(base.timeline.payments.face_on(last_day))) != 1:
+        change = f"Repayments or interest in kind take the face to {face:.1%} of today's in those days."
+        yield "moves.days", f"{change} Each price is per 100 of the face then, and leaves out what was paid."
     if not request.depends_on_stock:
         for name in ("spot", "spot_prices", "volatility"):
             if any(getattr(request.moves, name) or ()):

@@ -101,6 +101,8 @@ def about_replaced(request: PriceRequest, name: UnknownName) -> Iterator[InputWa
         yield "bond.coupon", "There is none, so the coupon that is solved for is semiannual and accrues on 30/360."
     if name == "coupon" and bond.coupon and bond.coupon.steps:
         yield "bond.coupon.steps", "They stay as given: the rate that is solved for is the one before the first step."
+    if name == "coupon" and bond.coupon and bond.coupon.floating:
+        yield "bond.coupon.floating", "It stays as given: the rate that is solved for is the current period's alone."
     for index, call in enumerate(bond.calls if name == "conversion_price" else ()):
         if call.make_whole and call.make_whole.shares:
             yield f"bond.calls[{index}].make_whole", "Its table stays as given, whatever the conversion price."

@@ -212,3 +212,10 @@ def test_a_bad_price_is_refused_under_the_name_it_was_given(quote, field, words)
     request = vary(SEASONED, bond__face_value=1000, market__spot=64)
     named, message = refusal(lambda: implied(ImpliedRequest(**request, **quote, solve_for="volatility")))
     assert (named, words in message) == (field, True), message
+
+
+def test_a_floater_is_told_that_only_its_current_rate_is_solved_for():
+    floater = vary(STRAIGHT, bond__coupon={"rate": 0.05, "floating": {"spread": 0.01}})
+    result = solved(floater, priced(floater).price.clean + 0.5, "coupon")
+    assert result.value > 0.055
+    assert "bond.coupon.floating" in warned(result)

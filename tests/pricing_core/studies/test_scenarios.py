@@ -162,3 +162,9 @@ def test_with_cash_dividends_alone_the_holder_converts_only_just_before_one():
         ("2029-06-01", "before"),
         ("2030-01-15", "after"),
     ]
+
+
+@pytest.mark.parametrize(("days", "is_warned"), [(30, False), (400, True)])
+def test_days_that_pass_a_repayment_say_that_the_face_has_changed(days, is_warned):
+    result = run(vary(STRAIGHT, bond__amortisation=[{"date": "2026-01-15", "amount": 25}]), days=[0, days])
+    assert any(each.field == "moves.days" and "75.0%" in each.message for each in result.warnings) == is_warned
