@@ -252,11 +252,9 @@ def _accrued(
         time_of.setdefault(day, years_from(dates[0], [day], clock)[0])
 
     def earned(period: int, time: float) -> float:
-        start, end, whole = (
-            time_of[schedule.dates[period]],
-            time_of[schedule.dates[period + 1]],
-            schedule.amounts[period],
-        )
+        start = time_of[schedule.dates[period]]
+        end = time_of[schedule.dates[period + 1]]
+        whole = schedule.amounts[period]
         # The buyer is owed what has yet to accrue of a coupon that the seller keeps.
         first, last = (-whole, 0.0) if schedule.is_sellers(period, settlement) else (0.0, whole)
         if period == current and settlement >= schedule.dates[period]:

@@ -11,10 +11,8 @@ from pricing_core.solvers.solution import Solution
 
 
 def monte_carlo_engine(context: PricingContext, problem: Problem, method: Method) -> Engine:
-    simulation, floors = (
-        simulation_of(problem, simulation_inputs(context, problem, method.seed), method, context.greeks),
-        list[float](),
-    )
+    simulation = simulation_of(problem, simulation_inputs(context, problem, method.seed), method, context.greeks)
+    floors = list[float]()
 
     def solve(each: Problem) -> list[Solution]:
         floors[:] = floors or simulation.bond_floors(each)  # the same in each of a request's problems

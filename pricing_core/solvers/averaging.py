@@ -43,10 +43,8 @@ def settling_on_average(problem: Problem, path: PathArrays, fixed_sum: float) ->
 
     events = problem.events.copy()
     ahead = shares_ahead[closes.searchsorted(events["time"])]
-    events["stock_kept"], events["cash_dividend"] = (
-        1 - ahead * (1 - events["stock_kept"]),
-        ahead * events["cash_dividend"],
-    )
+    events["stock_kept"] = 1 - ahead * (1 - events["stock_kept"])
+    events["cash_dividend"] = ahead * events["cash_dividend"]
     return problem._replace(events=events, on=on, rate_times=times, rates=rates)
 
 

@@ -84,10 +84,8 @@ def _plain(context: PricingContext, problem: Problem) -> Iterator[tuple[int, flo
         if stocks[-1] < high:
             slope = (continuation[-1] - continuation[-2]) / (stocks[-1] - stocks[-2])
             more = np.geomspace(stocks[-1], high, 200)[1:]
-            stocks, continuation = (
-                np.concatenate([stocks, more]),
-                np.concatenate([continuation, continuation[-1] + slope * (more - stocks[-1])]),
-            )
+            continuation = np.concatenate([continuation, continuation[-1] + slope * (more - stocks[-1])])
+            stocks = np.concatenate([stocks, more])
         on, before = _rights_about(problem, index)
         calls = np.maximum(on.call, shares_value(on, stocks)), np.maximum(before.call, shares_value(before, stocks))
         yield (

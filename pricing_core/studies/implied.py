@@ -184,10 +184,8 @@ class _Search:
         least, most = (pick(trial.miss for trial in trials) for pick in (min, max))
         low, high = ((target.points + miss) * target.point_value for miss in (least, most))
         nearest = self._request_at(min(trials, key=lambda trial: abs(trial.miss)).at)
-        context, none = (
-            context_for(nearest),
-            f"No {name} from {trials[0].at:.3g} to {trials[-1].at:.3g} gives this price.",
-        )
+        context = context_for(nearest)
+        none = f"No {name} from {trials[0].at:.3g} to {trials[-1].at:.3g} gives this price."
         ending = _ending_today(context, nearest)
         if most - least < 0.01:
             reason = f"The bond is {ending} today, so it" if ending else "The bond"
@@ -234,10 +232,8 @@ class _Search:
             problem, _ = problem_of(context, shifts)
         dirty, bumped, *_ = engine.coarse_solve(problem, is_fine)
         self._tolerance = engine.tolerance / (2 if self._request.method.tolerance or engine.tolerance < 0.01 else 10)
-        growth, accrued = (
-            growth_until(problem, context.timeline.settlement_time)[0],
-            bond_figures(context.timeline).accrued,
-        )
+        growth = growth_until(problem, context.timeline.settlement_time)[0]
+        accrued = bond_figures(context.timeline).accrued
         slope = (bumped - dirty) / sum(shifts.values()) if greek else 0.0
         miss = dirty * growth - accrued - self.target.clean(accrued)
         return miss, slope / (context.state.loss if greek == "credit" else 1.0)

@@ -173,12 +173,9 @@ def _changes(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
 def _set_rights(
     problem: Problem, nodes: Records, levels: Records, event: NDArray[np.int64], is_on: NDArray[np.bool_]
 ) -> None:
-    on, (end, start) = (
-        rights_on(problem, event),
-        (
-            rights_during(problem, np.maximum(event, 1), time)
-            for time in (nodes["time"], nodes["time"] - nodes["length"])
-        ),
+    on = rights_on(problem, event)
+    end, start = (
+        rights_during(problem, np.maximum(event, 1), time) for time in (nodes["time"], nodes["time"] - nodes["length"])
     )
     for name, dated, during in zip(Rights._fields, on, end, strict=True):
         nodes[name] = np.where(is_on, dated, during)

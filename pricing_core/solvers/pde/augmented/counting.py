@@ -97,11 +97,9 @@ def _stakes_of(problem: Problem, path: PathArrays, index: int, pilot: March) -> 
     steps, trigger, volatility = pilot.transitions.plan.steps[:, index], path.triggers[index], mean_volatility(problem)
     if not (acts := (steps["closes"] > 0) & steps["has_effect"]).any():
         return None
-    logs, (lowest, highest), moments = (
-        np.log(pilot.grid.stocks),
-        np.log(problem.spots[[0, -1]]),
-        pilot.times.stops[acts],
-    )
+    logs = np.log(pilot.grid.stocks)
+    lowest, highest = np.log(problem.spots[[0, -1]])
+    moments = pilot.times.stops[acts]
     times, a_window = path.moments["time"][moments], trigger["window"] / path.closes_a_year
     past = (logs - math.log(pilot.transitions.made_for[index, 0])) * (-1 if trigger["is_below"] else 1)
     is_near = past <= max(volatility * math.sqrt(a_window), past[past >= 0].min(initial=0.0))
@@ -159,10 +157,8 @@ def _span_of(added: Augmentation, index: int, stakes: _Stakes, tolerance: float)
         return Span(index, closes[max(tests[0] + 1 - window, 0)], closes[tests[-1 if is_for_life else 0]]), 1.0
     if days + cooling <= _DAILY_ANYWAY or budget.DEFERRED_CALL.size * stakes.deferral > tolerance:
         return Span(index, closes[0], closes[-1]), math.inf
-    windows, lead = (
-        max(unsettled ** (1 / budget.SETTLING_ORDER), 1.0),
-        path.moments["time"][closes[0]] * path.closes_a_year,
-    )
+    windows = max(unsettled ** (1 / budget.SETTLING_ORDER), 1.0)
+    lead = path.moments["time"][closes[0]] * path.closes_a_year
     # Before a right opens no path has been stopped, and those that are left after it settle sooner. A count that
     # starts from nothing on a later day first has a window to fill.
     opened, memory = int(closes.searchsorted(opens)), window + cooling

@@ -191,10 +191,8 @@ def _refine(problem: Problem, added: Augmentation, layout: Layout, tolerance: fl
     # One factor with no trigger has enough meshes to show a deferred call's error.
     deferral = deferral_of(problem, added.path)
     share = 1.0 if has_triggers else error_budget.DEFERRAL_WITH_TWO_FACTORS if added.rates.process else 0.0
-    target, tableau = (
-        discretisation_target(tolerance, allowances, 0.4 * max(tolerance, TRIGGER_TOLERANCE)),
-        new_tableau(solved.spot_values.shape),
-    )
+    target = discretisation_target(tolerance, allowances, 0.4 * max(tolerance, TRIGGER_TOLERANCE))
+    tableau = new_tableau(solved.spot_values.shape)
     for count in itertools.count(1):
         first_order = deferral.of(share * mean_volatility(problem) / solved.mesh.refinement)
         if not add_mesh(tableau, solved.spot_values, count, convergence, rule) + sum(first_order.values()) > target:

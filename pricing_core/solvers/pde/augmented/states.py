@@ -48,10 +48,8 @@ def closes_read(path: PathArrays, trigger: int) -> NDArray[np.int64]:
 
 def reset_moments(path: PathArrays) -> NDArray[np.int64]:
     """By reset, or NONE if it has a trigger. An average is taken as the close in the middle of those still to come."""
-    closes, found = (
-        path.moments["is_close"].nonzero()[0],
-        np.where(path.resets["trigger"] == NONE, path.resets["first"], NONE),
-    )
+    closes = path.moments["is_close"].nonzero()[0]
+    found = np.where(path.resets["trigger"] == NONE, path.resets["first"], NONE)
     for index, days in enumerate(path.resets["averaging_days"].tolist()):
         if len(averaged := closes[closes <= found[index]][-days:]) and days > 1:
             found[index] = averaged[len(averaged) // 2]
@@ -140,10 +138,8 @@ def _set_steps(
     steps["leaves"] = BY_STATE if window + cooling > 1 else 0
     count = [*history[::-1], False].index(False) if days == window else sum(history)
     count = min(count, days - 1) if use == KNOCK_IN or (restarts and not span) else count
-    low, high = (
-        np.full(len(moments), days - 1),
-        np.full(len(moments), days - (restarts or (window == 1 and not is_condition))),
-    )
+    low = np.full(len(moments), days - 1)
+    high = np.full(len(moments), days - (restarts or (window == 1 and not is_condition)))
     if span:
         places = (reads & (span.first <= moments) & (moments <= span.last)).nonzero()[0]
         acts[places], to_come, elapsed = True, np.arange(len(places))[::-1], np.arange(1, len(places) + 1)
@@ -203,11 +199,9 @@ def _set_quarterly_steps(added: Augmentation, stops: Stops, span: Span | None, s
         between = np.arange(places[0], places[-1])  # between its closes a variable keeps its states
         latest = places.searchsorted(between, "right") - 1
         steps["low"][between], sizes[between] = low[latest], (high - low + 1)[latest]
-    steps["closes"][reads[tests]], steps["ends_quarter"][reads[tests]], steps["has_effect"][reads[tests]] = (
-        1,
-        True,
-        True,
-    )
+    steps["closes"][reads[tests]] = 1
+    steps["ends_quarter"][reads[tests]] = True
+    steps["has_effect"][reads[tests]] = True
     steps["copies"] += np.logical_or.accumulate(steps["ends_quarter"]) & (moments < path.free_from)
     steps["size"] = sizes * steps["copies"]
 
