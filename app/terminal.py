@@ -11,8 +11,7 @@ from app.references import Found, Reference, Stores
 from app.settings import Settings
 from app.storage.choice import store_url
 from pricing_core.base.schema import FieldMessage
-from pricing_core.base.tables import as_rich, least_width, tables_of
-from pricing_core.base.tables import printable as printable
+from pricing_core.base.tables import as_rich, least_width, printable, tables_of
 
 _PIPED_WIDTH = 120
 

@@ -26,9 +26,10 @@ from app.portfolios.pricer import RowPricer
 from app.portfolios.rows import rows_in
 from app.portfolios.totals import Tally
 from app.settings import Settings
-from app.terminal import fetch_stored, printable, report
+from app.terminal import fetch_stored, report
 from app.warming import warm_up_leanly
 from pricing_core.base.schema import FieldMessage
+from pricing_core.base.tables import printable
 
 SOME_ROWS_FAILED = 3  # 1 is for a refused file, and 2 for a wrong option
 

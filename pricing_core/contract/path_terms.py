@@ -24,6 +24,7 @@ from pricing_core.contract.conventions import Ordinals, trading_days
 from pricing_core.contract.day_counts import years_to_ordinals
 from pricing_core.contract.dividend_thresholds import thresholds_of
 from pricing_core.contract.payments import PAR
+from pricing_core.contract.terms import conversion_price_at
 from pricing_core.contract.timeline import Timeline
 from pricing_core.contract.trigger_schedules import PUT, RESET, TriggerSchedule, Waiver, open_resets, trigger_schedules
 from pricing_core.contract.windows import averaged_days, settlement_days
@@ -192,7 +193,7 @@ def _resolved(timeline: Timeline) -> PathTerms:
         resolve_rights(timeline, rights, index_of),
         np.array(reset_terms, RESET_TERMS),
         delivery,
-        bond.face_value / timeline.ratio / (conversion.fixed_fx or 1.0) if conversion else 0.0,
+        conversion_price_at(bond, timeline.ratio) if conversion else 0.0,
         moment_from(condition.until or date.max) if condition else 0,
         _PROTECTIONS[protection.type] if protection else NO_PROTECTION,
         thresholds,

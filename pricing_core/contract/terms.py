@@ -185,7 +185,7 @@ class Bond(TermSheetPart):
 
     def _ratio_problems(self) -> Iterator[tuple[Path, str]]:
         if self.conversion and self.conversion.ratio and self.conversion.price:
-            implied = self.face_value / self.conversion.ratio / (self.conversion.fixed_fx or 1.0)
+            implied = conversion_price_at(self, self.conversion.ratio)
             if abs(self.conversion.price / implied - 1) > _RATIO_AND_PRICE_AGREE:
                 yield ("conversion", "price"), f"Disagrees with ratio: face_value / ratio is {implied:.6g}. Give one."
 
@@ -237,3 +237,8 @@ def ratio_on(bond: Bond, day: datetime.date) -> float:
     if bond.conversion and (begun := [step for step in bond.conversion.steps if step.start <= day]):
         return max(begun, key=lambda step: step.start).ratio
     return bond.conversion_ratio
+
+
+def conversion_price_at(bond: Bond, ratio: float, fx_rate: float = 1.0) -> float:
+    """In the stock's currency, for a ratio of shares per bond. The terms' `fixed_fx` takes the place of `fx_rate`."""
+    return bond.face_value / ratio / ((bond.conversion and bond.conversion.fixed_fx) or fx_rate)

@@ -18,7 +18,7 @@ from pricing_core.base.units import (
     decimal,
 )
 from pricing_core.contract.day_counts import DayCount
-from pricing_core.contract.terms import Bond, ratio_on
+from pricing_core.contract.terms import Bond, conversion_price_at, ratio_on
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY, HazardInput, YieldInput
 from pricing_core.market.link import Link
 from pricing_core.market.volatility import VolatilityInput
@@ -125,3 +125,8 @@ class Market(Input):
 def parity_of(bond: Bond, market: Market) -> float:
     in_bond_currency = market.spot * market.fx.rate if market.fx else market.spot
     return 100 * ratio_on(bond, market.valuation_date) * in_bond_currency / bond.face_value
+
+
+def conversion_price_of(bond: Bond, market: Market) -> float:
+    """Today's, in the stock's currency."""
+    return conversion_price_at(bond, ratio_on(bond, market.valuation_date), market.fx.rate if market.fx else 1.0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pricing_core.base.caching import remembered
 from pricing_core.contract.timeline import Timeline
 from pricing_core.contract.windows import exercise_windows
-from pricing_core.market.data import Market
+from pricing_core.market.data import Market, conversion_price_of
 from pricing_core.measures.change_of_control import change_of_control_value
 from pricing_core.measures.yields import cash_flows, flows_to_early_redemption, yield_from_flows
 from pricing_core.numerics.lanes import Array
@@ -22,6 +22,12 @@ class BondFigures:
     flows_to_maturity: Array | None
     flows_to_put: Array | None
     has_takeover_terms: bool
+
+    def current_yield(self, clean: float) -> float | None:
+        return self.annual_coupon / clean if clean > 1e-9 else None
+
+    def yield_of(self, flows: Array | None, dirty: float) -> float | None:
+        return None if flows is None else yield_from_flows(flows, dirty, self.periods_a_year)
 
 
 @remembered(16, lambda figures, timeline: timeline.nbytes)
@@ -55,27 +61,21 @@ def analytics(
 ) -> Analytics:
     """`floor` is dirty, and `slope` is in points per multiple of `spot`, which is in the stock's currency."""
     bond, figures, ratio, clean_floor = timeline.bond, bond_figures(timeline), timeline.ratio, floor - price.accrued
-    fx = (bond.conversion.fixed_fx or market.fx.rate) if market.fx and bond.conversion else 1.0
     taken_over = (
         change_of_control_value(timeline, spot, parity, clean_floor, price.accrued)
         if figures.has_takeover_terms
         else None
     )
-
     face = timeline.payments.face_outstanding
-
-    def yield_of(flows: Array | None) -> float | None:
-        return None if flows is None else yield_from_flows(flows, price.dirty, figures.periods_a_year)
-
     return Analytics(
         parity=parity if ratio else None,
-        conversion_price=bond.face_value / ratio / fx if ratio else None,
+        conversion_price=conversion_price_of(bond, market) if ratio else None,
         premium=price.clean / parity - 1 if ratio else None,
         bond_floor=clean_floor,
         option_value=price.clean - clean_floor,
-        current_yield=figures.annual_coupon / price.clean if price.clean > 1e-9 else None,
-        yield_to_maturity=yield_of(figures.flows_to_maturity),
-        yield_to_put=yield_of(figures.flows_to_put),
+        current_yield=figures.current_yield(price.clean),
+        yield_to_maturity=figures.yield_of(figures.flows_to_maturity, price.dirty),
+        yield_to_put=figures.yield_of(figures.flows_to_put, price.dirty),
         hedge_shares=slope / parity * ratio * (face / bond.face_value) if ratio else None,
         cash_value=price.dirty * face / 100,
         face_outstanding=face if bond.amortisation else None,

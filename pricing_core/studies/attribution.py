@@ -9,21 +9,19 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
-import numpy as np
 from pydantic import Field, ValidationError
 
 from pricing_core.assembly.context import PricingContext, context_for
 from pricing_core.base.public import public
-from pricing_core.base.schema import InputWarning, Output, as_messages, field_errors, refuse, refuse_all
+from pricing_core.base.schema import InputWarning, Output, field_errors, refuse, refuse_all
 from pricing_core.contract.conventions import trading_days
 from pricing_core.contract.payments import PAR
 from pricing_core.contract.timeline import Timeline
 from pricing_core.market.data import MAX_CLOSES, Market
-from pricing_core.measures.analytics import bond_figures
 from pricing_core.pricing import measures_at, result_of, set_up
 from pricing_core.request import PriceRequest
 from pricing_core.result import Price, PriceResult
-from pricing_core.studies.variants import as_price_request, clean_price
+from pricing_core.studies.variants import as_price_request, clean_price, fields_for_study
 from pricing_core.valuation import value
 
 # After time and the stock, in this order: a part, and the market's fields that it answers for.
@@ -108,7 +106,7 @@ def attribute(request: AttributionRequest) -> AttributionResult:
             parts[name] += held - last
         last = held
     return AttributionResult(
-        **result.__dict__ | {"warnings": (*result.warnings, *as_messages([*notes, *_about_terms(start, context)]))},
+        **fields_for_study(result, request, [*notes, *_about_terms(start, context)]),
         previous_price=previous,
         change=change,
         parts=Parts(**parts, remainder=change - sum(parts.values())),
@@ -137,7 +135,7 @@ def _steps(
     def priced(part: str, market: Market, spot: float = 1.0) -> tuple[str, float | None]:
         try:
             if spot != 1:
-                return part, _with_stock_moved(earlier.model_copy(update={"market": market}), spot)
+                return part, clean_price(earlier.model_copy(update={"market": market}), spot).clean
             if market not in known:
                 known[market] = clean_price(earlier.model_copy(update={"market": market})).clean
         except ValidationError as refusal:
@@ -176,12 +174,6 @@ def _aged(request: AttributionRequest) -> dict[str, Any]:
         alive = [each for each in getattr(quotes, name) if each.tenor or each.date > today.valuation_date]
         changes["volatility"] = quotes.model_copy(update={name: alive}) if alive else quotes
     return changes
-
-
-def _with_stock_moved(request: PriceRequest, multiple: float) -> float:
-    context = context_for(request)._replace(greeks=(), spots=np.array([multiple]))
-    valuation = value(context, request.method, ())
-    return valuation.growth * valuation.solutions[0].values[0] - bond_figures(context.timeline).accrued
 
 
 def _about_terms(before: PricingContext, after: PricingContext) -> Iterator[InputWarning]:

@@ -15,7 +15,7 @@ from pricing_core.market.curve_inputs import DEFAULT_RECOVERY
 from pricing_core.request import PriceRequest
 from pricing_core.studies.variants import changed, clean_price
 
-WORTH_NAMING = 0.1  # points
+_WORTH_NAMING = 0.1  # points
 _EARLIER_CLOSES = 0.8  # of the spot
 
 
@@ -49,7 +49,7 @@ def defaults_relied_on(
             why = field_errors(refusal)[0].message
             notes.append((dotted(paths[0]), f"It is at its default, and {in_words} could not be tried. {why}"))
             continue
-        if abs(change) > WORTH_NAMING:
+        if abs(change) > _WORTH_NAMING:
             found.append(DefaultReliedOn(field=dotted(paths[0]), default=default, alternative=in_words, change=change))
     return sorted(found, key=lambda each: -abs(each.change)), notes
 

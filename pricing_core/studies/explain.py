@@ -4,7 +4,7 @@ from pydantic import Field
 
 from pricing_core.base.listing import Listing
 from pricing_core.base.public import public
-from pricing_core.base.schema import Output, as_messages
+from pricing_core.base.schema import Output
 from pricing_core.contract.terms import Bond
 from pricing_core.engines.outcomes import outcomes_of
 from pricing_core.measures.calendar import CalendarEntry, CashFlow, calendar_of, cash_flows_of
@@ -15,7 +15,7 @@ from pricing_core.result import PriceResult
 from pricing_core.rules.outcomes import CALLED, CONVERTED, DEFAULTED, LIFE, PUT
 from pricing_core.studies.build_up import BuildUpStep, build_up
 from pricing_core.studies.defaults import DefaultReliedOn, defaults_relied_on
-from pricing_core.studies.variants import Priced, as_price_request, with_tolerance
+from pricing_core.studies.variants import Priced, as_price_request, fields_for_study, with_tolerance
 from pricing_core.valuation import Valuation, value
 
 _DEFAULTS_TOLERANCE = 0.02  # a fifth of the least change that is named
@@ -69,7 +69,7 @@ def explain(request: ExplainRequest) -> ExplainResult:
     loosened = with_tolerance(plain, max(tolerance, _DEFAULTS_TOLERANCE))
     defaults, notes = defaults_relied_on(loosened, context, result.price.clean)
     return ExplainResult(
-        **result.__dict__ | {"warnings": (*result.warnings, *as_messages(notes + [_NO_OUTCOMES] * (ends is None)))},
+        **fields_for_study(result, request, notes + [_NO_OUTCOMES] * (ends is None)),
         cash_flows=Listing(cash_flows_of(context.timeline)),
         calendar=Listing(calendar_of(context.timeline, request.bond.called)),
         outcomes=None if ends is None else _outcomes(ends, request.bond),

@@ -5,25 +5,27 @@ a few Newton steps finish. Otherwise the range is surveyed again on a finer mesh
 """
 
 from itertools import pairwise
-from typing import Annotated, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 from pydantic import BaseModel, Field, ValidationError
 
 from pricing_core.assembly.bumps import Bump, tiny_shifts, wide_shifts
 from pricing_core.assembly.context import PricingContext, context_for, growth_until, problem_of
 from pricing_core.base.public import public
-from pricing_core.base.schema import InputWarning, as_messages, field_errors, refuse, refuse_all
-from pricing_core.base.units import Amount, Number
+from pricing_core.base.schema import InputWarning, field_errors, refuse, refuse_all
+from pricing_core.base.units import Amount
 from pricing_core.engines.choice import engine_for
 from pricing_core.engines.outcomes import outcomes_of
 from pricing_core.measures.analytics import bond_figures
 from pricing_core.pricing import price_request
 from pricing_core.request import PriceRequest
-from pricing_core.result import Greeks, PriceResult
+from pricing_core.result import PriceResult
 from pricing_core.rules.outcomes import CALLED, CONVERTED, LIFE, PUT
 from pricing_core.solvers.method import DEFAULT_TOLERANCE
+from pricing_core.studies.market_quote import MOST_POINTS, MarketPrice
 from pricing_core.studies.roots import Trial, between, crossing_guess, newton, places_of_roots, survey
 from pricing_core.studies.unknowns import UnknownName, about_replaced, in_words, problems_with, unknown_of
+from pricing_core.studies.variants import as_price_request, fields_for_study
 
 # A bond can trade a little above its riskless value. Its spread continues the model's price to a hazard this low.
 _LOWEST_HAZARD = -0.02
@@ -41,17 +43,15 @@ _NEGATIVE_SPREAD = (
     "default risk, and a market cannot be given it. Check the yield curve and the other inputs."
 )
 PRICE_FIELDS = ("clean_price", "dirty_price", "cash_value")
-_MOST_POINTS = 1e7
-_MarketPrice = Annotated[Number, Field(gt=0, le=_MOST_POINTS)]
 
 
 class ImpliedRequest(PriceRequest):
     """A price request, with a market price in place of one of its inputs. Give the price in one of three ways."""
 
-    clean_price: _MarketPrice | None = Field(
+    clean_price: MarketPrice | None = Field(
         default=None, description="The price to match, in points (per 100 of face), without accrued interest."
     )
-    dirty_price: _MarketPrice | None = Field(
+    dirty_price: MarketPrice | None = Field(
         default=None,
         description="In place of `clean_price`: points with accrued interest, as China's bonds are quoted.",
     )
@@ -87,10 +87,8 @@ def implied(request: ImpliedRequest) -> ImpliedResult:
     found = search.from_rough_scan(notes) or search.from_survey(notes)
     if found.at < 0:
         notes.append((search.target.field, _NEGATIVE_SPREAD if request.solve_for == "spread" else _NEGATIVE_BORROW))
-    result = search.results[found.at]
-    greeks = Greeks(**{name: getattr(result.greeks, name) for name in request.greeks})
-    changes = {"greeks": greeks, "warnings": (*result.warnings, *as_messages(notes))}
-    return ImpliedResult(**result.__dict__ | changes, solve_for=request.solve_for, value=found.at)
+    fields = fields_for_study(search.results[found.at], request, notes)
+    return ImpliedResult(**fields, solve_for=request.solve_for, value=found.at)
 
 
 class _Target(NamedTuple):
@@ -107,8 +105,8 @@ class _Target(NamedTuple):
 def _target_of(request: ImpliedRequest) -> _Target:
     if request.cash_value:
         point_value = context_for(request).timeline.payments.face_outstanding / 100
-        if request.cash_value > _MOST_POINTS * point_value:
-            refuse(("cash_value",), f"It is over {_MOST_POINTS:g} points. It is the price of one bond of face_value.")
+        if request.cash_value > MOST_POINTS * point_value:
+            refuse(("cash_value",), f"It is over {MOST_POINTS:g} points. It is the price of one bond of face_value.")
         return _Target("cash_value", request.cash_value / point_value, point_value)
     if request.dirty_price:
         return _Target("dirty_price", request.dirty_price)
@@ -204,9 +202,8 @@ class _Search:
         raise self._refusal
 
     def _request_at(self, value: float) -> PriceRequest:
-        fields = {name: getattr(self._request, name) for name in PriceRequest.model_fields}
         greeks = (*self._request.greeks, *filter(None, [self._unknown.greek]))
-        return PriceRequest.model_validate(fields | self._unknown.changes(value) | {"greeks": greeks})
+        return as_price_request(self._request, **self._unknown.changes(value), greeks=greeks)
 
     def _rough(self, value: float, is_fine: bool = False) -> Trial | None:
         try:

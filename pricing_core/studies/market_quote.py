@@ -15,7 +15,9 @@ from pricing_core.request import Greek, PriceRequest
 from pricing_core.solvers.method import Method
 from pricing_core.valuation import value
 
-_Price = Annotated[Number, Field(gt=0, le=1e7)]
+MOST_POINTS = 1e7
+MarketPrice = Annotated[Number, Field(gt=0, le=MOST_POINTS)]
+
 _FARTHEST = 3.0  # a multiple of the spot, or of the reference
 _WORTH_NAMING = 0.1  # points
 
@@ -23,8 +25,8 @@ _WORTH_NAMING = 0.1  # points
 class MarketQuote(Input):
     """A price in the market. Give `clean_price` or `dirty_price`."""
 
-    clean_price: _Price | None = Field(default=None, description="In points (per 100 of face), without accrued.")
-    dirty_price: _Price | None = Field(default=None, description="In points, with accrued interest, as in China.")
+    clean_price: MarketPrice | None = Field(default=None, description="In points (per 100 of face), without accrued.")
+    dirty_price: MarketPrice | None = Field(default=None, description="In points, with accrued interest, as in China.")
     stock_price: Amount | None = Field(
         default=None, description="The stock price that it is quoted against, in its currency; by default the spot."
     )

@@ -7,18 +7,18 @@ from pydantic import Field, ValidationError
 from pricing_core.assembly.bumps import Bump
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.public import public
-from pricing_core.base.schema import InputWarning, Output, as_messages, field_errors, refuse, refuse_all
+from pricing_core.base.schema import InputWarning, Output, field_errors, refuse, refuse_all
 from pricing_core.measures.analytics import bond_figures
 from pricing_core.measures.breakeven import breakeven_years
 from pricing_core.measures.call_yields import Workout, call_workouts, yield_for_ever
-from pricing_core.measures.yields import yield_from_flows
 from pricing_core.pricing import result_of, set_up
 from pricing_core.request import Greek, PriceRequest
-from pricing_core.result import Greeks, PriceResult
+from pricing_core.result import PriceResult
 from pricing_core.solvers.method import Method
 from pricing_core.studies.ascot import Ascot, AscotValue, ascot_value
 from pricing_core.studies.market_quote import MarketQuote, MovedQuote, moved_quote, problems_with
 from pricing_core.studies.scenarios import moved
+from pricing_core.studies.variants import fields_for_study
 from pricing_core.valuation import value
 
 _RATE_MOVE = 0.005  # each way, for convexity
@@ -115,9 +115,8 @@ def quote(request: QuoteRequest) -> QuoteResult:
         notes.append(("quote", f"It is far from the model's {model.clean:.2f}. It is in points, per 100 of face."))
     has_value, ascot = model.dirty > 1e-9, request.ascot
     convexity = _convexity(context, request.method, model.dirty, notes) if has_value else None
-    greeks = Greeks(**{name: getattr(result.greeks, name) for name in request.greeks})
     return QuoteResult(
-        **result.__dict__ | {"greeks": greeks, "warnings": (*result.warnings, *as_messages(notes))},
+        **fields_for_study(result, request, notes),
         quote=now,
         cheapness=model.clean - now.clean if now else None,
         dollar_neutral_move=now.clean - before.clean if now and before else None,
@@ -132,10 +131,7 @@ def quote(request: QuoteRequest) -> QuoteResult:
 
 def _yields(context: PricingContext, clean: float, dirty: float, is_called: bool) -> Yields:
     figures = bond_figures(context.timeline)
-    to_maturity, to_put = (
-        None if flows is None else yield_from_flows(flows, dirty, figures.periods_a_year)
-        for flows in (figures.flows_to_maturity, figures.flows_to_put)
-    )
+    to_maturity = figures.yield_of(figures.flows_to_maturity, dirty)
     held = [] if to_maturity is None else [Workout(context.timeline.schedule.maturity, to_maturity)]
     if context.bond.perpetual and (for_ever := yield_for_ever(context.timeline, dirty)) is not None:
         held = [Workout(context.bond.maturity, for_ever)]
@@ -143,9 +139,9 @@ def _yields(context: PricingContext, clean: float, dirty: float, is_called: bool
     first = min(calls, default=None)
     worst = min((each for each in (*held, *calls) if not each.needs_trigger), key=lambda each: each.rate, default=None)
     return Yields(
-        current=figures.annual_coupon / clean if clean > 1e-9 else None,
+        current=figures.current_yield(clean),
         to_maturity=to_maturity,
-        to_put=to_put,
+        to_put=figures.yield_of(figures.flows_to_put, dirty),
         to_call=first.rate if first else None,
         call_date=first.day if first else None,
         to_worst=worst.rate if worst else None,

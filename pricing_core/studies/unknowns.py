@@ -8,8 +8,8 @@ from pydantic import BaseModel
 from pricing_core.base.schema import NO_EFFECT, InputWarning, Path
 from pricing_core.base.units import MAX_HAZARD
 from pricing_core.contract.cash_flow_terms import Coupon
-from pricing_core.contract.terms import Bond, ratio_on
-from pricing_core.market.data import parity_of
+from pricing_core.contract.terms import Bond
+from pricing_core.market.data import conversion_price_of, parity_of
 from pricing_core.request import PriceRequest
 
 UnknownName = Literal["volatility", "spread", "coupon", "conversion_price", "borrow_rate"]
@@ -50,7 +50,7 @@ def unknown_of(request: PriceRequest, name: UnknownName) -> Unknown:
             return Unknown(scanned, scanned[0], lambda value: in_market(borrow_rate=value), "dividend")
         case "coupon":
             return Unknown((0.0, 0.04, 0.15, 0.99), 0.0, at_coupon, None)
-    today = conversion_price_of(request)
+    today = conversion_price_of(bond, market)
     at_the_money = today * parity_of(bond, market) / 100
     # A mandatory's lower price stays where it is, and its upper price is the conversion price.
     mandatory = bond.conversion and bond.conversion.mandatory
@@ -58,13 +58,6 @@ def unknown_of(request: PriceRequest, name: UnknownName) -> Unknown:
     higher = (at_the_money * each for each in (0.4, 0.7, 1.0, 1.4, 2.0, 4.0, 20.0))
     scanned = (lowest, *(price for price in higher if price > 1.05 * lowest))
     return Unknown(scanned, lowest, lambda price: {"bond": _with_ratio_times(bond, today / price)}, None)
-
-
-def conversion_price_of(request: PriceRequest) -> float:
-    """Today's, in the stock's currency."""
-    bond, fx = request.bond, request.market.fx
-    rate = (bond.conversion.fixed_fx or fx.rate) if fx and bond.conversion else 1.0
-    return bond.face_value / ratio_on(bond, request.market.valuation_date) / rate
 
 
 def _with_ratio_times(bond: Bond, multiple: float) -> Bond:

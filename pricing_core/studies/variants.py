@@ -1,13 +1,16 @@
 """The prices of requests that differ a little from one, for the studies that compare them."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from pydantic import BaseModel
 
 from pricing_core.assembly.context import context_for
-from pricing_core.base.schema import Input, Path
+from pricing_core.base.schema import Input, InputWarning, Path, as_messages
 from pricing_core.measures.analytics import bond_figures
 from pricing_core.request import PriceRequest
+from pricing_core.result import Greeks, PriceResult
 from pricing_core.valuation import value
 
 _Input = TypeVar("_Input", bound=Input)
@@ -21,6 +24,12 @@ class Priced(NamedTuple):
 def as_price_request(request: PriceRequest, **changes: Any) -> PriceRequest:
     """Without the fields that a study adds."""
     return PriceRequest.model_validate({name: getattr(request, name) for name in PriceRequest.model_fields} | changes)
+
+
+def fields_for_study(result: PriceResult, request: PriceRequest, notes: Iterable[InputWarning]) -> dict[str, Any]:
+    """A price result's, for the study's result that extends it: only the Greeks asked for, and more warnings."""
+    greeks = Greeks(**{name: getattr(result.greeks, name) for name in request.greeks})
+    return result.__dict__ | {"greeks": greeks, "warnings": (*result.warnings, *as_messages(notes))}
 
 
 def with_tolerance(request: PriceRequest, tolerance: float | None) -> PriceRequest:
@@ -46,9 +55,9 @@ def changed(part: _Input, path: Path, new: Any) -> _Input:
     return copy
 
 
-def clean_price(request: PriceRequest) -> Priced:
-    """With no Greeks, analytics or warnings."""
-    context = context_for(request)._replace(greeks=())
+def clean_price(request: PriceRequest, spot_multiple: float = 1.0) -> Priced:
+    """With no Greeks, analytics or warnings. What is fitted at the market's spot stays so at a multiple of it."""
+    context = context_for(request)._replace(greeks=(), spots=np.array([spot_multiple]))
     valuation = value(context, request.method, ())
     (solution,), growth = valuation.solutions, valuation.growth
     return Priced(growth * solution.values[0] - bond_figures(context.timeline).accrued, growth * solution.budget.total)

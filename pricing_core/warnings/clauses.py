@@ -8,7 +8,7 @@ from pricing_core.contract.clauses import MakeWhole, Trigger
 from pricing_core.contract.conventions import trading_days
 from pricing_core.contract.embedded_options import Conversion
 from pricing_core.contract.path_terms import path_terms_of
-from pricing_core.contract.terms import Bond
+from pricing_core.contract.terms import Bond, conversion_price_at
 from pricing_core.contract.timeline import Timeline
 from pricing_core.contract.windows import final_coupon_kept_from, settlement_days
 from pricing_core.market.data import Market
@@ -87,7 +87,7 @@ def _about_make_whole(field: str, make_whole: MakeWhole, bond: Bond) -> Iterator
 
 def _about_conversion(conversion: Conversion, timeline: Timeline) -> Iterator[InputWarning]:
     bond = timeline.bond
-    price = bond.face_value / timeline.ratio / (conversion.fixed_fx or 1.0)
+    price = conversion_price_at(bond, timeline.ratio)
     if trigger := conversion.trigger:
         yield from _about_trigger("bond.conversion.trigger", trigger, bond)
         if trigger.mode == "knock_in" and (trigger.level or 1.0) < 1:

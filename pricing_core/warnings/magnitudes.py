@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from pricing_core.base.schema import InputWarning
 from pricing_core.contract.clauses import Trigger
-from pricing_core.contract.terms import Bond, ratio_on
-from pricing_core.market.data import Market
+from pricing_core.contract.terms import Bond
+from pricing_core.market.data import Market, conversion_price_of
 
 _HIGH_RATE = 0.25  # a quarter of one percent is an everyday rate, spread or borrow fee, and 25% is not
 _HIGH_HAZARD = 0.4  # about what that spread implies at the usual recovery
@@ -15,8 +15,7 @@ _FAR_TRIGGER = 5  # times the conversion price, or that many times less; term sh
 def about_magnitudes(bond: Bond, market: Market) -> Iterator[InputWarning]:
     yield from _about_rates(market)
     if bond.conversion:
-        exchange_rate = bond.conversion.fixed_fx or (market.fx.rate if market.fx else 1.0)
-        conversion_price = bond.face_value / ratio_on(bond, market.valuation_date) / exchange_rate
+        conversion_price = conversion_price_of(bond, market)
         for field, trigger in _triggers(bond):
             if trigger and trigger.price and not 1 / _FAR_TRIGGER <= trigger.price / conversion_price <= _FAR_TRIGGER:
                 yield (
