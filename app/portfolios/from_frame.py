@@ -42,11 +42,17 @@ def _columns(frame: "DataFrame") -> Iterator[tuple[str, list[Any]]]:
     """A column of whole bonds or markets becomes a column for each of their fields."""
     for title, values in frame.items():
         if title in _WHOLE_PARTS and any(isinstance(value, Input | Mapping) for value in values):
-            parts = [_fields(value) if isinstance(value, Input | Mapping) else {"name": value} for value in values]
+            parts = [
+                {} if is_missing else _part(value) for value, is_missing in zip(values, values.isna(), strict=True)
+            ]
             for name in dict.fromkeys(name for part in parts for name in part):
                 yield f"{title}.{name}", [part.get(name) for part in parts]
         else:
             yield tidy(str(title)), values.tolist()
+
+
+def _part(value: Any) -> Mapping[str, Any]:
+    return _fields(value) if isinstance(value, Input | Mapping) else {"name": value}
 
 
 def _fields(part: Input | Mapping[str, Any]) -> Mapping[str, Any]:

@@ -116,3 +116,8 @@ def test_ids_come_back_as_they_were_given(book):
 def test_no_rows_give_no_results(book):
     found = quietly(book[:0], processes=2)
     assert (len(found), {"status", "clean", "error"} <= set(found)) == (0, True)
+
+
+def test_a_missing_market_fails_its_row_alone():
+    frame = pd.DataFrame({"bond": [SEASONED["bond"]] * 2, "market": [SEASONED["market"], None]})
+    assert list(quietly(frame)["status"]) == ["ok", "failed"]
