@@ -82,7 +82,10 @@ class PriceRequest(Input):
 
     def _check_cash_flows(self) -> None:
         if self.bond.coupon and self.bond.coupon.floating and self.model.short_rate:
-            message = "Its later rates are today's forwards, and would not follow model.short_rate. Leave that out."
+            message = (
+                "A floater's later coupons are set at today's forwards, and would not follow model.short_rate. "
+                "Leave the short rate out."
+            )
             refuse(("bond", "coupon", "floating"), message)
         if self.bond.perpetual and self.model.recovery_of == "discounted_par":
             refuse(("model", "recovery_of"), "It discounts par from maturity, and a perpetual has none. Use par.")

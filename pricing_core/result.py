@@ -12,22 +12,26 @@ from pricing_core.solvers.method import MethodName, Scheme
 
 
 class Price(Output):
-    """For the settlement date."""
+    """The bond's price for the settlement date."""
 
     clean: float = Field(description="Points (per 100 of face), without accrued interest.")
     dirty: float = Field(description="Points, with accrued interest.")
     accrued: float = Field(description="Points, on the coupon's day count.")
-    error: float = Field(description="Points: the solver's estimate of how far the price may be from the model's own.")
+    error: float = Field(
+        description="Points: the solver's estimate of how far the price may be from its model's exact price."
+    )
 
 
 class Analytics(Output):
-    """Null where one does not apply. Yields are on the coupon's frequency and day count, else semiannual 30/360."""
+    """Null where one does not apply. Yields follow the coupon's conventions, or semiannual 30/360 with no coupon."""
 
     parity: float | None = Field(description="Points: what the shares are worth.")
-    conversion_price: float | None = Field(description="Face over ratio, in the stock's currency.")
-    premium: float | None = Field(description="Clean over parity, less one: a decimal.")
+    conversion_price: float | None = Field(
+        description="The face divided by the conversion ratio, in the stock's currency."
+    )
+    premium: float | None = Field(description="The clean price divided by parity, less one: a decimal.")
     bond_floor: float = Field(description="Clean points: the same bond with its puts, without conversion or calls.")
-    option_value: float = Field(description="Points: clean less the bond floor.")
+    option_value: float = Field(description="Points: the clean price less the bond floor.")
     current_yield: float | None = Field(description="Today's annual coupon over the clean price: a decimal.")
     yield_to_maturity: float | None = Field(description="A decimal per year.")
     yield_to_put: float | None = Field(description="To the next put that opens after settlement: a decimal per year.")
@@ -40,7 +44,8 @@ class Analytics(Output):
         default=None, description="Clean points, in a takeover today: the best of shares, the put and the bond floor."
     )
     implied_recovery: float | None = Field(
-        default=None, description="Under `firm_value`: the decimal of face recovered if the firm defaulted today."
+        default=None,
+        description="Under `firm_value`: the share of face that is recovered if the firm defaults today, a decimal.",
     )
 
 
@@ -52,26 +57,29 @@ class PillarSensitivity(Output):
 
 
 class Greeks(Output):
-    """Those that were asked for; null where one does not apply."""
+    """The Greeks that were asked for; null where one does not apply."""
 
     delta: float | None = Field(default=None, description="Points per point of parity.")
-    gamma: float | None = Field(default=None, description="Delta per point of parity.")
+    gamma: float | None = Field(default=None, description="The change in delta per point of parity.")
     vega: float | None = Field(default=None, description="Points per volatility point (0.01).")
     theta: float | None = Field(default=None, description="Points over the next calendar day, coupons added back.")
-    rho: float | None = Field(default=None, description="Points per basis point of zero rates, the hazard held.")
+    rho: float | None = Field(
+        default=None, description="Points per basis point of zero rates, with the hazard rate held fixed."
+    )
     credit: float | None = Field(default=None, description="Points per basis point of spread.")
     dividend: float | None = Field(default=None, description="Points per basis point of dividend yield.")
     recovery: float | None = Field(
-        default=None, description="Points per 0.01 of recovery, holding whichever of spreads and hazards were given."
+        default=None,
+        description="Points per 0.01 of recovery, with the spreads or hazard rates that were given held fixed.",
     )
     jump_to_default: float | None = Field(
-        default=None, description="Points gained if the issuer defaults now; negative: lost."
+        default=None, description="Points gained if the issuer defaults now; negative for a loss."
     )
     rho_by_pillar: Listing[PillarSensitivity] | None = Field(
-        default=None, description="By each pillar's zero rate. They add up to `rho`."
+        default=None, description="The sensitivity to each pillar's zero rate. These add up to `rho`."
     )
     credit_by_pillar: Listing[PillarSensitivity] | None = Field(
-        default=None, description="By the mean spread to each pillar. They add up to `credit`."
+        default=None, description="The sensitivity to the mean spread up to each pillar. These add up to `credit`."
     )
     fx: float | None = Field(default=None, description="Points per 1% rise of `market.fx.rate`.")
     rate_vega: float | None = Field(default=None, description="Points per 0.01 of the short rate's volatility.")
@@ -88,18 +96,21 @@ class MethodUsed(Output):
 
     name: MethodName = Field(description="The solver.")
     scheme: Scheme | None = Field(default=None, description="Its scheme, where it has several.")
-    tolerance: float | None = Field(description="The error refined to, in points; null if the size was fixed.")
+    tolerance: float | None = Field(
+        description="The error that the solver aimed for, in points; null if `nodes`, `steps` or `paths` fixed its "
+        "size."
+    )
     nodes: int | None = Field(description="The number of stock prices in the largest grid of the finest solve.")
     steps: int | None = Field(description="The number of time steps in the finest solve.")
     states: int | None = Field(default=None, description="The largest number of path states carried at once.")
     rate_nodes: int | None = Field(default=None, description="The number of short rates in the grid.")
-    paths: int | None = Field(default=None, description="The number of simulated paths that were priced on.")
-    standard_error: float | None = Field(default=None, description="Points: that of a simulated price.")
-    seed: int | None = Field(default=None, description="The whole number that they were drawn from.")
+    paths: int | None = Field(default=None, description="The number of simulated paths that gave the price.")
+    standard_error: float | None = Field(default=None, description="Points: the standard error of a simulated price.")
+    seed: int | None = Field(default=None, description="The seed of the random paths, a whole number.")
 
 
 class PriceDistribution(Output):
-    """Of the clean price over simulated paths of interest rates, each priced with its future known."""
+    """The clean price's distribution over simulated paths of interest rates, each priced with its future known."""
 
     standard_deviation: float = Field(description="Points.")
     percentiles: dict[str, float] = Field(
@@ -115,11 +126,14 @@ class TriggerStatus(Output):
     days: int = Field(description="The number of closes needed.")
     window: int = Field(description="The number of closes looked at.")
     days_met: int = Field(description="The number of the latest `window` closes that count.")
-    is_met: bool = Field(description="At the latest close. For a quarterly or knock-in one: conversion is open.")
+    is_met: bool = Field(
+        description="Whether it is met at the latest close. For a quarterly or knock-in trigger: whether conversion "
+        "is open."
+    )
 
 
 class CurvesUsed(Output):
-    """Null where the market had a flat figure."""
+    """The curves that were used. Each is null where the market had a flat figure."""
 
     yield_curve: CurveLabel | None = Field(description="The riskless curve.")
     hazard_curve: CurveLabel | None = Field(description="The issuer's curve.")
@@ -130,11 +144,14 @@ class PriceResult(Output):
 
     price: Price = Field(description="The price and its error.")
     currency: str | None = Field(description="The bond's, as given.")
-    settlement_date: datetime.date = Field(description="The date that price and accrued are for.")
+    settlement_date: datetime.date = Field(description="The date that the price and the accrued interest are for.")
     analytics: Analytics = Field(description="Parity, premium, bond floor and yields.")
     greeks: Greeks = Field(description="Sensitivities of the price.")
     triggers: tuple[TriggerStatus, ...] = Field(default=(), description="Each trigger that has not expired.")
-    distribution: PriceDistribution | None = Field(default=None, description="From `implied_tree` with a short rate.")
+    distribution: PriceDistribution | None = Field(
+        default=None,
+        description="The price's distribution over paths of rates. Only `implied_tree` with a short rate gives one.",
+    )
     model: Model = Field(description="The model used, with its name's choices filled in.")
     method: MethodUsed = Field(description="The solver used, and its size.")
     curves: CurvesUsed = Field(description="The curves used, by id.")

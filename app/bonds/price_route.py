@@ -39,7 +39,8 @@ class _Parameters(BaseModel):
 
     figure: str | None = Field(
         default=None,
-        description="An export's column, such as `clean`, `delta` or `warnings`: the reply is that alone, as text.",
+        description="An export's column, such as `clean`, `delta` or `warnings`: the reply is then that one figure, "
+        "as plain text.",
     )
     valuation_date: str | None = Field(default=None, description="Needed: a date, or a spreadsheet's serial number.")
     spot: str | None = Field(default=None, description="Needed: the stock price.")

@@ -87,7 +87,7 @@ async def fetch_bond(request: Request, id_or_name: BondKey) -> Response:
     dependencies=[Depends(no_parameters)],
 )
 async def delete_bond(request: Request, id_or_name: BondKey) -> None:
-    """With all its versions. An earlier version's id deletes that version alone. Accepted jobs keep their own copy."""
+    """Deletes every version, or only an earlier one if its id is given. Accepted jobs keep their own copy."""
     await _store(request).delete(id_or_name)
 
 

@@ -23,10 +23,13 @@ class BondToSave(Input):
     """A term sheet, and what to find it by. Give `name`, `identifier` or both."""
 
     name: _BondName | None = Field(
-        default=None, description="A bond already saved under it is replaced. By default, the identifier."
+        default=None,
+        description="The name to save under; by default the identifier. A bond that has this name is replaced.",
     )
     identifier: _BondName | None = Field(
-        default=None, description="Such as an ISIN or a CUSIP. Left out, a replaced bond keeps its own; null drops it."
+        default=None,
+        description="Such as an ISIN or a CUSIP. If it is left out, a replaced bond keeps its identifier. Null "
+        "removes it.",
     )
     bond: Bond = Field(description="The term sheet.")
 

@@ -53,7 +53,8 @@ class CurveList(BaseModel):
 
 class _Format(Input):
     format: Literal["json", "csv"] = Field(
-        default="json", description="A curve's CSV has its points, or else its pillars."
+        default="json",
+        description="The reply's format. A curve's CSV has the dates that were asked for, or else its pillars.",
     )
 
 
@@ -63,7 +64,11 @@ class _Page(_Format):
 
 
 class _Reading(_Format):
-    date: list[Date] = Field(default=[], max_length=2000, description="Dates at which to read the curve. Repeat it.")
+    date: list[Date] = Field(
+        default=[],
+        max_length=2000,
+        description="A date at which to read the curve. Repeat the parameter for more dates.",
+    )
 
 
 class _Upload(_Reading):

@@ -43,9 +43,9 @@ class _Page(Input):
 
 
 class _Download(_Page):
-    format: Format = Field(default="json", description="CSV and xlsx are always whole.")
+    format: Format = Field(default="json", description="The reply's format. CSV and xlsx always hold all the rows.")
     requests: bool = Field(
-        default=False, description="Give each priced row's request too. CSV and xlsx have its market."
+        default=False, description="Whether to give each priced row's request too. CSV and xlsx always have its market."
     )
     whole: bool = Field(default=False, description="All the rows as one JSON document.")
 
@@ -122,7 +122,8 @@ def cancel_job(request: Request, id: _JobId, query: Annotated[_Ending, Query()])
     "/{id}/results",
     summary="Fetch a job's results",
     response_model=Results,
-    responses=_OF_ONE | {200: {"content": _FILES}, 409: problem_response("The whole was asked for before the end.")},
+    responses=_OF_ONE
+    | {200: {"content": _FILES}, 409: problem_response("All the rows were asked for before the job had ended.")},
 )
 async def fetch_results(request: Request, id: _JobId, query: Annotated[_Download, Query()]) -> Response:
     """In the order given: a page at any time, or the whole once the job has ended."""

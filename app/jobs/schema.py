@@ -15,7 +15,7 @@ Status = Literal["queued", "running", "done", "cancelled"]
 class Progress(BaseModel):
     """How far a job has got."""
 
-    id: str = Field(description="The job's.")
+    id: str = Field(description="The job's id.")
     status: Status = Field(description="`done` once every row has a result or an error.")
     total: int = Field(description="The number of rows.")
     done: int = Field(description="The number that are finished, failures included.")
@@ -61,5 +61,5 @@ class Results(BaseModel):
 
     results: list[RowResult | RequestResult] = Field(description="A cancelled job has only the rows that finished.")
     next: int | None = Field(description="The `offset` to ask for next; null once there will be no more.")
-    totals: list[CurrencyTotal] | None = Field(description="As the job's, on the last page.")
-    warnings: list[FieldMessage] = Field(description="As the job's.")
+    totals: list[CurrencyTotal] | None = Field(description="The job's totals, on the last page.")
+    warnings: list[FieldMessage] = Field(description="The job's warnings.")

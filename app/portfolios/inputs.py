@@ -38,11 +38,19 @@ class PortfolioScenario(Input):
     """Moves made together, to every row's market."""
 
     name: Name = Field(default="scenario", description="Labels its results. By default `scenario 1`, and so on.")
-    spot: Annotated[Number, decimal(-0.99, 9)] = Field(default=0.0, description="A decimal of the spot: -0.1 is -10%.")
-    volatility: Annotated[Number, decimal(-2, 2)] = Field(default=0.0, description="Added: a decimal, 0.01 a point.")
-    spread: Annotated[Number, decimal(-2, 2)] = Field(default=0.0, description="Added: a decimal, 0.0001 a bp.")
-    rate: Rate = Field(default=0.0, description="Added to every zero rate, the hazard held: a decimal.")
-    days: Annotated[int, *whole(0, 40_000)] = Field(default=0, description="Calendar days on.")
+    spot: Annotated[Number, decimal(-0.99, 9)] = Field(
+        default=0.0, description="The stock's relative move, a decimal: -0.1 is a fall of 10%."
+    )
+    volatility: Annotated[Number, decimal(-2, 2)] = Field(
+        default=0.0, description="Added to the volatility, a decimal: 0.01 is one point."
+    )
+    spread: Annotated[Number, decimal(-2, 2)] = Field(
+        default=0.0, description="Added to the spread, a decimal: 0.0001 is one basis point."
+    )
+    rate: Rate = Field(default=0.0, description="Added to every zero rate, with the hazard rate held fixed: a decimal.")
+    days: Annotated[int, *whole(0, 40_000)] = Field(
+        default=0, description="Calendar days by which the valuation date advances."
+    )
 
 
 class Scenarios(Input):
@@ -85,8 +93,12 @@ def _text_encoding(name: str) -> str:
 class FileOptions(Input):
     """What settles a file that could be read in more than one way."""
 
-    date_order: DateOrder | None = Field(default=None, description="How to read 03/04/2027, if no other date shows.")
-    decimal: DecimalMark | None = Field(default=None, description="How to read 1,234, if no other number shows.")
+    date_order: DateOrder | None = Field(
+        default=None, description="How to read 03/04/2027, if the file's other dates do not settle it."
+    )
+    decimal: DecimalMark | None = Field(
+        default=None, description="How to read 1,234, if the file's other numbers do not settle it."
+    )
     encoding: Annotated[str, Field(max_length=30), AfterValidator(_text_encoding)] | None = Field(
         default=None, description="A text file's code page, such as `cp1251`."
     )
@@ -94,7 +106,8 @@ class FileOptions(Input):
     columns: str | None = Field(
         default=None,
         max_length=4000,
-        description="What the file's own titles stand for, such as `Kupon=coupon_rate (%); Notes=#`. `#` is not read.",
+        description="What the file's own titles stand for, such as `Kupon=coupon_rate (%); Notes=#`. A column that is "
+        "mapped to `#` is not read.",
     )
 
 

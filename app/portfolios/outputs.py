@@ -12,7 +12,7 @@ from pricing_core.result import Greeks, Price
 
 
 class Exposure(Output):
-    """Money. A Greek is null if it was not asked for."""
+    """A holding's value and Greeks, in money. A Greek is null if it was not asked for."""
 
     notional: float = Field(description="Face held, in the bond's currency.")
     market_value: float = Field(description="At the model's dirty price, in the bond's currency.")
@@ -20,9 +20,12 @@ class Exposure(Output):
         default=None,
         description="At the market's `clean_price` plus accrued, in the bond's currency; null without one.",
     )
-    accrued: float = Field(description="The part of either which is accrued interest, in the bond's currency.")
+    accrued: float = Field(description="The accrued interest in either value, in the bond's currency.")
     delta: float | None = Field(description="What the hedge's shares are worth, in the bond's currency.")
-    gamma: float | None = Field(description="The change in `delta`'s shares for a 1% rise, in the bond's currency.")
+    gamma: float | None = Field(
+        description="The value of the extra shares that the hedge needs after the stock rises by 1%, in the bond's "
+        "currency."
+    )
     vega: float | None = Field(description="Currency per volatility point.")
     theta: float | None = Field(description="Currency per calendar day.")
     rho: float | None = Field(description="Currency per basis point of zero rates.")
@@ -39,12 +42,13 @@ class Position(Exposure):
 class RowScenario(Output):
     """A row in one scenario: a price, or why there is none."""
 
-    name: str = Field(description="The scenario's.")
+    name: str = Field(description="The scenario's name.")
     price: Price | None = Field(default=None, description="The price and its error.")
     greeks: Greeks | None = Field(default=None, description="Sensitivities of the price.")
     value_change: float | None = Field(
         default=None,
-        description="Of the position's market value, in its currency. Coupons paid meanwhile are not added.",
+        description="The change in the position's `market_value`, in its currency. Coupons paid meanwhile are not "
+        "added.",
     )
     error: Problem | None = Field(default=None, description="Why this scenario could not be priced.")
 
@@ -69,7 +73,9 @@ class RowResult(Output):
     )
     scenarios: tuple[RowScenario, ...] = Field(default=(), description="In the job's order.")
 
-    request: dict[str, Any] | None = Field(default=None, description="With `requests=true`, a priced row's own.")
+    request: dict[str, Any] | None = Field(
+        default=None, description="The request that the row was priced by, if `requests=true` was given."
+    )
 
     def line(self) -> bytes:
         return self.model_dump_json(exclude=type(self).model_fields.keys() - self.model_fields_set).encode()
@@ -87,9 +93,11 @@ def with_request(line: bytes, row: Row) -> bytes:
 class ScenarioTotal(Output):
     """One currency in one scenario."""
 
-    name: str = Field(description="The scenario's.")
-    positions: int = Field(description="The number that it could price, and that the sum holds.")
-    value_change: float = Field(description="In this currency.")
+    name: str = Field(description="The scenario's name.")
+    positions: int = Field(
+        description="The number of positions that the scenario could price, and that are in the sum."
+    )
+    value_change: float = Field(description="The sum of those positions' changes in value, in this currency.")
 
 
 class CurrencyTotal(Exposure):

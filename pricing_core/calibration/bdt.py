@@ -25,7 +25,7 @@ MAX_STEPS = 240
 
 
 class ZeroYield(Input):
-    """Between tenors the forward rate is flat."""
+    """One zero-coupon yield. Between tenors the forward rate is flat."""
 
     tenor: Tenor = Field(description="Such as `6M` or `5Y`.")
     rate: Annotated[Number, decimal(0, 1)] = Field(description="Compounded annually, a decimal per year.")
@@ -38,11 +38,11 @@ class BdtRequest(Input):
         Field(default=None, description="Zero-coupon yields by maturity.")
     )
     yield_curve: YieldInput | None = Field(
-        default=None, description="As a market's: a flat rate, a decimal per year, or a curve."
+        default=None, description="The riskless rates: a flat rate, a decimal per year, or a curve."
     )
     valuation_date: Date | None = Field(default=None, description="The date from which `yield_curve` is read.")
-    volatilities: VolatilityCurve = Field(description="Of the zero-coupon yields, by maturity.")
-    frequency: Frequency = Field(default="annual", description="Of the tree's steps.")
+    volatilities: VolatilityCurve = Field(description="The volatilities of the zero-coupon yields, by maturity.")
+    frequency: Frequency = Field(default="annual", description="How often the tree steps.")
     horizon: Tenor | None = Field(default=None, description="The last maturity; by default the longest tenor given.")
 
     @property
@@ -57,7 +57,7 @@ class BdtRequest(Input):
         if (self.yields is None) == (self.yield_curve is None):
             refuse(("yields",), "Give exactly one of yields and yield_curve.")
         if (self.valuation_date is None) != (self.yield_curve is None):
-            refuse(("valuation_date",), "A yield_curve needs it, and yields, being by tenor, take none.")
+            refuse(("valuation_date",), "Give it with a yield_curve, and leave it out with yields, which are by tenor.")
         if not 2 <= self.steps <= (most := min(MAX_STEPS, MAX_YEARS * PERIODS_A_YEAR[self.frequency])):
             refuse(("horizon",), f"The tree must have 2 to {most} steps, not {self.steps}. Change this or frequency.")
 
@@ -69,15 +69,19 @@ class BdtLevel(Output):
     short_rates: tuple[float, ...] = Field(description="Lowest first. Compounded annually, decimals per year.")
     short_rate_volatility: float | None = Field(description="Lognormal, a decimal per year; null at the root.")
     zero_yield: float = Field(description="As the tree prices it: compounded annually, a decimal per year.")
-    yield_volatility: float | None = Field(description="Likewise, a decimal per year; null at the root.")
+    yield_volatility: float | None = Field(
+        description="That yield's volatility on the tree, a decimal per year; null at the root."
+    )
     repricing_error: float = Field(description="The tree's yield less the curve's, a decimal per year.")
 
 
 class BdtResult(Output):
-    """Each node moves to the one at its own place in the next level, or the one above, with probability one half."""
+    """The fitted tree. Node i of a level moves to node i or i + 1 of the next, each with probability one half."""
 
-    levels: tuple[BdtLevel, ...] = Field(description="By time.")
-    short_rate: ShortRate = Field(description="To give as `model.short_rate`, which simulates it in continuous time.")
+    levels: tuple[BdtLevel, ...] = Field(description="The tree's levels, in order of time.")
+    short_rate: ShortRate = Field(
+        description="The fitted model. Give it as `model.short_rate`, which simulates it in continuous time."
+    )
     yield_curve: CurveLabel | None = Field(description="The curve used, by id; null for yields or a flat rate.")
     warnings: tuple[FieldMessage, ...] = Field(description="Inputs that had no effect, or were extended.")
 
@@ -91,7 +95,7 @@ def calibrate_bdt(request: BdtRequest) -> BdtResult:
     if (forwards := np.diff(integrals, prepend=0.0)).min() < 1e-9:
         refuse(
             ("yields" if request.yields else "yield_curve",),
-            f"The forward rate up to {maturities[forwards.argmin()]:g} years is not positive, as a lognormal one is.",
+            f"The forward rate up to {maturities[forwards.argmin()]:g} years is not positive, as this model needs.",
         )
     quoted = {years_in(each.tenor): each.volatility for each in request.volatilities}
     volatilities = np.interp(maturities, list(quoted), list(quoted.values()))

@@ -27,19 +27,26 @@ class CreditGradesRequest(Input):
     valuation_date: Date = Field(description="Today.")
     spot: Amount = Field(description="The stock price, in its currency.")
     yield_curve: YieldInput = Field(description="A curve, or a flat rate: continuously compounded, a decimal per year.")
-    volatility: Volatility | None = Field(default=None, description="The stock's, a decimal per year.")
-    debt_per_share: Amount | None = Field(default=None, description="Financial debt a share, in the stock's currency.")
+    volatility: Volatility | None = Field(default=None, description="The stock's volatility, a decimal per year.")
+    debt_per_share: Amount | None = Field(
+        default=None, description="Financial debt per share, in the stock's currency."
+    )
     spread: Spread | None = Field(default=None, description="A CDS spread to match, a decimal per year on ACT/360.")
     spread_tenor: Tenor = Field(default="5Y", description="The length of that CDS.")
     recovery: QuotedRecovery = Field(
-        default=DEFAULT_RECOVERY, description="Of the debt that the CDS covers, a decimal."
+        default=DEFAULT_RECOVERY, description="The recovery on the debt that the CDS covers, a decimal."
     )
-    global_recovery: GlobalRecovery = Field(default=GLOBAL_RECOVERY, description="The mean over all debt, a decimal.")
+    global_recovery: GlobalRecovery = Field(
+        default=GLOBAL_RECOVERY, description="The mean recovery on all the firm's debt, a decimal."
+    )
     barrier_deviation: BarrierDeviation = Field(
         default=BARRIER_DEVIATION, description="The standard deviation of the barrier's log, a decimal."
     )
     tenors: tuple[Tenor, ...] = Field(
-        default=("1Y", "2Y", "3Y", "5Y", "7Y", "10Y"), min_length=1, max_length=100, description="Where to report."
+        default=("1Y", "2Y", "3Y", "5Y", "7Y", "10Y"),
+        min_length=1,
+        max_length=100,
+        description="The tenors at which to report survival and spreads.",
     )
 
     def _check(self) -> None:
@@ -59,11 +66,14 @@ class CreditGradesPoint(Output):
 class CreditGradesResult(Output):
     """The parameters, given or found, and what they imply."""
 
-    volatility: float = Field(description="The stock's, a decimal per year.")
+    volatility: float = Field(description="The stock's volatility, a decimal per year.")
     debt_per_share: float = Field(description="In the stock's currency.")
     asset_volatility: float = Field(description="A decimal per year.")
-    survival_today: float = Field(description="A decimal: under one, since the barrier may already have been reached.")
-    points: Listing[CreditGradesPoint] = Field(description="One a tenor, in the order given.")
+    survival_today: float = Field(
+        description="The chance that the firm has not defaulted yet, a decimal. It is under one, since the barrier "
+        "may already have been reached."
+    )
+    points: Listing[CreditGradesPoint] = Field(description="One entry for each tenor, in the order given.")
     warnings: tuple[FieldMessage, ...] = Field(description="Inputs that are odd or had no effect.")
 
 

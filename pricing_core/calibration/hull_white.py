@@ -41,12 +41,15 @@ class HullWhiteRequest(Input):
     """Caps, and the curve that projects and discounts them."""
 
     valuation_date: Date = Field(description="Today.")
-    yield_curve: YieldInput = Field(description="As a market's: a flat rate, a decimal per year, or a curve.")
+    yield_curve: YieldInput = Field(description="The riskless rates: a flat rate, a decimal per year, or a curve.")
     caps: tuple[CapQuote, ...] = Field(min_length=1, max_length=200, description="In any order.")
     volatility_type: Literal["lognormal", "normal"] = Field(
-        default="lognormal", description="Black's, or Bachelier's, in which 0.01 is 100 basis points a year."
+        default="lognormal",
+        description="Lognormal (Black) or normal (Bachelier). A normal volatility of 0.01 is 100 basis points a year.",
     )
-    frequency: Frequency = Field(default="quarterly", description="Of the caps' periods, which are unadjusted.")
+    frequency: Frequency = Field(
+        default="quarterly", description="How often the caps reset. Their dates are not moved off holidays."
+    )
     day_count: DayCount = Field(default="ACT/360", description="How the periods accrue.")
     mean_reversion: Annotated[Number, Field(ge=0, le=20)] | None = Field(
         default=None, description="Per year. If it is given, only the volatility is fitted."
@@ -59,9 +62,13 @@ class HullWhiteRequest(Input):
                 refuse(("caps", index, "tenor"), f"Must be two or more whole periods of {months} months.")
             check_horizon(("caps", index, "tenor"), self.valuation_date, add_tenor(self.valuation_date, cap.tenor))
             if is_normal and cap.volatility > _HIGHEST_NORMAL:
-                refuse(("caps", index, "volatility"), "It is too high for a normal one: 100 basis points is 0.01.")
+                refuse(
+                    ("caps", index, "volatility"), "It is too high for a normal volatility: 100 basis points is 0.01."
+                )
         if self.mean_reversion is None and len({cap.tenor for cap in self.caps}) < 2:
-            refuse(("mean_reversion",), "One tenor cannot show it. Give it, or caps of a second tenor.")
+            refuse(
+                ("mean_reversion",), "It cannot be fitted to caps of one tenor. Give it, or add caps of a second tenor."
+            )
 
 
 class FittedCap(Output):
@@ -70,16 +77,16 @@ class FittedCap(Output):
     tenor: str = Field(description="As given.")
     strike: float = Field(description="A decimal per year.")
     volatility: float = Field(description="The quote, a decimal per year.")
-    model_volatility: float = Field(description="The one that gives the model's price, a decimal per year.")
-    price: float = Field(description="The quote's, in points (per 100 of notional).")
-    model_price: float = Field(description="Points.")
+    model_volatility: float = Field(description="The cap volatility that gives the model's price, a decimal per year.")
+    price: float = Field(description="The cap's price at the quoted volatility, in points (per 100 of notional).")
+    model_price: float = Field(description="The cap's price under the fitted model, in points.")
 
 
 class HullWhiteResult(Output):
     """The two figures that best fit the caps' volatilities, by least squares."""
 
     mean_reversion: float = Field(description="Per year.")
-    volatility: float = Field(description="Of the short rate, a decimal per year.")
+    volatility: float = Field(description="The short rate's volatility, a decimal per year.")
     short_rate: ShortRate = Field(description="Ready for `model.short_rate`, once it is given a correlation.")
     caps: tuple[FittedCap, ...] = Field(description="In the order given.")
     yield_curve: CurveLabel | None = Field(description="The curve used; null for a flat rate.")

@@ -127,9 +127,12 @@ def _options(
         piece = grid.piece_ending(expiry.date)
         time, forward = float(grid.times[piece + 1]), float(forwards[piece])
         if piece < first or time < 1e-6 or not 1e-6 < forward < 1e6:
-            refuse(expiry.path, "The model's clock leaves it no time, or rates and dividends no usable forward.")
+            refuse(
+                expiry.path,
+                "It has no time to expiry on market.day_count, or the rates and dividends leave it no usable forward.",
+            )
         if max(expiry.volatilities) * math.sqrt(time) > _WIDEST_DEVIATION:
-            refuse(expiry.path, f"Volatility times the root of its years must be at most {_WIDEST_DEVIATION:g}.")
+            refuse(expiry.path, f"Volatility times the square root of its years must be at most {_WIDEST_DEVIATION:g}.")
         strikes = np.array(expiry.strikes or [forward])
         is_near = np.abs(np.log(strikes / forward)) < _FARTHEST_STRIKE * np.array(expiry.volatilities) * math.sqrt(time)
         if not is_near.any():

@@ -22,8 +22,11 @@ from pricing_core.solvers.problem import Problem
 _BY_NAME = {"tree": tree_engine, "monte_carlo": monte_carlo_engine, "implied_tree": implied_tree_engine}
 _KNIFE_EDGE = (
     "model",
-    "It resets the bond part on a call, and with a make-whole table and no trigger many calls nearly tie with waiting. "
-    "The price can be a point off, beyond its error. A model such as afv has no such ties.",
+    (
+        "This model sets the bond part to zero on a call. With a make-whole table and no trigger, many "
+        "calls nearly tie with waiting, so the price can be a point off, beyond its error. A model such "
+        "as afv has no such ties."
+    ),
 )
 
 

@@ -94,7 +94,10 @@ def _warnings(context: PricingContext, problem: Problem) -> Iterator[InputWarnin
     if _can_be_exercised_early(context, problem):
         yield _FORESIGHT
     if context.state.expiries:
-        yield "market.volatility", "It is met on each path of rates, so over all paths options are a little dearer."
+        yield (
+            "market.volatility",
+            "The quotes are matched on each path of rates, so over all paths options are a little dearer.",
+        )
     if context.state.refits:
         yield "market.credit.link", "It is refitted to the curve at today's forward rates, and not on each path."
 

@@ -18,10 +18,12 @@ _ROUNDING = 1e-9
 
 
 class CashFlow(Output):
-    """A payment to a buyer who holds on, if nothing ends the bond first."""
+    """A payment to a holder who keeps the bond, if nothing ends the bond first."""
 
     date: datetime.date = Field(description="The date of payment.")
-    type: Literal["coupon", "repayment", "redemption"] = Field(description="A repayment is of part of the face.")
+    type: Literal["coupon", "repayment", "redemption"] = Field(
+        description="The kind of payment. A repayment returns part of the face."
+    )
     amount: float = Field(description="Points. A floater's later coupons are at today's forward rates.")
 
 
@@ -34,7 +36,7 @@ class CalendarEntry(Output):
         description="The first date on which it can be used; for a call, on which notice can be given."
     )
     end: datetime.date | None = Field(description="The last such date; null if a perpetual's right never ends.")
-    price: float | None = Field(description="Of a call or a put: clean points, if it is used on `start`.")
+    price: float | None = Field(description="A call's or a put's clean price in points, if it is used on `start`.")
     terms: str = Field(description="Its conditions and extras, in words; empty if it has none.")
 
 

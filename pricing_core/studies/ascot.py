@@ -27,14 +27,16 @@ class Ascot(Input):
     spread: Rate = Field(description="The recall spread over the forwards of `market.yield_curve`: a decimal per year.")
     end: Date | None = Field(default=None, description="The swap's last date, often a put's; by default maturity.")
     frequency: Frequency = Field(
-        default="quarterly", description="Of the funding leg, whose dates roll back from `end`."
+        default="quarterly", description="How often the funding leg pays. Its dates roll back from `end`."
     )
-    day_count: DayCount = Field(default="ACT/360", description="Of the funding leg.")
-    type: Literal["call", "put"] = Field(default="call", description="A put is worth max(0, strike - bond).")
+    day_count: DayCount = Field(default="ACT/360", description="The funding leg's day count.")
+    type: Literal["call", "put"] = Field(
+        default="call", description="A call is worth max(0, bond - strike), and a put is worth max(0, strike - bond)."
+    )
 
 
 class AscotValue(Output):
-    """For the settlement date."""
+    """An ASCOT's strike and value, for the settlement date."""
 
     strike: float = Field(description="Dirty points: the recall price.")
     value: float = Field(description="Points, at the model's price of the bond.")

@@ -49,11 +49,11 @@ class AttributionRequest(PriceRequest):
 
 
 class Parts(Output):
-    """They add up to `change`."""
+    """The causes of a change in value, which add up to `change`."""
 
     delta: float = Field(default=0.0, description="Points: the previous delta times the stock's move.")
     gamma: float = Field(default=0.0, description="Points: half the previous gamma times the square of that move.")
-    volatility: float = Field(default=0.0, description="Points.")
+    volatility: float = Field(default=0.0, description="Points: the volatility, or the option quotes.")
     credit: float = Field(default=0.0, description="Points: spreads, hazards and recovery.")
     rates: float = Field(default=0.0, description="Points: the yield curve.")
     time: float = Field(default=0.0, description="Points: the clean price's change with the date alone.")
@@ -67,9 +67,10 @@ class Parts(Output):
 class AttributionResult(PriceResult):
     """Today's price result, and the change in value since the previous market."""
 
-    previous_price: Price = Field(description="In the previous market.")
+    previous_price: Price = Field(description="The price in the previous market.")
     change: float = Field(
-        description="Points of the face then outstanding: the change in the dirty price, plus what the bond has paid."
+        description="Points, per 100 of the face outstanding on the earlier date: the change in the dirty price, plus "
+        "what the bond has paid."
     )
     parts: Parts = Field(description="That change, by its cause.")
 

@@ -31,20 +31,21 @@ _TIE = 1e-9
 
 
 class Boundary(Output):
-    """Stock prices, in its currency. Null where the right is closed, or is not used between parities of 5 and 1,000."""
+    """Where each right is used on one date. Null if it is closed, or is not used between parities of 5 and 1,000."""
 
     date: datetime.date = Field(description="The date.")
     moment: Literal["before", "after"] = Field(
         description="`before` is the instant before that date's coupon or dividend, if it has one."
     )
     short_rate: float | None = Field(
-        default=None, description="With a random one, a decimal per year: each date then comes at three of them."
+        default=None,
+        description="The short rate, a decimal per year, if it is random. Each date then has rows for three rates.",
     )
     conversion: float | None = Field(
-        description="In the stock's currency: the lowest at which the holder takes shares."
+        description="In the stock's currency: the lowest stock price at which the holder takes shares."
     )
-    call: float | None = Field(description="In the stock's currency: the lowest at which the issuer calls.")
-    put: float | None = Field(description="In the stock's currency: the highest at which the holder puts.")
+    call: float | None = Field(description="In the stock's currency: the lowest stock price at which the issuer calls.")
+    put: float | None = Field(description="In the stock's currency: the highest stock price at which the holder puts.")
 
 
 class _AtEvent(NamedTuple):

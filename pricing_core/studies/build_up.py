@@ -15,7 +15,7 @@ from pricing_core.studies.variants import Priced, changed, clean_price
 
 
 class BuildUpStep(Output):
-    """The first is the straight bond, and the last has the whole price. Prices are clean."""
+    """One step of the build-up, in clean prices. The first is the straight bond, and the last is the whole bond."""
 
     name: str = Field(description="What this step adds.")
     field: str = Field(description="Its path, such as `bond.calls`.")
@@ -23,7 +23,7 @@ class BuildUpStep(Output):
     change: float = Field(
         description="Points, from the step before. These add up to the price, but depend on the order."
     )
-    without: float | None = Field(description="Points: the price of the whole bond less this clause alone.")
+    without: float | None = Field(description="Points: the whole bond's price with only this clause removed.")
     value: float | None = Field(description="Points: the price less `without`, which depends on no order.")
     error: float = Field(description="Points: the larger of the errors of `clean` and `without`.")
 

@@ -32,13 +32,17 @@ class CompareRequest(PriceRequest):
     """A price request with lists of models and methods. Each model is priced by each method."""
 
     models: tuple[_Model, ...] | None = Field(
-        default=None, min_length=1, max_length=MAX_ENTRIES, description="Each a model or its name. Left out, `model`."
+        default=None,
+        min_length=1,
+        max_length=MAX_ENTRIES,
+        description="Each is a model or its name. By default, the request's `model`.",
     )
     methods: tuple[_Method, ...] | None = Field(
         default=None,
         min_length=1,
         max_length=MAX_ENTRIES,
-        description="Each a method or its name. Left out, `method` if that is given; else pde, tree and monte_carlo.",
+        description="Each is a method or its name. By default, the request's `method` if it has one, and otherwise "
+        "pde, tree and monte_carlo.",
     )
 
     @property
@@ -68,22 +72,29 @@ class Compared(Output):
     price: Price | None = Field(default=None, description="The price and its error.")
     difference: float | None = Field(default=None, description="Points: the clean price less the first one priced.")
     agrees: bool | None = Field(
-        default=None, description="With every other method for this model; null if no other gave a price."
+        default=None,
+        description="Whether it agrees with every other method for this model; null if no other gave a price.",
     )
     analytics: Analytics | None = Field(default=None, description="Parity, premium, bond floor and yields.")
     greeks: Greeks | None = Field(default=None, description="Sensitivities of the price.")
-    distribution: PriceDistribution | None = Field(default=None, description="From `implied_tree` with a short rate.")
+    distribution: PriceDistribution | None = Field(
+        default=None,
+        description="The price's distribution over paths of rates. Only `implied_tree` with a short rate gives one.",
+    )
     model: Model | None = Field(default=None, description="The model used, with its name's choices filled in.")
     method: MethodUsed | None = Field(default=None, description="The solver used, and its size.")
     errors: tuple[FieldMessage, ...] = Field(default=(), description="Why this model or method refused the bond.")
-    warnings: tuple[FieldMessage, ...] = Field(default=(), description="Those that not every price has.")
+    warnings: tuple[FieldMessage, ...] = Field(
+        default=(),
+        description="This price's own warnings. Those that every price shares are in the comparison's `warnings`.",
+    )
 
 
 class Disagreement(Output):
     """Two methods whose prices for one model are further apart than their errors allow."""
 
-    first: int = Field(description="Its place in `results`, from 0.")
-    second: int = Field(description="Likewise.")
+    first: int = Field(description="The first price's place in `results`, from 0.")
+    second: int = Field(description="The second price's place in `results`, from 0.")
     difference: float = Field(description="Points: the second price less the first.")
     allowed: float = Field(description="Points: the sum of their errors.")
 
@@ -95,7 +106,9 @@ class CompareResult(Output):
     agree: bool = Field(description="Whether there is no disagreement.")
     disagreements: tuple[Disagreement, ...] = Field(description="Each pair that disagrees.")
     range: float = Field(description="Points: the highest price less the lowest.")
-    warnings: tuple[FieldMessage, ...] = Field(description="Those of every price, each refusal and each disagreement.")
+    warnings: tuple[FieldMessage, ...] = Field(
+        description="The warnings that every price shares, and one for each refusal and each disagreement."
+    )
 
     def to_frame(self) -> "DataFrame":
         """A row for each model and method."""

@@ -22,7 +22,9 @@ _EARLIER_CLOSES = 0.8  # of the spot
 class DefaultReliedOn(Output):
     """An input that is at its default, whether left out or spelled out."""
 
-    field: str = Field(description="Its path. Where several calls or resets share the default, the first's.")
+    field: str = Field(
+        description="Its path. Where several calls or resets share the default, this is the first one's path."
+    )
     default: str = Field(description="What the price assumes.")
     alternative: str = Field(description="A common other value.")
     change: float = Field(description="Points: the clean price under the alternative, less the price.")

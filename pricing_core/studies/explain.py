@@ -27,14 +27,16 @@ class ExplainRequest(PriceRequest):
 
 
 class Outcomes(Output):
-    """Risk-neutral chances, which add up to 1."""
+    """The risk-neutral chance of each way in which the bond can end. They add up to 1."""
 
-    called: float = Field(description="A decimal: whether the holder then takes cash or shares.")
-    put: float = Field(description="A decimal: on a put date, or in a put's window.")
+    called: float = Field(description="A decimal: the issuer calls, whether the holder then takes cash or shares.")
+    put: float = Field(description="A decimal: the holder puts, on a put date or in a put's window.")
     converted: float = Field(
-        description="A decimal: by the holder's choice, early or at maturity; or under a mandatory."
+        description="A decimal: the holder converts, early or at maturity; or a mandatory delivers its shares."
     )
-    redeemed: float = Field(description="A decimal: in cash at maturity. For a perpetual: outstanding at the horizon.")
+    redeemed: float = Field(
+        description="A decimal: maturity pays cash; or a perpetual is still outstanding at the solver's horizon."
+    )
     defaulted: float = Field(description="A decimal: the issuer, or an exchangeable's other company, defaults first.")
 
 
@@ -48,15 +50,18 @@ class ErrorPart(Output):
 class ExplainResult(PriceResult):
     """The price result, and what lies behind it."""
 
-    cash_flows: Listing[CashFlow] = Field(description="After settlement, by date.")
+    cash_flows: Listing[CashFlow] = Field(description="The payments after settlement, by date.")
     calendar: Listing[CalendarEntry] = Field(description="The rights that have not expired, by their first date.")
     outcomes: Outcomes | None = Field(description="How the bond ends. Null, with a warning, under `firm_value`.")
     expected_life: float | None = Field(
-        description="The mean number of years until any of those. A call still to come counts from its notice."
+        description="The mean number of years until the bond ends. A future call ends it on the day of notice."
     )
     build_up: Listing[BuildUpStep] = Field(description="From the straight bond to the price, clause by clause.")
     error_parts: tuple[ErrorPart, ...] = Field(description="What `price.error` is made of, the largest first.")
-    defaults: Listing[DefaultReliedOn] = Field(description="Those worth more than 0.1 points, the largest first.")
+    defaults: Listing[DefaultReliedOn] = Field(
+        description="Inputs at their defaults whose common alternative moves the price by over 0.1 points, the "
+        "largest first."
+    )
 
 
 @public

@@ -32,20 +32,22 @@ _SILENT_ON_DEFAULT = ("tsiveriotis_fernandes", "goldman_sachs")
 
 
 class HedgeRequest(PriceRequest):
-    """A price request, and how its bond is hedged. `method` sizes the simulation, to 0.02 by default."""
+    """A price request, and how its bond is hedged. `method` sizes the simulation; its default tolerance is 0.02."""
 
     rebalances_a_year: Annotated[int, *whole(1, 1000)] = Field(
         default=52, description="How many times a year the short position in the stock is set afresh."
     )
     actual_stock_drop: Fraction | None = Field(
         default=None,
-        description="The share of its price that the stock really loses on default, a decimal. By default the model's; "
-        "`tsiveriotis_fernandes` and `goldman_sachs` do not say what default does, and meet that of `afv`.",
+        description="The share of its price that the stock really loses on default, a decimal. By default the "
+        "model's; `tsiveriotis_fernandes` and `goldman_sachs` do not say what default does, so under them "
+        "the actual default is that of `afv`.",
     )
     stock_drift: Literal["riskless", "risk_neutral"] = Field(
         default="riskless",
-        description="Before default the stock grows at the interest rate less its yield, which gives the figures of "
-        "Ayache, Forsyth and Vetzal; or, `risk_neutral`, also by the hazard times its drop.",
+        description="The stock's growth before default. `riskless` is the interest rate less the stock's yield, which "
+        "gives the figures of Ayache, Forsyth and Vetzal. `risk_neutral` adds the hazard rate times the "
+        "stock's drop.",
     )
 
     def _check(self) -> None:
@@ -56,7 +58,7 @@ class HedgeRequest(PriceRequest):
             refuse(("model", "name"), "firm_value has no stock to hedge with. Pick another model.")
         for name in ("nodes", "scheme"):
             if getattr(self.method, name):
-                refuse(("method", name), "A hedge is simulated, which has no such thing. Leave it out.")
+                refuse(("method", name), "A hedge is simulated, and simulation does not use this field. Leave it out.")
         if (self.method.paths or 0) > MAX_HEDGED_PATHS:
             refuse(("method", "paths"), f"Must be at most {MAX_HEDGED_PATHS:,} for a hedge.")
         if self.actual_stock_drop and self.bond.conversion and self.bond.conversion.exchangeable:
@@ -66,7 +68,7 @@ class HedgeRequest(PriceRequest):
 
 
 class StandardErrors(Output):
-    """Of each expected figure."""
+    """The standard error of each expected figure."""
 
     gain: float = Field(description="Points.")
     loss: float = Field(description="Points.")
@@ -74,7 +76,7 @@ class StandardErrors(Output):
 
 
 class Spread(Output):
-    """Of the hedged position's whole profit on a path, discounted to today."""
+    """The distribution of the hedged position's whole profit on a path, discounted to today."""
 
     mean: float = Field(description="Points.")
     standard_deviation: float = Field(description="Points.")
@@ -92,9 +94,11 @@ class HedgeResult(Output):
     expected_loss: float = Field(description="Points, discounted: the change on default, negative if it is a loss.")
     expected_net: float = Field(description="Points: the sum of the two.")
     standard_errors: StandardErrors = Field(description="The simulation's noise.")
-    default_probability: float = Field(description="A decimal: that default comes before the bond ends any other way.")
-    outcomes: Spread = Field(description="With a default drawn on each path.")
-    outcomes_without_default: Spread = Field(description="On the same paths, had the issuer survived.")
+    default_probability: float = Field(
+        description="A decimal: the chance that default comes before the bond ends any other way."
+    )
+    outcomes: Spread = Field(description="The profit, with a default drawn on each path.")
+    outcomes_without_default: Spread = Field(description="The profit on the same paths, had the issuer survived.")
     model: Model = Field(description="The model that prices and hedges, with its name's choices filled in.")
     actual_default: Model = Field(description="The model that says what default really does.")
     method: MethodUsed = Field(description="The simulation's size.")

@@ -39,8 +39,9 @@ _NEGATIVE_BORROW = (
     "and the dividends."
 )
 _NEGATIVE_SPREAD = (
-    "It is above the bond's riskless value, so the spread is negative. That measures how rich the bond is; it is no "
-    "default risk, and a market cannot be given it. Check the yield curve and the other inputs."
+    "It is above the bond's riskless value, so the spread is negative. That measures how rich the "
+    "bond is; it is not a default risk, and a request's market cannot have a negative spread. Check "
+    "the yield curve and the other inputs."
 )
 PRICE_FIELDS = ("clean_price", "dirty_price", "cash_value")
 
@@ -60,7 +61,9 @@ class ImpliedRequest(PriceRequest):
         description="In place of `clean_price`: one bond's price in its currency, with accrued interest, as a "
         "preferred is quoted per share.",
     )
-    solve_for: UnknownName = Field(description="The figure to find. The request's own is replaced by it.")
+    solve_for: UnknownName = Field(
+        description="The input to find. It replaces the value that the request gives for that input."
+    )
 
     def _check(self) -> None:
         super()._check()
@@ -71,7 +74,7 @@ class ImpliedRequest(PriceRequest):
 
 
 class ImpliedResult(PriceResult):
-    """The figure found, and the price result there."""
+    """The input that was found, and the price result at that value."""
 
     solve_for: UnknownName = Field(description="What `value` is.")
     value: float = Field(

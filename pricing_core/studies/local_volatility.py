@@ -24,7 +24,7 @@ class VolatilityRequest(Input):
 
     market: Market = Field(description="Its `volatility` must be a term structure or a surface.")
     model: Annotated[Model, OrItsName] = Field(
-        default=Model(), description="Options depend on it only through the stock's drop on default."
+        default=Model(), description="Option prices depend on the model only through the stock's drop on default."
     )
 
     def _check(self) -> None:

@@ -31,14 +31,17 @@ class MarketQuote(Input):
         default=None, description="The stock price that it is quoted against, in its currency; by default the spot."
     )
     fx_rate: Amount | None = Field(
-        default=None, description="Bond currency per unit of the stock's, likewise; by default `market.fx.rate`."
+        default=None,
+        description="The exchange rate that it is quoted against, in bond currency per unit of the stock's; by "
+        "default `market.fx.rate`.",
     )
     delta: Annotated[Number, decimal(-5, 5)] | None = Field(
         default=None,
         description="The quoted delta, a decimal. By default the model's delta and gamma at `stock_price` are used.",
     )
     date: Date | None = Field(
-        default=None, description="The trade date of a `dirty_price`, for its accrued; by default the valuation date."
+        default=None,
+        description="The trade date of a `dirty_price`, for its accrued interest; by default the valuation date.",
     )
 
     def _check(self) -> None:
@@ -52,9 +55,13 @@ class MovedQuote(Output):
     clean: float = Field(description="Points.")
     dirty: float = Field(description="Points, with today's accrued interest.")
     change: float = Field(description="Points: what the stock's move added to the quote.")
-    parity_move: float | None = Field(description="Points, from the reference to today.")
+    parity_move: float | None = Field(
+        description="Points: the change in parity from the quote's stock price to today's."
+    )
     delta: float | None = Field(description="Points per point of parity: the one used. Null if nothing has moved.")
-    gamma: float | None = Field(description="Delta per point of parity; zero beside a quoted delta.")
+    gamma: float | None = Field(
+        description="The change in delta per point of parity; zero if the quote has its own delta."
+    )
 
 
 def problems_with(quote: MarketQuote, name: str, request: PriceRequest) -> Iterator[tuple[Path, str]]:

@@ -75,7 +75,7 @@ class _Draft:
             self.assume("currency", f"The bond and its stock are in {currency}.")
         self.assume("calendar", f"It trades on the {calendar} calendar, and settles T+{settlement_days}.")
         if release.tenor:
-            self.assume("maturity_date", f"It is {release.tenor} after issue to the day.")
+            self.assume("maturity_date", f"It is {release.tenor} after issue, to the day.")
         redemption = release.redemption_price or PAR
         if accretes := redemption != PAR and release.type != "a_share":
             self.assume("issue_price", "It is issued at par. Calls, puts and the claim in default accrete from there.")

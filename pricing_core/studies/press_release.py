@@ -49,30 +49,37 @@ class PressRelease(Input):
     tenor: Tenor | None = Field(default=None, description="From issue to maturity, such as 5Y.")
     coupon: Fraction | None = Field(default=None, description="The annual rate, a decimal; 0 for none.")
     yearly_coupons: tuple[Fraction, ...] | None = Field(
-        default=None, max_length=100, description="For an A-share bond, in place of `coupon`: each year's, a decimal."
+        default=None,
+        max_length=100,
+        description="For an A-share bond, in place of `coupon`: each year's rate, a decimal.",
     )
     stock_price: Amount = Field(description="The reference price of the stock, in the bond's currency.")
     premium: Annotated[Number, decimal(_LEAST_PREMIUM, _MOST_PREMIUM)] | None = Field(
-        default=None, description="Of the conversion price over `stock_price`, a decimal."
+        default=None, description="The premium of the conversion price over `stock_price`, a decimal."
     )
     conversion_price: Amount | None = Field(
         default=None, description="In the bond's currency, in place of `premium`. For a mandatory, the upper price."
     )
     conversion_ratio: Amount | None = Field(
-        default=None, description="Shares per bond, in place of either. For a mandatory, the least."
+        default=None,
+        description="Shares per bond, in place of `premium` or `conversion_price`. For a mandatory, the minimum.",
     )
     call_date: Date | None = Field(
         default=None,
         description="The first date of a soft call. Without it or `call_protection`, only an A-share bond has a call.",
     )
-    call_protection: Tenor | None = Field(default=None, description="From issue to that date, such as 3Y.")
+    call_protection: Tenor | None = Field(
+        default=None, description="In place of `call_date`: the tenor from issue to it, such as 3Y."
+    )
     call_level: Annotated[Number, multiple_of(1, 5, "the conversion price")] | None = Field(
         default=None, description="The call's trigger, a multiple of the conversion price; by default 1.3."
     )
     put_date: Date | None = Field(
         default=None, description="The date of the holder's put. For an A-share bond, the start of its conditional put."
     )
-    put_tenor: Tenor | None = Field(default=None, description="From issue to that date, such as 3Y.")
+    put_tenor: Tenor | None = Field(
+        default=None, description="In place of `put_date`: the tenor from issue to it, such as 3Y."
+    )
     redemption_price: Points | None = Field(
         default=None, description="In points; by default 100. An A-share bond needs it, with the last coupon included."
     )
@@ -83,10 +90,12 @@ class PressRelease(Input):
         default=None, pattern="^[A-Z]{3}$", description="An ISO 4217 code in capitals; by default USD, EUR or CNY."
     )
     first_coupon_date: Date | None = Field(
-        default=None, description="By default a very short first period is joined to the second."
+        default=None,
+        description="The first payment date. By default a very short first period is joined to the second.",
     )
     dividend_threshold: Annotated[Number, Field(ge=0, le=1e15)] | None = Field(
-        default=None, description="Per share and dividend: the part that does not adjust the ratio; by default none."
+        default=None,
+        description="The part of each dividend, per share, that does not adjust the ratio; by default none.",
     )
     interest_rate: Rate | None = Field(
         default=None, description="For the make-whole table: the riskless rate at issue, a decimal; by default 0.04."
@@ -95,7 +104,9 @@ class PressRelease(Input):
         default=None, description="For the make-whole table: the credit spread at issue, a decimal; by default 0.03."
     )
     volatility: Volatility | None = Field(
-        default=None, description="For the make-whole table: a decimal; by default the one that gives par at issue."
+        default=None,
+        description="For the make-whole table: the stock's volatility, a decimal; by default the one that gives par "
+        "at issue.",
     )
 
     @property

@@ -29,10 +29,12 @@ class QuoteRequest(PriceRequest):
     """A price request, with the bond's price in the market."""
 
     quote: MarketQuote | None = Field(
-        default=None, description="Left out, the premium, the yields and breakeven are at the model's price."
+        default=None,
+        description="The bond's price in the market. Without it, the premium, the yields and breakeven are at the "
+        "model's price.",
     )
     previous_quote: MarketQuote | None = Field(
-        default=None, description="An earlier one, such as yesterday's close, for the dollar-neutral move."
+        default=None, description="An earlier quote, such as yesterday's close, for the dollar-neutral move."
     )
     ascot: Ascot | None = Field(default=None, description="An ASCOT on the bond, to value.")
 
@@ -52,7 +54,7 @@ class QuoteRequest(PriceRequest):
 
 
 class Yields(Output):
-    """On the coupon's frequency and day count, if the bond is paid in cash. Null where one does not apply."""
+    """Yields if the bond is repaid in cash, on the coupon's frequency and day count. Null where one does not apply."""
 
     current: float | None = Field(description="Today's annual coupon over the clean price: a decimal.")
     to_maturity: float | None = Field(description="A decimal per year.")
@@ -60,16 +62,16 @@ class Yields(Output):
     to_call: float | None = Field(description="To `call_date`: a decimal per year.")
     call_date: datetime.date | None = Field(description="The first date on which a call, soft or not, can redeem.")
     to_worst: float | None = Field(
-        description="The lowest to maturity or to any date of a call that needs no trigger: a decimal per year."
+        description="The lowest yield to maturity or to any date of a call that needs no trigger: a decimal per year."
     )
     worst_date: datetime.date | None = Field(description="The date that gives it; null for a perpetual held for ever.")
 
 
 class Breakeven(Output):
-    """Until coupons and dividends passed through, less dividends on the stock, cover the premium. Null if never."""
+    """The time until the bond's income, less the stock's dividends, has repaid the premium. Null if it never does."""
 
     outright: float | None = Field(description="The number of years, against the dividends on all the shares.")
-    hedged: float | None = Field(description="The number of years, against the dividends on delta.")
+    hedged: float | None = Field(description="The number of years, against the dividends on the hedge's shares alone.")
 
 
 class QuoteResult(PriceResult):
@@ -77,7 +79,7 @@ class QuoteResult(PriceResult):
 
     quote: MovedQuote | None = Field(description="The quote, moved to today's stock.")
     cheapness: float | None = Field(
-        description="Points: the model's price less that. Positive is cheap; negative, rich."
+        description="Points: the model's price less the moved quote. Positive is cheap, and negative is rich."
     )
     dollar_neutral_move: float | None = Field(
         description="Points: the quote less the previous one, both clean and moved to today's stock."
@@ -88,8 +90,10 @@ class QuoteResult(PriceResult):
     effective_duration: float | None = Field(
         description="A number of years: -(dP/dr) / P, of the model's dirty price, for a parallel move of zero rates."
     )
-    effective_convexity: float | None = Field(description="A number of years squared: (d2P/dr2) / P, likewise.")
-    ascot: AscotValue | None = Field(description="If one was given.")
+    effective_convexity: float | None = Field(
+        description="A number of years squared: (d2P/dr2) / P, for the same price and the same move."
+    )
+    ascot: AscotValue | None = Field(description="The ASCOT's value, if the request gave one.")
 
 
 @public

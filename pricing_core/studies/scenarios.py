@@ -54,7 +54,7 @@ class Moves(Input):
     """Every combination is priced. An input that is left out does not move."""
 
     spot: Annotated[tuple[Annotated[Number, Within(_LOWEST_MOVE, _HIGHEST_MOVE, _spot_hint)], ...], _LENGTH] = Field(
-        default=(0.0,), description="Decimals of the spot: -0.1 is a fall of 10%."
+        default=(0.0,), description="Relative moves of the stock, as decimals: -0.1 is a fall of 10%."
     )
     spot_prices: Annotated[tuple[Amount, ...], _LENGTH] | None = Field(
         default=None, description="In place of `spot`: stock prices, in the stock's currency."
@@ -66,10 +66,12 @@ class Moves(Input):
         default=(0.0,), description="Added to the spread at every date: decimals, 0.0001 being a basis point."
     )
     rate: Annotated[tuple[Rate, ...], _LENGTH] = Field(
-        default=(0.0,), description="Added to every zero rate, the hazard held: decimals."
+        default=(0.0,), description="Added to every zero rate, with the hazard rate held fixed: decimals."
     )
     days: Annotated[tuple[Annotated[int, *whole(0, 40_000)], ...], _LENGTH] = Field(
-        default=(0,), description="Calendar days on. Curves roll along their forwards; options keep their quotes."
+        default=(0,),
+        description="Calendar days by which the valuation date advances. Curves roll along their forwards; options "
+        "keep their quotes.",
     )
 
     def _check(self) -> None:
@@ -84,7 +86,9 @@ class ScenarioRequest(PriceRequest):
     """A price request, and how to move its market."""
 
     moves: Moves = Field(default=Moves(), description="The grid of scenarios.")
-    boundaries: Flag = Field(default=False, description="Also give exercise boundaries, in the market as it is.")
+    boundaries: Flag = Field(
+        default=False, description="Whether to give the exercise boundaries too. They are for the unmoved market."
+    )
 
     def _check(self) -> None:
         super()._check()
@@ -100,7 +104,7 @@ class ScenarioRequest(PriceRequest):
 class Move(Output):
     """One combination."""
 
-    spot: float = Field(description="A decimal of the spot.")
+    spot: float = Field(description="The stock's relative move, a decimal.")
     volatility: float = Field(description="A decimal.")
     spread: float = Field(description="A decimal.")
     rate: float = Field(description="A decimal.")

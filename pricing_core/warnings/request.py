@@ -94,7 +94,10 @@ def _about_model(asked: Model, used: Model, bond: Bond, market: Market, stock_ma
     if (rate := asked.short_rate) and rate.correlation and not (stock_matters and rate.volatility != 0):
         yield "model.short_rate.correlation", f"{NO_EFFECT}: the rate is not random, or the stock does not matter."
     if rate and rate.name in ("hull_white", "vasicek") and (rate.volatility or 0.0) > _HIGH_RATE_VOLATILITY:
-        yield "model.short_rate.volatility", "It is unusual. It is of the rate itself: 0.01 is 100 basis points a year."
+        yield (
+            "model.short_rate.volatility",
+            "It is unusual. It is an absolute volatility of the rate: 0.01 is 100 basis points a year.",
+        )
     is_claimed = used.name == "firm_value" or (used.recovery_of in ("par", "discounted_par") and market.credit.recovery)
     if bond.issue_price and not (is_claimed and (used.name == "firm_value" or not _is_riskless(market.credit))):
         yield "bond.issue_price", f"{NO_EFFECT} on the price: nothing is recovered as a share of the claim in default."

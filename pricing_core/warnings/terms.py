@@ -66,7 +66,10 @@ def _about_coupon(bond: Bond) -> Iterator[InputWarning]:
     if floating := coupon.floating:
         rates |= {f"floating.{name}": getattr(floating, name) or 0.0 for name in ("spread", "floor", "cap")}
         if any(step.rate < 0 for step in coupon.steps):
-            yield "bond.coupon.floating", "Some later rates are negative, and the holder pays them. Most have floor: 0."
+            yield (
+                "bond.coupon.floating",
+                "Some later rates are negative, and the holder pays them. Most floaters have floor: 0.",
+            )
     if in_kind := coupon.in_kind:
         rates["in_kind.rate"] = in_kind.rate or 0.0
         if in_kind.type == "instead" and in_kind.rate not in (None, coupon.rate) and coupon.rate and not in_kind.until:
@@ -121,7 +124,7 @@ def _about_rights(
         if any(other.first <= first and last <= other.last for other in stronger):
             yield (
                 f"bond.{name}[{index}]",
-                f"{NO_EFFECT}: another, at least as good, is open throughout. Check its end.",
+                f"{NO_EFFECT}: another that is at least as good is open throughout. Check that one's end.",
             )
         elif rights[index].is_plain:
             stronger.append(window)
