@@ -16,6 +16,7 @@ def as_it_stands(bond: Bond) -> Bond:
     end = called.redemption_date
     changes: dict[str, Any] = {"called": None, "calls": (), "puts": (), "maturity_date": end, "perpetual": False}
     changes |= {"redemption_price": called.price, "redemption_includes_coupon": False}
+    changes["change_of_control"] = None  # a ratchet runs to the old maturity, and a table may be a call's
     changes["amortisation"] = [each for each in bond.amortisation if each.date < end]
     if coupon := bond.coupon:
         last = _last_coupon_by(end, bond, coupon)

@@ -29,6 +29,8 @@ def about_request(request: PriceRequest, used: Model, timeline: Timeline) -> Ite
             f"bond.conversion.{'ratio' if bond.conversion.ratio else 'price'}",
             f"Parity is {parity:.4g} points. Check the spot, and that the ratio is shares per bond of face_value.",
         )
+    if bond.called and bond.change_of_control:
+        yield "bond.change_of_control", f"{NO_EFFECT}: the takeover value is not worked out for a called bond."
     stock_matters = request.depends_on_stock
     if market.fx or (bond.conversion and bond.conversion.dividend_protection):
         yield from about_clauses_in_market(bond, market, timeline)

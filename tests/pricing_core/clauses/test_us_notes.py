@@ -134,3 +134,10 @@ def test_a_called_bond_is_an_option_until_its_redemption(method):
 def test_a_term_that_is_not_supported_is_told_so(changes, words):
     with pytest.raises(ValidationError, match=words):
         priced(NOTE, **changes)
+
+
+def test_a_called_bond_does_not_run_its_ratchet_down_to_the_redemption_date():
+    called = {"redemption_date": "2025-12-20"}
+    result = priced(PAYING, bond__called=called, bond__change_of_control={"ratchet_premium": 0.3})
+    assert result.analytics.change_of_control is None
+    assert "bond.change_of_control" in [each.field for each in result.warnings]
