@@ -36,12 +36,16 @@ class InKind(Input):
     """Interest that is paid in more bonds, which earn interest, convert and are redeemed like the rest."""
 
     type: Literal["instead", "besides", "toggle"] = Field(
-        description="In kind instead of the cash coupon; besides it; or either, as the issuer picks each time."
+        description="`instead` pays in kind in place of the cash coupon, and `besides` pays both. With `toggle`, the "
+        "issuer picks cash or kind each time."
     )
     rate: Fraction | None = Field(
         default=None, description="The annual rate in kind, a decimal of face; by default the cash coupon's."
     )
-    until: Date | None = Field(default=None, description="Coupons after this date are all cash; by default none is.")
+    until: Date | None = Field(
+        default=None,
+        description="Coupons after this date are paid wholly in cash. By default, payment in kind lasts to maturity.",
+    )
 
     def _check(self) -> None:
         if self.type == "besides" and self.rate is None:
@@ -72,11 +76,14 @@ class Coupon(Input):
         default=True, description="Accrual moves with a payment. If false, it stays on the unadjusted dates."
     )
     end_of_month: Flag | None = Field(
-        default=None, description="Pay on each month's last day; by default not. Maturity, or `last_date`, must be one."
+        default=None,
+        description="Whether coupons are paid on the last day of the month; by default false. If true, maturity or "
+        "`last_date` must be a month's last day.",
     )
     ex_days: Annotated[int, *whole(0, 60)] = Field(
         default=0,
-        description="Calendar days before a payment from which the seller keeps it. Accrued is then negative.",
+        description="The length of the ex-coupon period, in calendar days before a payment. In it the seller keeps "
+        "the coupon, and accrued interest is negative.",
     )
     floating: Floating | None = Field(default=None, description="Left out, the rate is fixed.")
     in_kind: InKind | None = Field(default=None, description="Left out, all interest is paid in cash.")

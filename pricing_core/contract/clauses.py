@@ -25,7 +25,7 @@ _NotNegative = Annotated[Number, Field(ge=0, le=1e15)]
 
 
 class Trigger(TermSheetPart):
-    """Met at a close when `days` of the last `window` closes were at or above it; below it, for puts and resets."""
+    """Met when `days` of the last `window` closes were at or above its level or price; below, for a put or reset."""
 
     level: _Level | None = Field(default=None, description="A multiple of the conversion price: 1.3 is 130%.")
     price: Amount | None = Field(default=None, description="A stock price, in its currency, instead of `level`.")
@@ -33,7 +33,9 @@ class Trigger(TermSheetPart):
     window: _Days | None = Field(default=None, description="The number of closes looked at; by default `days`.")
     includes_last_day: Flag = Field(default=False, description="The latest close must be one of the `days`.")
     average: Flag = Field(
-        default=False, description="In place of a count, the mean of any `days` closes in a row within the window."
+        default=False,
+        description="In place of a count, the mean of any `days` closes in a row within the window must reach the "
+        "level.",
     )
     accreted: Flag = Field(
         default=False,
@@ -62,11 +64,15 @@ class ConversionTrigger(Trigger):
 
     mode: Literal["quarterly", "daily", "knock_in"] = Field(
         default="quarterly",
-        description="Met at a quarter's last close, it opens the next quarter; or that close alone; or for good.",
+        description="`quarterly` opens conversion for a quarter if the trigger was met at the last close of the "
+        "quarter before. `daily` opens it at each close that meets the trigger. `knock_in` opens it for "
+        "good.",
     )
     until: Date | None = Field(default=None, description="From this date conversion is free of the condition.")
     already_met: Flag | None = Field(
-        default=None, description="Whether this quarter is open, or it has knocked in. By default, as past closes show."
+        default=None,
+        description="Whether conversion is open this quarter, or has knocked in. By default it is read from "
+        "`market.past_closes`.",
     )
     year_end_month: Annotated[int, *whole(1, 12)] = Field(
         default=12, description="For `quarterly`: the last month of the issuer's fiscal year, which sets its quarters."
@@ -103,7 +109,8 @@ class MakeWhole(Input):
     shares: tuple[Annotated[tuple[_NotNegative, ...], Field(max_length=_MAX_TABLE)], ...] | None = Field(
         default=None,
         max_length=_MAX_TABLE,
-        description="For `shares`: extra shares per bond, a row a date. Linear in both directions; none outside.",
+        description="For `shares`: extra shares per bond, with a row for each date. The table is linear in both "
+        "directions, and gives nothing outside its range.",
     )
     until: Date | None = Field(default=None, description="For `coupons`: the last date covered; by default maturity.")
     discount_rate: Rate | None = Field(
@@ -141,12 +148,16 @@ def _not_rising(name: str, values: Sequence[Any]) -> Iterator[tuple[Path, str]]:
 class ChangeOfControl(Input):
     """The holder's rights in a takeover. They give `analytics.change_of_control`; the price assumes no takeover."""
 
-    put_price: Points | None = Field(default=None, description="Clean, in points (per 100 of face).")
-    make_whole: MakeWhole | None = Field(default=None, description="By default, the first table among the calls.")
+    put_price: Points | None = Field(
+        default=None, description="The clean price at which the holder can put, in points (per 100 of face)."
+    )
+    make_whole: MakeWhole | None = Field(
+        default=None, description="The table of extra shares on converting; by default the first table among the calls."
+    )
     ratchet_premium: Annotated[Number, decimal(0, 5)] | None = Field(
         default=None,
         description="The premium at issue, a decimal. The conversion price is divided by 1 + premium * c / t, where c "
-        "days are left of the bond's t.",
+        "is the number of days left to maturity and t is the number from issue to maturity.",
     )
 
 
@@ -161,14 +172,18 @@ class DividendProtection(Input):
     """Makes up for the part of each dividend above a threshold."""
 
     type: Literal["ratio", "cash", "price"] = Field(
-        description="The ratio is multiplied by (S - threshold) / (S - dividend); or the excess is paid on its shares; "
-        "or the conversion price falls by the excess, as for an A-share."
+        description="`ratio` multiplies the ratio by (S - threshold) / (S - dividend), where S is the stock price. "
+        "`cash` pays the excess on each share. `price` takes the excess off the conversion price, as in "
+        "an A-share bond."
     )
-    threshold: _NotNegative = Field(default=0.0, description="Per share and dividend, in the stock's currency.")
+    threshold: _NotNegative = Field(
+        default=0.0, description="The part of each dividend that is not protected: per share, in the stock's currency."
+    )
     yearly_thresholds: tuple[YearlyThreshold, ...] = Field(
         default=(),
         max_length=_MAX_TABLE,
-        description="Rising in `start`. From the first, they replace `threshold`. The last holds for each later year.",
+        description="In order of `start`. From the first one's start, they replace `threshold`. The last one holds "
+        "for each later year.",
     )
 
     def _check(self) -> None:
@@ -181,7 +196,8 @@ class Settlement(Input):
 
     method: Literal["physical", "cash", "net_share"] = Field(
         default="physical",
-        description="In shares at once; in cash; or in cash up to the face, and shares for the rest.",
+        description="`physical` delivers shares at once, and `cash` pays their value. `net_share` pays cash up to the "
+        "face, and shares for the rest.",
     )
     averaging_days: _Days = Field(default=1, description="The number of closes that parity is averaged over.")
     averaging_lag: _Lag = Field(default=0, description="Trading days from the last of those closes to maturity.")
@@ -206,7 +222,9 @@ class Reset(TermSheetPart):
     """Moves the conversion price towards the stock's: on a `date`, or whenever a `trigger` is met."""
 
     date: Date | None = Field(default=None, description="The one date on which it is reset.")
-    trigger: Trigger | None = Field(default=None, description="Each time that it is met, its count starts again.")
+    trigger: Trigger | None = Field(
+        default=None, description="The reset happens each time that this is met, and the count then starts again."
+    )
     start: Date | None = Field(default=None, description="The first date for a `trigger`; by default issue.")
     end: Date | None = Field(default=None, description="The last date for a `trigger`; by default maturity.")
     floor: Amount = Field(description="The lowest conversion price, in the stock's currency.")
@@ -224,7 +242,7 @@ class Reset(TermSheetPart):
 
     def _check(self) -> None:
         if self.cooling_days and not self.trigger:
-            refuse(("cooling_days",), "It stops a trigger's count, and this reset has no trigger.")
+            refuse(("cooling_days",), "It pauses a trigger's count, and this reset has no trigger.")
         if self.cap and self.trigger:
             refuse(("cap",), "A trigger is met when the stock is low, so only a reset without one can raise the price.")
         if self.cap and self.cap < self.floor:
@@ -240,7 +258,7 @@ class Reset(TermSheetPart):
 
 
 class Mandatory(Input):
-    """Maturity delivers face / stock price shares, that price held between two, and the last coupon."""
+    """Maturity delivers the last coupon and face / P shares, where P is the stock price held between two bounds."""
 
     lower_price: Amount = Field(description="In the stock's currency. Below it the holder bears the stock's fall.")
     upper_price: Amount = Field(description="In the stock's currency. Above it the holder shares in its rise.")

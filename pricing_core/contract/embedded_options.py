@@ -29,7 +29,7 @@ class Conversion(TermSheetPart):
     ratio: Amount | None = Field(default=None, description="Shares per bond of `face_value`.")
     price: Amount | None = Field(default=None, description="The conversion price, in the stock's currency.")
     start: Date | None = Field(
-        default=None, description="The first date; by default issue. At maturity, it is European."
+        default=None, description="The first date; by default issue. A start at maturity makes conversion European."
     )
     end: Date | None = Field(default=None, description="The last date; by default maturity.")
     pays_accrued: Flag = Field(
@@ -48,9 +48,13 @@ class Conversion(TermSheetPart):
     )
     steps: tuple[RatioStep, ...] = Field(default=(), max_length=MAX_SCHEDULE, description="Later ratios, in any order.")
     resets: tuple[Reset, ...] = Field(
-        default=(), max_length=MAX_QUALIFIED, description="Those that have passed are taken to be in the ratio."
+        default=(),
+        max_length=MAX_QUALIFIED,
+        description="Resets of the conversion price. Those that have passed are taken to be in the ratio already.",
     )
-    dividend_protection: DividendProtection | None = Field(default=None, description="Left out, there is none.")
+    dividend_protection: DividendProtection | None = Field(
+        default=None, description="What makes up for the stock's dividends. Left out, nothing does."
+    )
     exchangeable: Flag = Field(
         default=False, description="The shares are another company's, so the issuer's default does not move them."
     )
@@ -94,7 +98,9 @@ class Right(TermSheetPart):
     end_price: Points | None = Field(
         default=None, description="In points: the price accretes to this at a constant rate, from `start` to `end`."
     )
-    trigger: Trigger | None = Field(default=None, description="With one, it can be used only at a close that meets it.")
+    trigger: Trigger | None = Field(
+        default=None, description="With a trigger, the right can be used only at a close that meets the trigger."
+    )
 
     @property
     def is_plain(self) -> bool:
@@ -118,10 +124,13 @@ class Call(Right):
     notice_days: Annotated[int, *whole(0, 366)] = Field(
         default=0, description="Calendar days from the call to redemption, during which the holder may convert."
     )
-    make_whole: MakeWhole | None = Field(default=None, description="What a called holder gets besides.")
+    make_whole: MakeWhole | None = Field(
+        default=None, description="The extra shares or coupons that a called holder gets."
+    )
     dates_are: Literal["notice", "redemption"] = Field(
         default="notice",
-        description="What `date`, `start` and `end` bound. With `redemption`, notice comes `notice_days` earlier.",
+        description="Whether `date`, `start` and `end` are dates of notice or of redemption. With `redemption`, "
+        "notice comes `notice_days` earlier.",
     )
     probability: Fraction = Field(
         default=1.0, description="The chance, a decimal, that an issuer who gains by calling does so on a met trigger."
@@ -151,7 +160,9 @@ class Called(Input):
     """A call of which notice has been given. It ends all other calls and puts, and any condition on conversion."""
 
     redemption_date: Date = Field(description="The date on which the bond will be redeemed.")
-    price: Points = Field(default=100.0, description="Clean, in points (per 100 of face). Accrued is paid on top.")
+    price: Points = Field(
+        default=100.0, description="Clean, in points (per 100 of face). Accrued interest is paid on top."
+    )
     extra_shares: Amount | None = Field(
         default=None, description="Per bond: the make-whole shares that the notice gives a holder who converts."
     )

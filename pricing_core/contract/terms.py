@@ -31,7 +31,7 @@ class Bond(TermSheetPart):
     issue_date: Date = Field(description="The date from which interest accrues.")
     maturity_date: Date | None = Field(
         default=None,
-        description=f"The redemption date, at most {MAX_YEARS} years after issue. Required but for a perpetual.",
+        description=f"The redemption date, at most {MAX_YEARS} years after issue. Required unless it is perpetual.",
     )
     perpetual: Flag = Field(default=False, description="In place of `maturity_date`: the bond is never redeemed.")
     currency: str | None = Field(
@@ -39,7 +39,8 @@ class Bond(TermSheetPart):
     )
     issue_price: Points | None = Field(
         default=None,
-        description="In points. The claim in default accretes from it to `redemption_price`; else it is 100.",
+        description="In points. The claim in default accretes from it to `redemption_price`. Without it, the claim is "
+        "100.",
     )
     redemption_price: Points = Field(default=100.0, description="Paid at maturity, in points (per 100 of face).")
     redemption_includes_coupon: Flag = Field(
@@ -56,14 +57,20 @@ class Bond(TermSheetPart):
     )
     holidays: Holidays = Field(default=(), description="Further dates on which the market is closed, in any order.")
     settlement_days: Annotated[int, *whole(0, 30)] = Field(
-        default=0, description="Trading days from valuation to settlement, the date that price and accrued are for."
+        default=0,
+        description="Trading days from valuation to settlement, which is the date that the price and the accrued "
+        "interest are for.",
     )
     conversion: Conversion | None = Field(default=None, description="Left out, a straight bond.")
     calls: tuple[Call, ...] = Field(
-        default=(), max_length=MAX_SCHEDULE, description="Where two overlap, the lower holds."
+        default=(),
+        max_length=MAX_SCHEDULE,
+        description="The issuer's rights to redeem early. Where two overlap, the lower price holds.",
     )
     puts: tuple[Put, ...] = Field(
-        default=(), max_length=MAX_SCHEDULE, description="Where two overlap, the higher holds."
+        default=(),
+        max_length=MAX_SCHEDULE,
+        description="The holder's rights to be repaid early. Where two overlap, the higher price holds.",
     )
     called: Called | None = Field(default=None, description="Left out, no notice of a call has been given.")
     change_of_control: ChangeOfControl | None = Field(default=None, description="The holder's rights in a takeover.")

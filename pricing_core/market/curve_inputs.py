@@ -52,9 +52,11 @@ class CurveReference(Input):
 
 class _Quotes(Input):
     valuation_date: Date | None = Field(
-        default=None, description="The date of the quotes. Inside another request, by default that one's."
+        default=None, description="The date of the quotes. Inside another request, it defaults to that request's date."
     )
-    name: Name | None = Field(default=None, description="To store it under. Inside a price request, only a label.")
+    name: Name | None = Field(
+        default=None, description="The name to store it under. Inside a price request, it is only a label."
+    )
 
 
 class YieldQuotes(_Quotes):
@@ -68,7 +70,8 @@ class YieldQuotes(_Quotes):
     )
     interpolation: Interpolation = Field(
         default="log_linear",
-        description="In discount factors. `log_cubic` has smooth forwards. `nelson_siegel_svensson` is a best fit.",
+        description="How discount factors run between pillars. `log_cubic` has smooth forwards. "
+        "`nelson_siegel_svensson` is a best fit.",
     )
 
 
@@ -103,7 +106,8 @@ class HazardQuotes(_Quotes):
     quotes: tuple[HazardQuote, ...] = Field(min_length=1, max_length=MAX_QUOTES, description="In any order.")
     yield_curve: YieldInput | None = Field(
         default=None,
-        description="Discounts the quotes: a continuous decimal rate, or a curve. In a market, by default its own.",
+        description="Discounts the quotes: a continuous decimal rate, or a curve. Inside a market, it defaults to the "
+        "market's yield curve.",
     )
     recovery: QuotedRecovery = Field(
         default=DEFAULT_RECOVERY, description="The share of notional recovered on default, a decimal."

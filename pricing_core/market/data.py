@@ -74,8 +74,10 @@ class Fx(Input):
     """The exchange rate, where the stock is in another currency than the bond."""
 
     rate: Amount = Field(description="Bond currency per unit of the stock's currency.")
-    volatility: Annotated[Number, decimal(0, 5)] = Field(description="That rate's, a decimal per year.")
-    correlation: Correlation = Field(description="Of that rate with the stock, a decimal.")
+    volatility: Annotated[Number, decimal(0, 5)] = Field(
+        description="The exchange rate's volatility, a decimal per year."
+    )
+    correlation: Correlation = Field(description="The exchange rate's correlation with the stock, a decimal.")
     rate_differential: Rate = Field(
         default=0.0, description="The bond currency's interest rate less the stock's, a decimal per year."
     )
@@ -87,11 +89,13 @@ class Market(Input):
     valuation_date: Date = Field(description="Today. A coupon or dividend dated today is already gone.")
     spot: Amount = Field(description="The stock price, in its currency.")
     volatility: VolatilityInput = Field(
-        description="The stock's volatility before default, a decimal per year (0.35 is 35%); or options' implied ones."
+        description="The stock's volatility before default, a decimal per year (0.35 is 35%); or the implied "
+        "volatilities of options."
     )
     yield_curve: YieldInput | None = Field(
         default=None,
-        description="A curve, or a flat continuous rate, a decimal per year. Required but for Vasicek or CIR.",
+        description="A curve, or a flat continuous rate, a decimal per year. Required, except under a Vasicek or CIR "
+        "short rate.",
     )
     credit: Credit = Field(description="The issuer's default risk.")
     dividend_yield: Rate = Field(default=0.0, description="Continuous, a decimal per year.")
@@ -112,8 +116,8 @@ class Market(Input):
     )
     share_hazard_rate: Hazard = Field(
         default=0.0,
-        description="For an exchangeable: the default intensity of the shares' own company, a decimal per year. The "
-        "shares are then worthless, and the bond is repaid.",
+        description="For an exchangeable: the default intensity of the shares' own company, a decimal per year. On "
+        "that default the shares are worthless, and the bond is repaid.",
     )
     fx: Fx | None = Field(default=None, description="Left out, the stock is in the bond's currency.")
 

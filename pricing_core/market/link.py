@@ -36,7 +36,8 @@ class Link(Input):
 
     type: Literal["power", "exponential", "das_sundaram", "credit_grades"] = Field(description="The link's form.")
     reference_spot: Amount | None = Field(
-        default=None, description="Where the hazard is as given, in the stock's currency; by default `spot`."
+        default=None,
+        description="The stock price at which the hazard is as given, in the stock's currency; by default `spot`.",
     )
     exponent: _Slope | None = Field(
         default=None, description="For `power`: zero or more, with no unit. Typically 0.5 to 2."
@@ -60,10 +61,12 @@ class Link(Input):
     )
     barrier_deviation: BarrierDeviation | None = Field(
         default=None,
-        description=f"For `credit_grades`: that of the barrier's log, a decimal; by default {BARRIER_DEVIATION}.",
+        description="For `credit_grades`: the standard deviation of the barrier's log, "
+        f"a decimal; by default {BARRIER_DEVIATION}.",
     )
     volatility: Volatility | None = Field(
-        default=None, description="For `credit_grades`: the stock's at S*, a decimal per year. Vega does not move it."
+        default=None,
+        description="For `credit_grades`: the stock's volatility at S*, a decimal per year. Vega does not move it.",
     )
     horizon: Annotated[Number, Field(ge=0.1, le=100)] | None = Field(
         default=None,

@@ -39,11 +39,14 @@ class Quote(Input):
     )
     clean_price: Points | None = Field(default=None, description="For `bond`: points, per 100 of face.")
     frequency: Frequency | None = Field(
-        default=None, description="Of the fixed payments; by default `semiannual`, or for an `ois` its market's."
+        default=None,
+        description="How often the fixed payments are made; by default `semiannual`. An `ois` defaults to its "
+        "market's convention.",
     )
     day_count: DayCount | None = Field(
         default=None,
-        description="Of the fixed payments; by default `30/360`, a `deposit`'s `ACT/360`, and an `ois`'s its market's.",
+        description="How the fixed payments accrue; by default `30/360`, or `ACT/360` for a `deposit`. An `ois` "
+        "defaults to its market's convention.",
     )
 
 
@@ -87,8 +90,8 @@ class HazardQuote(Quote):
     quoted_spread: Spread | None = Field(
         default=None,
         exclude_if=lambda spread: spread is None,  # so that a curve stored without it reads back as it was
-        description="For `cds`: the conventional spread, a decimal per year. It stands for the upfront that goes with "
-        "`coupon` on the flat hazard of which it is the par spread.",
+        description="For `cds`: the conventional spread, a decimal per year. It stands for the upfront of a contract "
+        "that pays `coupon`, valued on the flat hazard rate whose par spread it is.",
     )
     upfront: Rate | None = Field(
         default=None, description="For `cds`: clean, a decimal of notional, positive when the buyer of protection pays."

@@ -38,7 +38,9 @@ class Smile(Expiry):
         default=None, max_length=_MAX_STRIKES, description="Each strike as a multiple of `spot`."
     )
     volatilities: tuple[Volatility, ...] = Field(
-        min_length=1, max_length=_MAX_STRIKES, description="Black implied, one a strike: decimals per year."
+        min_length=1,
+        max_length=_MAX_STRIKES,
+        description="The Black implied volatility at each strike: decimals per year.",
     )
 
     def _check(self) -> None:
@@ -57,10 +59,13 @@ class ImpliedVolatilities(Input):
     """Market quotes, which the model reprices with default risk in it. Give `term_structure` or `surface`."""
 
     term_structure: tuple[TermVolatility, ...] | None = Field(
-        default=None, min_length=1, max_length=_MAX_EXPIRIES, description="One volatility an expiry, in any order."
+        default=None,
+        min_length=1,
+        max_length=_MAX_EXPIRIES,
+        description="One volatility for each expiry, in any order.",
     )
     surface: tuple[Smile, ...] | None = Field(
-        default=None, min_length=1, max_length=_MAX_EXPIRIES, description="One smile an expiry, in any order."
+        default=None, min_length=1, max_length=_MAX_EXPIRIES, description="One smile for each expiry, in any order."
     )
 
     def _check(self) -> None:

@@ -62,7 +62,8 @@ class Model(Input):
         default=None, description="For `firm_value`: the number of years from default to payment; by default zero."
     )
     volatility_after_default: Volatility | None = Field(
-        default=None, description="For `firm_value`: the assets' in that time, a decimal; by default the market's."
+        default=None,
+        description="For `firm_value`: the assets' volatility in that time, a decimal; by default the market's.",
     )
 
     @property

@@ -42,7 +42,7 @@ VolatilityCurve = Annotated[tuple[TenorVolatility, ...], Field(min_length=1, max
 
 
 class ShortRate(Input):
-    """dr = mean_reversion (mean - r) dt + volatility dW, the last times the root of r under `cir`.
+    """dr = mean_reversion (mean - r) dt + volatility dW. Under `cir`, the last term is multiplied by sqrt(r).
 
     `hull_white` has the mean, moving in time, that fits `market.yield_curve`. `vasicek` and `cir` make their own curve.
     `bdt` (Black-Derman-Toy) and `libor_market` are lognormal, fit `market.yield_curve`, and can only be simulated.
@@ -58,7 +58,8 @@ class ShortRate(Input):
         "the short rate or of every forward rate: 0.2 is a fifth of the rate.",
     )
     correlation: Correlation = Field(
-        default=0.0, description="Of the rate with the stock, a decimal. Under `libor_market`, of its first factor."
+        default=0.0,
+        description="The rate's correlation with the stock, a decimal. Under `libor_market`, that of the first factor.",
     )
     volatilities: VolatilityCurve | None = Field(
         default=None,
@@ -66,14 +67,17 @@ class ShortRate(Input):
         "forward rates by the time of their fixing, as caplets are quoted.",
     )
     shift: Annotated[Number, decimal(0, 0.2)] | None = Field(
-        default=None, description="What is lognormal is the rate plus this, a decimal per year. Left out, 0."
+        default=None, description="The rate plus this shift is lognormal: a decimal per year. Left out, 0."
     )
-    frequency: Frequency | None = Field(default=None, description="Of the forward rates. Left out, quarterly.")
+    frequency: Frequency | None = Field(
+        default=None, description="How often the forward rates reset. Left out, quarterly."
+    )
     factors: Annotated[int, *whole(1, 10)] | None = Field(
         default=None, description="The number of principal components that move the forward rates. Left out, 3."
     )
     decorrelation: Annotated[Number, Field(ge=0, le=20)] | None = Field(
-        default=None, description="Per year: forwards t years apart have correlation exp(-this t). Left out, 0.1."
+        default=None,
+        description="Per year: forwards t years apart have correlation exp(-decorrelation * t). Left out, 0.1.",
     )
 
     @property
