@@ -60,11 +60,12 @@ def test_an_ordinary_request_draws_none(bond):
 
 @pytest.mark.parametrize(("changes", "field"), ODD)
 def test_an_odd_value_is_priced_and_pointed_out(changes, field):
-    assert warned(priced(SEASONED, **changes)) == [field]
+    assert warned(priced(SEASONED, model={"name": "afv"}, **changes)) == [field]
 
 
 @pytest.mark.parametrize(("bond", "changes", "field"), IDLE)
 def test_an_input_with_no_effect_is_pointed_out(bond, changes, field):
+    bond = bond | {"model": {"name": "afv"} | bond.get("model", {})}
     result = priced(bond, **changes)
     assert warned(result) == [field]
     assert result.price == priced(bond).price

@@ -231,7 +231,7 @@ def test_a_ratio_schedule():
 def test_foreign_cash_dividends_say_what_their_conversion_may_cost():
     dividends = [each | {"amount": 300.0} for each in DIVIDENDS]
     request = vary(FOREIGN, market__dividends=dividends, market__fx__correlation=0.5, bond__calls=[], bond__puts=[])
-    result, simulated = priced(request), priced(request, method={"name": "monte_carlo"})
+    result, simulated = priced(request, model={"name": "afv"}), priced(request, method={"name": "monte_carlo"})
     assert [warning.field for warning in result.warnings] == ["market.dividends", "method.tolerance"]
     assert abs(result.price.dirty - simulated.price.dirty) < result.price.error + simulated.price.error < 1
 

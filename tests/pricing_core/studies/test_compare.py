@@ -42,7 +42,7 @@ def test_a_method_that_is_further_off_than_its_error_is_flagged(monkeypatch):
 
 
 def test_a_refusal_is_one_entry_and_a_warning():
-    result = compared(SEASONED, bond__calls__0__notice_days=30, methods=["pde", "tree"], greeks=[])
+    result = compared(SEASONED, bond__calls__0__notice_days=30, models=["afv"], methods=["pde", "tree"], greeks=[])
     assert [(each.price is None, each.agrees) for each in result.results] == [(False, None), (True, None)]
     assert result.results[1].errors[0].field == result.warnings[0].field == "bond.calls[0].notice_days"
 

@@ -40,14 +40,16 @@ def test_the_result_is_the_price_result_there_with_the_greeks_asked_for():
 
 def test_where_two_spreads_fit_it_gives_the_lower_and_names_the_other():
     # Default takes the stock to zero but leaves recovery, so past a point more hazard is worth more.
-    result = solved(SEASONED, priced(SEASONED, market__credit__spread=0.2).price.clean, "spread")
+    result = solved(
+        SEASONED | {"model": {"name": "afv"}}, priced(SEASONED, market__credit__spread=0.2).price.clean, "spread"
+    )
     assert result.value < 0.05
     assert "near 0.2" in result.warnings[0].message
 
 
 def test_two_roots_close_to_a_turning_point_are_found():
     least = min(priced(SEASONED, market__credit__spread=step / 100).price.clean for step in range(5, 15))
-    result = solved(SEASONED, least + 0.02, "spread")
+    result = solved(SEASONED | {"model": {"name": "afv"}}, least + 0.02, "spread")
     assert result.price.clean == pytest.approx(least + 0.02, abs=0.001)
     assert (result.greeks.credit < 0, warned(result)) == (True, ["clean_price"])
 
