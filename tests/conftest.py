@@ -14,7 +14,9 @@ def pytest_sessionstart():
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that the two workers end together."""
-    items.sort(key=lambda item: item.path.name not in ("test_openapi.py", "test_deployment.py"))
+    items.sort(
+        key=lambda item: item.path.name not in ("test_random_term_sheets.py", "test_openapi.py", "test_failures.py")
+    )
 
 
 @pytest.fixture(scope="session")

@@ -55,6 +55,8 @@ def coupon_periods(coupon, issue, maturity):
         start = max(regular, issue)
         if day_count == "ACT/ACT":
             fraction = (end - start) / (end - regular) * months / 12
+        elif day_count == "30/360" and start == regular:
+            fraction = months / 12
         else:
             fraction = years(start, end, day_count)
         yield start, end, 100 * coupon["rate"] * fraction
@@ -110,7 +112,16 @@ class Convertible:
 
         self.life, self.redemption = time(maturity), bond.get("redemption_price", 100)
         periods = coupon_periods(bond["coupon"], issue, maturity) if "coupon" in bond else []
-        self.coupons = [(time(start), time(end), points) for start, end, points in periods]
+
+        def accrues_from(start, end, points):
+            """Accrued interest is linear in time, and today it is what the coupon's own day count gives."""
+            today, coupon = day(market["valuation_date"]), bond["coupon"]
+            if not start < today < end or coupon.get("day_count", "30/360") != "30/360":
+                return time(start)
+            accrued = 100 * coupon["rate"] * years(start, today, "30/360")
+            return -accrued * time(end) / (points - accrued)
+
+        self.coupons = [(accrues_from(start, end, points), time(end), points) for start, end, points in periods]
         conversion = bond.get("conversion", {"ratio": 0})
         self.shares = 100 * conversion["ratio"] / bond["face_value"]
         self.window, self.pays_accrued = span(conversion), conversion.get("pays_accrued", False)

@@ -48,6 +48,10 @@ class RequestResult(BaseModel):
         core.ImpliedResult
         | core.ScenarioResult
         | core.CompareResult
+        | core.ExplainResult
+        | core.QuoteResult
+        | core.AttributionResult
+        | core.TermSheet
         | core.HedgeResult
         | core.CreditGradesResult
         | core.VolatilityResult

@@ -26,6 +26,7 @@ def test_many_more_agree_as_often_as_their_errors_promise(first_seed):
 
 
 @pytest.mark.parametrize(("seed", "clause"), list(enumerate(MARKET_CLAUSES, 200)))
+@pytest.mark.slow
 def test_every_solver_agrees_on_each_of_the_markets_clauses(seed, clause):
     found = comparisons(seed, market_clause=clause)
     assert found

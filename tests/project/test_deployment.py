@@ -60,6 +60,7 @@ def test_the_dockerfile_passes_hadolint():
     passes(TOOLS / "hadolint", "docker/Dockerfile")
 
 
+@pytest.mark.slow
 def test_an_installed_wheel_is_alive_while_it_compiles_and_then_prices(tmp_path, monkeypatch):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))

@@ -1,11 +1,17 @@
 import ast
 import re
+from functools import cache
 from graphlib import TopologicalSorter
 
 from tests.bonds import ROOT
 
 
+@cache
 def imports_of(source):
+    return list(_imports_in(source))
+
+
+def _imports_in(source):
     for node in ast.walk(ast.parse(source.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)

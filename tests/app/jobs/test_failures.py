@@ -47,6 +47,7 @@ def api(tmp_path_factory):
         yield client, folder
 
 
+@pytest.mark.slow
 def test_a_worker_is_killed_another_is_stopped_and_a_third_finishes(api):
     client, folder = api
     job, lost = submit(client, slow_book(2 * ROWS)), figure(client, "cbpricer_shares_lost")
@@ -65,6 +66,7 @@ def test_a_worker_is_killed_another_is_stopped_and_a_third_finishes(api):
     assert figure(client, "cbpricer_shares_lost") <= lost + 1  # the second handed its share back
 
 
+@pytest.mark.slow
 def test_a_row_that_crashes_its_worker_every_time_carries_its_error(api):
     client, folder = api
     with running_worker(folder, 2, [sys.executable, "-c", CRASHING]):
@@ -72,6 +74,7 @@ def test_a_row_that_crashes_its_worker_every_time_carries_its_error(api):
     assert "stopped its worker" in rows[7]["error"]["detail"]
 
 
+@pytest.mark.slow
 def test_redis_is_killed_and_then_is_full_in_mid_job_and_curves_stay_as_they_were_accepted(api):
     client, folder = api
     redis = Redis(unix_socket_path=str(folder / "store" / "socket"))

@@ -163,7 +163,7 @@ def test_a_job_that_a_release_left_half_done_is_finished(store, redis, sample):
         assert row["result"]["price"]["clean"] == pytest.approx(clean, abs=0.002) if clean else row["error"]
     assert [total["positions"] for total in page["totals"]] == released["positions"]
     warned = [each["field"] for row in page["results"] for each in row.get("result", {}).get("warnings", ())]
-    assert warned == released.get("warned", [])
+    assert [field for field in warned if field != "model"] == released.get("warned", [])  # those jobs named no model
     assert page["results"][-1]["result"]["curves"]["yield_curve"]["name"] == "usd"
 
 

@@ -45,11 +45,12 @@ def test_json_and_csv_go_to_standard_output():
 
 
 def test_requests_as_json_and_a_single_request_can_be_written_too(tmp_path):
-    (tmp_path / "book.json").write_text(json.dumps({"requests": [SEASONED]}))
+    request = SEASONED | {"model": {"name": "desk"}}
+    (tmp_path / "book.json").write_text(json.dumps({"requests": [request]}))
     for file in (tmp_path / "book.json", ROOT / "examples" / "callable.json"):
         assert price(file, "-o", tmp_path / "out.json").exit_code == 0
         (row,) = json.loads((tmp_path / "out.json").read_text())["results"]
-        assert row["result"] == priced(SEASONED).model_dump(mode="json")
+        assert row["result"] == priced(request).model_dump(mode="json")
 
 
 @pytest.mark.parametrize("name", ["=1+1", "@SUM(A1)", "-2+3", "<r>&</r>", "Société"])

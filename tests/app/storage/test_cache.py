@@ -34,11 +34,12 @@ def outside(tmp_path_factory):
 def test_a_repeat_is_a_hit_however_it_is_spelled_and_any_change_is_a_miss(service):
     request = vary(SEASONED, market__spot=51)
     first = post_price(service, request)
-    spelled_out = vary(request, market__spot=51.0, bond__coupon__frequency="semiannual", model={"name": "afv"})
+    spelled_out = vary(request, market__spot=51.0, bond__coupon__frequency="semiannual", model={"call_delay": 1})
     again = post_price(service, dict(reversed(spelled_out.items())))
     assert (first.headers["x-cache"], again.headers["x-cache"]) == ("miss", "hit")
     assert first.content == again.content
-    for change in ({"market__spot": 51.0000001}, {"greeks": []}, {"bond__currency": "EUR"}):
+    named = {"model": {"name": "afv"}}  # the default, but only a model that is left out can draw a warning
+    for change in ({"market__spot": 51.0000001}, {"greeks": []}, {"bond__currency": "EUR"}, named):
         assert post_price(service, request, **change).headers["x-cache"] == "miss"
 
 

@@ -63,6 +63,7 @@ def test_the_pages_document_has_nothing_that_its_version_lacks(client):
     assert not re.search(r'"type":"null"|"const":|"exclusiveMinimum":[0-9]|"\$ref":"[^"]*",', document.text)
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_fault(tmp_path):
     # A schema cannot say that maturity follows issue, so a request that fits it may rightly be refused.
     options = ["--exclude-checks", "positive_data_acceptance", "--seed", "1", "--max-examples", "15"]

@@ -30,6 +30,7 @@ def test_a_call_costs_the_holder_less_the_likelier_and_the_longer_it_is_waived()
     assert prices[-1] == pytest.approx(dirty(CALLABLE, bond__calls=[]), abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_met_call_that_may_be_waived_keeps_a_premium():
     met = vary(CALLABLE, market__spot=68, market__past_closes=[68] * 30)
     waived = vary(met, bond__calls=[CALL | {"probability": 0.4, "cooling_days": 182}])

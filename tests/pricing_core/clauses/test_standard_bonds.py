@@ -5,19 +5,29 @@ import pytest
 from benchmarks.random_book import book_request, market_of
 from tests.bonds import ABSENT, assert_close, dirty, priced, vary
 
-US, CHINESE, ASIAN = (vary(book_request(seed), greeks=[]) for seed in (22, 13, 5))
+US, WAIVING, ASIAN = (vary(book_request(seed), greeks=[], model={"name": "afv"}) for seed in (22, 13, 5))
+US = vary(US, bond__conversion__settlement=ABSENT, bond__conversion__keeps_final_coupon=ABSENT)
+US = vary(US, bond__calls__0__dates_are=ABSENT)
+NO_WAIVERS = {"bond__calls__0__probability": 1, "bond__calls__0__cooling_days": 0}
+CHINESE = vary(WAIVING, **NO_WAIVERS, bond__conversion__resets__0__cooling_days=0)
 TRIGGER_PRICE = 65.0
 
 
 @pytest.mark.parametrize("seed", [4000, 4001, 4002, 4003, 4004, 4005, 4006, 4007, 4009])
 def test_the_pde_prices_it_within_its_error_of_a_long_count(seed):
-    request, most = vary(book_request(seed), greeks=[]), 0.2 if market_of(seed) == "Chinese" else 0.06
+    request, most = vary(book_request(seed), greeks=[]), 0.06
+    if market_of(seed) == "Chinese":
+        request, most = vary(request, **NO_WAIVERS), 0.2
     result = priced(request)
     assert result.method.name == "pde"
     assert_close(result, dirty(request, method={"tolerance": most / 5}), most)
 
 
-@pytest.mark.parametrize(("request_", "most"), [(CHINESE, 0.35), (ASIAN, 0.2)], ids=["Chinese", "Asian"])
+@pytest.mark.parametrize(
+    ("request_", "most"),
+    [(CHINESE, 0.35), (ASIAN, 0.2), pytest.param(WAIVING, 0.45, marks=pytest.mark.slow)],
+    ids=["Chinese", "Asian", "waivers"],
+)
 def test_a_reset_to_an_average_agrees_with_simulation(request_, most):
     solved = priced(request_)
     assert solved.method.name == "pde"

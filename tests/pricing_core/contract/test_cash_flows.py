@@ -331,4 +331,4 @@ def test_what_cannot_be_honoured_is_refused_by_name(request_, changes, field):
     ],
 )
 def test_what_is_odd_or_idle_is_warned_of(request_, changes, field):
-    assert [each.field for each in priced(request_, **changes).warnings] == [field]
+    assert [each.field for each in priced({"model": {"name": "afv"}} | request_, **changes).warnings] == [field]

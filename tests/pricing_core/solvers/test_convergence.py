@@ -24,6 +24,7 @@ def test_the_observed_order_is_at_least_two(bond):
     assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] > 1.85
 
 
+@pytest.mark.slow
 def test_the_error_estimate_holds_on_random_bonds():
     def errors(seed):
         request = random_request(seed)
@@ -44,7 +45,7 @@ def test_it_refines_to_the_tolerance(tolerance):
 
 
 def test_a_tolerance_out_of_reach_draws_a_warning():
-    result = priced(SEASONED, market__credit={"hazard_rate": 50}, method__tolerance=1e-6)
+    result = priced(SEASONED, market__credit={"hazard_rate": 50}, method__tolerance=1e-6, model={"name": "afv"})
     assert result.price.error > 1e-6
     assert [warning.field for warning in result.warnings] == ["market.credit.hazard_rate", "method.tolerance"]
 

@@ -146,7 +146,7 @@ def test_a_new_issues_coupon_and_conversion_price_are_the_closed_forms():
     ],
 )
 def test_a_price_gives_back_its_term_or_its_borrow_rate(solve_for, path, value, calls):
-    request = vary(NEW_ISSUE, bond__calls=calls)
+    request = vary(NEW_ISSUE, bond__calls=calls, model={"name": "desk"})
     result = solved(request, priced(request, **{path: value}).price.clean, solve_for)
     assert (result.value, warned(result)) == (pytest.approx(value, rel=0.002), [])
 
