@@ -26,12 +26,21 @@ def has_examples(page):
     return blocks(page, "python") or any("cbpricer " in block for block in blocks(page, "sh"))
 
 
+def words_and_figures(text):
+    decimal = re.compile(r"-?\d+\.\d+")
+    return decimal.sub("#", text).split(), decimal.findall(text)
+
+
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_the_python_examples_and_the_commands_print_what_their_pages_show(page):
     """Only a command may leave its output unshown."""
     for example, printed in outputs_of(page):
         if example["language"] == "python" or example["shown"] is not None:
-            assert printed.split() == (example["shown"] or "").split()
+            (words, figures), (shown_words, shown_figures) = map(words_and_figures, (printed, example["shown"] or ""))
+            assert words == shown_words
+            # Another processor rounds differently, which can move a last digit.
+            for figure, shown in zip(figures, shown_figures, strict=True):
+                assert float(figure) == pytest.approx(float(shown), abs=1.01 * 0.1 ** len(shown.partition(".")[2]))
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
