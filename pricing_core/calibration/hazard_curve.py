@@ -116,8 +116,8 @@ def _on_one_grid(
     """Also gives the discount factor to each quote's cash settlement."""
     first, last, origin = today.toordinal(), instruments[-1].end.toordinal(), rates.start.toordinal()
     rows = np.repeat(np.arange(len(instruments)), [len(each.periods) for each in instruments])
-    periods = np.fromiter((figure for each in instruments for period in each.periods for figure in period), float)
-    periods = periods.reshape(-1, 3)
+    figures = np.fromiter((figure for each in instruments for period in each.periods for figure in period), float)
+    periods = figures.reshape(-1, 3)
     ends = [each.end.toordinal() for each in instruments]
     bends = (
         np.round(rates.knots * DAYS_A_YEAR) + origin

@@ -85,7 +85,7 @@ def level_for(prices: Array, ratios: Array, years: float, wanted: float) -> floa
         rates = math.exp(log_level) * ratios
         values = prices * (1 + rates) ** -years
         miss = values.sum() - wanted
-        log_level += min(max(miss / max(years * values @ (rates / (1 + rates)), 1e-300), -2.0), 2.0)
+        log_level += min(max(miss / max(float(years * values @ (rates / (1 + rates))), 1e-300), -2.0), 2.0)
         if abs(miss) < 1e-11 * wanted:
             break
     return math.exp(log_level)

@@ -82,7 +82,7 @@ def sized(layout: Layout, problem: Problem, added: Augmentation, nodes: int | No
         mesh = mesh._replace(stocks=np.exp(logs))
     if steps:
         own = mesh.times.steps
-        shares = np.round(np.cumsum(own) * (max(steps - np.count_nonzero(own), 0) / own.sum())).astype(int)
+        shares = np.round(np.cumsum(own) * (max(steps - int(np.count_nonzero(own)), 0) / own.sum())).astype(int)
         mesh = mesh._replace(times=mesh.times._replace(steps=np.diff(shares, prepend=0) + (own > 0)))
     if not is_affordable(problem, added, mesh):
         refuse(
