@@ -58,7 +58,8 @@ class BdtRequest(Input):
             refuse(("yields",), "Give exactly one of yields and yield_curve.")
         if (self.valuation_date is None) != (self.yield_curve is None):
             refuse(("valuation_date",), "Give it with a yield_curve, and leave it out with yields, which are by tenor.")
-        if not 2 <= self.steps <= (most := min(MAX_STEPS, MAX_YEARS * PERIODS_A_YEAR[self.frequency])):
+        most = min(MAX_STEPS, MAX_YEARS * PERIODS_A_YEAR[self.frequency])
+        if not 2 <= self.steps <= most:
             refuse(("horizon",), f"The tree must have 2 to {most} steps, not {self.steps}. Change this or frequency.")
 
 

@@ -51,6 +51,7 @@ def test_quotes_that_the_tree_does_not_read_draw_a_warning():
         ({"yield_curve": 0.04}, "yields"),
         ({"yields": ABSENT, "yield_curve": 0.04}, "valuation_date"),
         ({"horizon": "50Y", "frequency": "monthly"}, "horizon"),
+        ({"horizon": "1Y"}, "horizon"),
     ],
 )
 def test_what_no_tree_fits_is_refused_by_name(changes, field):
