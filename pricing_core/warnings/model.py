@@ -7,7 +7,6 @@ from typing import NamedTuple
 from pricing_core.assembly.context import PricingContext, context_of, problem_of
 from pricing_core.base.schema import InputWarning
 from pricing_core.contract.payments import PAR
-from pricing_core.contract.windows import exercise_windows
 from pricing_core.engines.choice import engine_for
 from pricing_core.models.choices import DESK_STOCK_DROP, Model
 from pricing_core.models.default import RESET_SPLITS
@@ -83,11 +82,12 @@ def _is_far_from_desk(context: PricingContext, valuation: Valuation) -> bool:
 
 def _gap_to_desk(context: PricingContext, problem: Problem) -> float:
     """In points, to within about a half of itself."""
-    rates, terms, life = problem.rates[:, :, 0].mean(axis=0).tolist(), problem.terms, context.timeline.life[-1].item()
+    rates = [sum(row) / len(row) for row in problem.rates[:, :, 0].T.tolist()]
+    terms, life = problem.terms, context.timeline.life[-1].item()
     hazard = rates[HAZARD] * hazard_factor(problem.link, 1.0, 0.0)
     if hazard * life * terms.parity < _WORTH_NAMING:
         return 0.0
-    means = _Means(rates[RATE], rates[CARRY], rates[VARIANCE], hazard, rates[RECOVERY] * problem.events["claim"][0])
+    means = _Means(rates[RATE], rates[CARRY], rates[VARIANCE], hazard, rates[RECOVERY] * PAR)
     if mandatory := context.bond.conversion and context.bond.conversion.mandatory:  # a stock and two calls on it
         at_lower, at_upper = (
             means._replace(recovered=strike).gap(life, terms.spot, strike) / strike
@@ -101,8 +101,8 @@ def _life_under_calls(context: PricingContext, problem: Problem, means: _Means) 
     """The bond lasts until a call that costs the issuer nothing extra, and then while it is out of the money."""
     timeline, years = context.timeline, float(context.timeline.life[-1])
     for call in (each for each in context.bond.calls[:1] if not (each.make_whole or each.can_be_waived)):
-        (window,) = exercise_windows([call], timeline.bond, timeline.dates[-1])
-        opens = min(max((window.first - timeline.dates[0]).days / 365, 0.0), years)
+        first = call.date or call.start or timeline.dates[0]
+        opens = min(max((first - timeline.dates[0]).days / 365, 0.0), years)
         level = max(call.price, 100 * (call.trigger.level or 1.3) if call.trigger else 0.0)
         deviation = math.sqrt(means.variance * (opens + years) / 2)
         uncalled = 2 * norm_cdf(max(math.log(level / problem.terms.parity), 0.0) / deviation) - 1
