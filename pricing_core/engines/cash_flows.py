@@ -21,10 +21,7 @@ def allowing_for_cash_flows(engine: Engine, context: PricingContext, problem: Pr
     if doubt > max(engine.tolerance, _WORTH_A_WARNING):
         message = f"It is solved to {context.timeline.dates[-1]}. What follows is known only to {doubt:.2g} points."
         warnings += (("bond.perpetual", f"{message} They are in price.error."),)
-    return engine._replace(
-        solve=lambda each: [found._replace(budget=found.budget.adding(allowances)) for found in engine.solve(each)],
-        warnings=warnings,
-    )
+    return engine.allowing(allowances)._replace(warnings=warnings)
 
 
 def _error_of_level_claims(context: PricingContext, problem: Problem) -> float:

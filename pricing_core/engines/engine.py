@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pricing_core.base.schema import InputWarning, Path, refuse_all
 from pricing_core.numerics.lanes import Array
+from pricing_core.solvers.error_budget import Allowances
 from pricing_core.solvers.method import MethodName, Scheme
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.solution import Solution
@@ -30,6 +31,12 @@ class Engine(NamedTuple):
     seed: int | None = None
     warnings: tuple[InputWarning, ...] = ()
     outcomes: Callable[[Problem], Array] | None = None  # how the bond ends, if the method has its own account of that
+
+    def allowing(self, allowances: Allowances) -> "Engine":
+        """The same method, with these added to the error of each solution."""
+        return self._replace(
+            solve=lambda problem: [each._replace(budget=each.budget.adding(allowances)) for each in self.solve(problem)]
+        )
 
 
 def refuse_unsupported(method: str, features: Iterable[Unsupported], advice: str = "Use auto.") -> None:

@@ -33,7 +33,4 @@ def allowing_for_fx(engine: Engine, context: PricingContext, problem: Problem) -
         f"They are converted at the forward exchange rate, which may move the price by {sum(allowances.values()):.2g} "
         "points. monte_carlo converts them on each path."
     )
-    return engine._replace(
-        solve=lambda each: [found._replace(budget=found.budget.adding(allowances)) for found in engine.solve(each)],
-        warnings=(*engine.warnings, ("market.dividends", message)),
-    )
+    return engine.allowing(allowances)._replace(warnings=(*engine.warnings, ("market.dividends", message)))

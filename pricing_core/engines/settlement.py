@@ -5,7 +5,6 @@ from pricing_core.engines.engine import Engine
 from pricing_core.solvers.averaging import averaging_allowances, settling_on_average
 from pricing_core.solvers.method import TRIGGER_TOLERANCE, Method
 from pricing_core.solvers.problem import Problem
-from pricing_core.solvers.solution import Solution
 
 
 def as_settled(context: PricingContext, problem: Problem) -> Problem:
@@ -17,15 +16,9 @@ def as_settled(context: PricingContext, problem: Problem) -> Problem:
 def allowing_for_settlement(engine: Engine, context: PricingContext, problem: Problem, method: Method) -> Engine:
     if engine.keeps_averages or not (context.path and context.path.arrays.delivery.is_settlement):
         return engine
-    allowances = averaging_allowances(problem, context.path.arrays)
-
-    def solve(each: Problem) -> list[Solution]:
-        solutions = engine.solve(as_settled(context, each))
-        return [found._replace(budget=found.budget.adding(allowances)) for found in solutions]
-
     return engine._replace(
-        solve=solve,
+        solve=lambda each: engine.solve(as_settled(context, each)),
         coarse_solve=lambda each, is_fine: engine.coarse_solve(as_settled(context, each), is_fine),
         # No refinement shrinks the allowances, which are above the other defaults.
         tolerance=method.tolerance or max(engine.tolerance, TRIGGER_TOLERANCE),
-    )
+    ).allowing(averaging_allowances(problem, context.path.arrays))
