@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pytest
 from pydantic import create_model
-from redis import Redis
 from typer.testing import CliRunner
 
 from app.base.problems import Refusal
@@ -15,7 +14,6 @@ from app.jobs.records import pack
 from app.jobs.store import JobStore
 from app.references import Stores
 from app.settings import Settings
-from app.storage.embedded import embedded_redis
 from benchmarks.service import free_port
 from pricing_core import Bond
 from pricing_core.contract.terms import Coupon
@@ -26,20 +24,6 @@ from tests.bonds import SEASONED, priced
 # What Redis held after each released format saved some bonds. Never regenerate these.
 RELEASED = sorted(Path(__file__).parent.glob("format_*.json"))
 TERMS = SEASONED["bond"]
-
-
-@pytest.fixture(scope="module")
-def url(tmp_path_factory):
-    with embedded_redis(tmp_path_factory.mktemp("store"), "store") as running:
-        yield running
-
-
-@pytest.fixture
-def redis(url):
-    with Redis.from_url(url) as connected:
-        connected.config_set("maxmemory", 0)
-        connected.flushall()
-        yield connected
 
 
 def using(url, act):

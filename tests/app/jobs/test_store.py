@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pytest
 from kombu import Connection
-from redis import Redis
 
 from app.base.problems import Refusal
 from app.jobs import PREFIX
@@ -17,7 +16,6 @@ from app.jobs.store import JobStore
 from app.jobs.turns import Turns
 from app.portfolios.pricer import Priced
 from app.settings import Settings
-from app.storage.embedded import embedded_redis
 from tests.app.helpers import eventually
 from tests.app.portfolios.sample import read, results_of
 from tests.bonds import SEASONED
@@ -25,20 +23,6 @@ from tests.bonds import SEASONED
 # What Redis held for a half-done job in each released format, and its results then. Never regenerate these.
 RELEASED = sorted(Path(__file__).parent.glob("format_*.json"))
 ROW = results_of(read({"requests": [SEASONED]}))[0]
-
-
-@pytest.fixture(scope="module")
-def url(tmp_path_factory):
-    with embedded_redis(tmp_path_factory.mktemp("store"), "store") as running:
-        yield running
-
-
-@pytest.fixture
-def redis(url):
-    with Redis.from_url(url) as connected:
-        connected.config_set("maxmemory", 0)
-        connected.flushall()
-        yield connected
 
 
 @pytest.fixture
