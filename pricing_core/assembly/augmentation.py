@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import Path
-from pricing_core.contract.path_terms import BY_PRICE, NO_DELIVERY, without_clauses
-from pricing_core.contract.payments import PAR
-from pricing_core.contract.trigger_schedules import KNOCK_IN, QUARTERLY
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.models.firm_value import NO_FIRM, Firm
 from pricing_core.models.links import rate_slope
 from pricing_core.models.rate_process import process_of
+from pricing_core.schedule.path_terms import BY_PRICE, NO_DELIVERY, without_clauses
+from pricing_core.schedule.payments import PAR
+from pricing_core.schedule.trigger_schedules import KNOCK_IN, QUARTERLY
 from pricing_core.solvers.pde.augmented import Augmentation, RateModel, random_exchange_rate, with_counts_for_averages
 from pricing_core.solvers.planning import converting_early_may_pay, opens_after_condition
 from pricing_core.solvers.problem import NO_HISTORY, Problem

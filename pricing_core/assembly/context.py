@@ -20,9 +20,7 @@ from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.contract.called import as_it_stands
 from pricing_core.contract.conventions import add_months
 from pricing_core.contract.day_counts import DayCount
-from pricing_core.contract.path_terms import PathTerms, path_terms_of
 from pricing_core.contract.terms import Bond
-from pricing_core.contract.timeline import StockDrop, Timeline, resolve
 from pricing_core.market.data import Dividend, Market, parity_of
 from pricing_core.market.rate_grid import RateGrid
 from pricing_core.models.choices import Model, filled_in
@@ -31,6 +29,8 @@ from pricing_core.models.links import hazard_link
 from pricing_core.numerics.lanes import WIDTH, Array
 from pricing_core.request import DEFAULT_GREEKS, Greek, PriceRequest
 from pricing_core.rules.rights import Terms
+from pricing_core.schedule.path_terms import PathTerms, path_terms_of
+from pricing_core.schedule.timeline import StockDrop, Timeline, resolve
 from pricing_core.solvers.problem import HAZARD, NO_HISTORY, RATE, History, Problem
 
 AT_SPOT = np.ones(1)

@@ -11,12 +11,12 @@ from pricing_core.base.budget import check_time
 from pricing_core.base.schema import InputWarning
 from pricing_core.contract.clauses import MAX_WINDOW, ConversionTrigger
 from pricing_core.contract.conventions import Ordinals, quarter_of, trading_days
-from pricing_core.contract.path_terms import PathTerms
-from pricing_core.contract.trigger_schedules import KNOCK_IN, QUARTERLY, TriggerSchedule
 from pricing_core.market.data import Market, parity_of
 from pricing_core.numerics.lanes import Array
 from pricing_core.result import TriggerStatus
 from pricing_core.rules.triggers import CLOSES_A_YEAR, close_counts, is_met, trigger_stock
+from pricing_core.schedule.path_terms import PathTerms
+from pricing_core.schedule.trigger_schedules import KNOCK_IN, QUARTERLY, TriggerSchedule
 from pricing_core.solvers.problem import History
 
 _FIELD = "market.past_closes"

@@ -10,7 +10,6 @@ from pricing_core.calibration.given import refuse_reference, seen_from, yield_cu
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
 from pricing_core.calibration.options import Expiry, expiries_of
 from pricing_core.contract.day_counts import DayCount
-from pricing_core.contract.timeline import Timeline
 from pricing_core.market.curve_inputs import CurveReference, HazardQuotes
 from pricing_core.market.curves import HazardCurve
 from pricing_core.market.data import Market
@@ -18,6 +17,7 @@ from pricing_core.market.rate_grid import RateGrid, bends_of, every, rate_grid
 from pricing_core.market.shape import Shape
 from pricing_core.models.short_rates import ShortRate
 from pricing_core.result import CurvesUsed
+from pricing_core.schedule.timeline import Timeline
 
 _NO_CURVES = CurvesUsed(yield_curve=None, hazard_curve=None)
 _EARLY_DAYS = (1, 2, 4, 7, 11, 16, 23)  # a forward equation starts from a spike, and needs short pieces at first

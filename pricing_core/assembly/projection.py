@@ -20,7 +20,6 @@ from pricing_core.base.units import LAST_YEAR
 from pricing_core.contract.cash_flow_terms import Coupon, CouponStep, Floating
 from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months
 from pricing_core.contract.coupons import CouponSchedule
-from pricing_core.contract.payments import PAR
 from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.market.data import parity_of
 from pricing_core.market.rate_grid import rate_grid
@@ -30,6 +29,7 @@ from pricing_core.models.links import follows_stock, hazard_factor, hazard_link
 from pricing_core.numerics.lanes import Array
 from pricing_core.numerics.normal import norm_cdf
 from pricing_core.rules.default import bond_part_kept, recovery_of
+from pricing_core.schedule.payments import PAR
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, RECOVERY, VARIANCE
 
 _YEARS_APART, _LONGEST_YEARS = 10, 150  # of the horizons that are tried

@@ -1,1 +1,1 @@
-"""Term sheets, and their resolution into events on a time axis."""
+"""Term sheets, with their calendars, day counts and coupon dates."""

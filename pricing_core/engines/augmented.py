@@ -7,13 +7,13 @@ import numpy as np
 from pricing_core.assembly.augmentation import augmentation_for, bare_augmentation, condition_is_idle
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import NO_EFFECT
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import BY_RATIO
 from pricing_core.engines.engine import Engine, Unsupported, refuse_unsupported
 from pricing_core.measures.greeks import is_bumped
 from pricing_core.models.default import AFV, RESET_SPLITS
 from pricing_core.models.links import follows_stock
 from pricing_core.numerics.lanes import WIDTH
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import BY_RATIO
 from pricing_core.solvers.method import (
     DEFAULT_TOLERANCE,
     PERPETUAL_TOLERANCE,

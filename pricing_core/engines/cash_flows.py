@@ -3,9 +3,9 @@
 import numpy as np
 
 from pricing_core.assembly.context import PricingContext
-from pricing_core.contract.payments import accretion_rate
 from pricing_core.engines.engine import Engine
 from pricing_core.models.links import hazard_factor
+from pricing_core.schedule.payments import accretion_rate
 from pricing_core.solvers.error_budget import LEVEL_CLAIM, PAST_THE_HORIZON
 from pricing_core.solvers.planning import integral
 from pricing_core.solvers.problem import HAZARD, RATE, RECOVERY, Problem

@@ -2,8 +2,8 @@
 
 from pricing_core.assembly.augmentation import reads_stock_alone
 from pricing_core.assembly.context import PricingContext
-from pricing_core.contract.path_terms import without_clauses
 from pricing_core.engines.engine import Engine, refuse_unsupported
+from pricing_core.schedule.path_terms import without_clauses
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, Method
 from pricing_core.solvers.monte_carlo import Inputs, simulation_of
 from pricing_core.solvers.problem import Problem

@@ -6,11 +6,11 @@ import numpy as np
 
 from pricing_core.assembly.augmentation import augmentation_for, reads_stock_alone
 from pricing_core.assembly.context import PricingContext
-from pricing_core.contract.conditional_rights import open_conditional_rights
 from pricing_core.contract.embedded_options import Call
-from pricing_core.contract.path_terms import NO_PROTECTION, PathArrays
 from pricing_core.engines.engine import Unsupported
 from pricing_core.models.links import rate_slope
+from pricing_core.schedule.conditional_rights import open_conditional_rights
+from pricing_core.schedule.path_terms import NO_PROTECTION, PathArrays
 from pricing_core.solvers.pde.augmented import is_too_large
 from pricing_core.solvers.problem import Problem
 

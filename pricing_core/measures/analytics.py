@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from pricing_core.base.caching import remembered
-from pricing_core.contract.timeline import Timeline
-from pricing_core.contract.windows import exercise_windows
 from pricing_core.market.data import Market, conversion_price_of
 from pricing_core.measures.change_of_control import change_of_control_value
 from pricing_core.measures.yields import cash_flows, flows_to_early_redemption, yield_from_flows
 from pricing_core.numerics.lanes import Array
 from pricing_core.result import Analytics, Price
+from pricing_core.schedule.timeline import Timeline
+from pricing_core.schedule.windows import exercise_windows
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pricing_core.assembly.context import PricingContext
-from pricing_core.contract.path_terms import BY_CASH
 from pricing_core.numerics.lanes import Numeric
 from pricing_core.rules.dividends import Dividend, ex_dividend, protected
+from pricing_core.schedule.path_terms import BY_CASH
 
 
 def breakeven_years(context: PricingContext, premium: float, parity: float, shares_held: float) -> float | None:

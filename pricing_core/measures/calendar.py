@@ -9,9 +9,9 @@ from pydantic import Field
 from pricing_core.base.schema import Output
 from pricing_core.contract.clauses import ConversionTrigger, Reset, Trigger
 from pricing_core.contract.embedded_options import Call, Called, Conversion, Right
-from pricing_core.contract.payments import PAR
-from pricing_core.contract.timeline import Timeline
-from pricing_core.contract.windows import conversion_windows, exercise_windows, final_coupon_kept_from, settlement_days
+from pricing_core.schedule.payments import PAR
+from pricing_core.schedule.timeline import Timeline
+from pricing_core.schedule.windows import conversion_windows, exercise_windows, final_coupon_kept_from, settlement_days
 
 _TESTED = {"quarterly": "In a quarter after one that ends with", "daily": "On a day with", "knock_in": "For good after"}
 _ROUNDING = 1e-9

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from pricing_core.base.budget import check_time
 from pricing_core.contract.embedded_options import Call
-from pricing_core.contract.timeline import Timeline
-from pricing_core.contract.windows import Window, exercise_windows
 from pricing_core.measures.yields import cash_flows, flows_to_early_redemption, yield_from_flows
+from pricing_core.schedule.timeline import Timeline
+from pricing_core.schedule.windows import Window, exercise_windows
 
 # A yield needs some time to run over, so a call that is open now and states no notice is given the usual one.
 _USUAL_NOTICE = timedelta(30)

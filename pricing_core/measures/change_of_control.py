@@ -1,8 +1,8 @@
 """What a holder would get if the issuer were taken over today."""
 
-from pricing_core.contract.conditional_rights import tables_of
-from pricing_core.contract.timeline import Timeline
 from pricing_core.rules.calls import extra_shares, table_row
+from pricing_core.schedule.conditional_rights import tables_of
+from pricing_core.schedule.timeline import Timeline
 
 
 def change_of_control_value(

@@ -9,9 +9,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from pricing_core.contract.timeline import Timeline
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array
+from pricing_core.schedule.timeline import Timeline
 
 
 def yield_from_flows(flows: Array, dirty: float, periods_a_year: int) -> float | None:

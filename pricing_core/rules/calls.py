@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from pricing_core.contract.conditional_rights import NONE, MakeWholeTables
-from pricing_core.contract.payments import PAR
 from pricing_core.numerics.compiling import shared
 from pricing_core.numerics.interpolation import cell_of
 from pricing_core.numerics.lanes import Array, Numeric
 from pricing_core.rules.rights import Terms, call_amount
+from pricing_core.schedule.conditional_rights import NONE, MakeWholeTables
+from pricing_core.schedule.payments import PAR
 
 
 class TableRow(NamedTuple):

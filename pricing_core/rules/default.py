@@ -7,12 +7,12 @@ where the weights are those of the model's `DefaultRule`.
 
 from typing import NamedTuple
 
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.default import DefaultRule
 from pricing_core.numerics.compiling import shared
 from pricing_core.numerics.lanes import Numeric, maximum, minimum
 from pricing_core.rules.maturity import delivered
 from pricing_core.rules.rights import Terms
+from pricing_core.schedule.path_terms import PathArrays
 
 
 class Recovery(NamedTuple):

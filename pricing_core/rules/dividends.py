@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from pricing_core.contract.path_terms import BY_CASH, BY_PRICE, BY_RATIO
 from pricing_core.numerics.compiling import shared
 from pricing_core.numerics.lanes import Numeric, maximum
+from pricing_core.schedule.path_terms import BY_CASH, BY_PRICE, BY_RATIO
 
 LEAST_PRICE_KEPT = 0.1  # of the conversion price, by one dividend that is taken off it
 

@@ -1,10 +1,10 @@
 """What maturity pays a holder who does not convert: cash, and on a mandatory, shares."""
 
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.default import PREMIUM
 from pricing_core.numerics.compiling import shared
 from pricing_core.rules import bond_part
 from pricing_core.rules.rights import Terms
+from pricing_core.schedule.path_terms import PathArrays
 
 
 @shared

@@ -8,8 +8,8 @@ variance. So it is lognormal at maturity, and to first order in the period's len
 
 import numpy as np
 
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.links import hazard_factor
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers import error_budget
 from pricing_core.solvers.planning import integral
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.conditional_rights import NONE, ConditionalRights
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.interpolation import Cubic, cubic_at, read_cubic
 from pricing_core.numerics.lanes import WIDTH, Array, Lanes, broadcast, if_positive, maximum
 from pricing_core.rules.calls import Quote, called_without_notice, quote_of
 from pricing_core.rules.rights import Terms
+from pricing_core.schedule.conditional_rights import NONE, ConditionalRights
 
 
 class NoticeValues(NamedTuple):

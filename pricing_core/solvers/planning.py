@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import PathArrays
-from pricing_core.contract.payments import PAR
 from pricing_core.numerics.lanes import Array
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import PathArrays
+from pricing_core.schedule.payments import PAR
 from pricing_core.solvers.problem import CARRY, VARIANCE, Problem
 
 

@@ -16,8 +16,8 @@ from pricing_core.base.schema import Input, Output, refuse
 from pricing_core.base.units import Date, Rate
 from pricing_core.contract.conventions import PERIODS_A_YEAR, Frequency, add_months
 from pricing_core.contract.day_counts import DayCount, years_between
-from pricing_core.contract.payments import PAR
-from pricing_core.contract.timeline import Timeline
+from pricing_core.schedule.payments import PAR
+from pricing_core.schedule.timeline import Timeline
 from pricing_core.solvers.problem import Problem
 
 

@@ -15,12 +15,12 @@ from pricing_core.assembly.context import PricingContext, context_for
 from pricing_core.base.public import public
 from pricing_core.base.schema import InputWarning, Output, field_errors, refuse, refuse_all
 from pricing_core.contract.conventions import trading_days
-from pricing_core.contract.payments import PAR
-from pricing_core.contract.timeline import Timeline
 from pricing_core.market.data import MAX_CLOSES, Market
 from pricing_core.pricing import measures_at, result_of, set_up
 from pricing_core.request import PriceRequest
 from pricing_core.result import Price, PriceResult
+from pricing_core.schedule.payments import PAR
+from pricing_core.schedule.timeline import Timeline
 from pricing_core.studies.variants import as_price_request, clean_price, fields_for_study
 from pricing_core.valuation import value
 

@@ -11,14 +11,14 @@ from pricing_core.assembly.augmentation import augmentation_for
 from pricing_core.assembly.context import PricingContext, context_of, problem_of
 from pricing_core.base.budget import check_time
 from pricing_core.base.schema import Output, refuse
-from pricing_core.contract.path_terms import BY_RATIO
-from pricing_core.contract.payments import PAR
 from pricing_core.engines.unsupported import fitted_without_short_rate, unsupported_by_pde
 from pricing_core.market.rate_grid import every
 from pricing_core.numerics.lanes import Array
 from pricing_core.rules.coupons import before_coupon
 from pricing_core.rules.dividends import ex_dividend, is_paid, protected
 from pricing_core.rules.rights import Rights, shares_value
+from pricing_core.schedule.path_terms import BY_RATIO
+from pricing_core.schedule.payments import PAR
 from pricing_core.solvers.pde import augmented, moving_grid
 from pricing_core.solvers.problem import CARRY, Problem, dividend_at, rights_during, rights_on, trigger_stocks
 

@@ -9,10 +9,10 @@ from pydantic import Field, ValidationError
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import InputWarning, Output, Path, dotted, field_errors
 from pricing_core.contract.embedded_options import MAX_QUALIFIED, Call, Conversion
-from pricing_core.contract.payments import PAR
 from pricing_core.contract.terms import Bond
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY
 from pricing_core.request import PriceRequest
+from pricing_core.schedule.payments import PAR
 from pricing_core.studies.variants import changed, clean_price
 
 _WORTH_NAMING = 0.1  # points

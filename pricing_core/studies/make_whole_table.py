@@ -7,11 +7,11 @@ import numpy as np
 
 from pricing_core.contract.clauses import MakeWhole
 from pricing_core.contract.conventions import add_months
-from pricing_core.contract.payments import PAR
 from pricing_core.contract.terms import Bond
 from pricing_core.market.data import Market
 from pricing_core.models.choices import Model
 from pricing_core.numerics.lanes import Array
+from pricing_core.schedule.payments import PAR
 from pricing_core.solvers.method import Method
 from pricing_core.studies.implied import ImpliedRequest, implied
 from pricing_core.studies.scenarios import Moves, ScenarioRequest, scenarios

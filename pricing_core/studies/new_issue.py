@@ -13,9 +13,9 @@ from pricing_core.contract.cash_flow_terms import Coupon
 from pricing_core.contract.clauses import MakeWhole
 from pricing_core.contract.conventions import PERIODS_A_YEAR, Frequency, add_months, add_trading_days
 from pricing_core.contract.coupons import regular_dates
-from pricing_core.contract.payments import PAR
 from pricing_core.contract.terms import Bond
 from pricing_core.market.data import Credit, Market
+from pricing_core.schedule.payments import PAR
 from pricing_core.studies.make_whole_table import make_whole_table, volatility_for_par
 from pricing_core.studies.press_release import IssueType, PressRelease
 

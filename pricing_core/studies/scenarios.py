@@ -26,12 +26,12 @@ from pricing_core.base.schema import (
 )
 from pricing_core.base.units import MAX_HAZARD, Amount, Flag, Number, Rate, Within, decimal, whole
 from pricing_core.contract.day_counts import years_between
-from pricing_core.contract.path_terms import BY_RATIO
 from pricing_core.market.shape import Shape
 from pricing_core.models.choices import Model
 from pricing_core.pricing import measures_at, method_used, set_up
 from pricing_core.request import PriceRequest
 from pricing_core.result import Analytics, CurvesUsed, Greeks, Price
+from pricing_core.schedule.path_terms import BY_RATIO
 from pricing_core.studies.boundaries import Boundary, exercise_boundaries
 from pricing_core.valuation import value
 from pricing_core.warnings.method import about_method

@@ -7,11 +7,11 @@ from pricing_core.base.schema import NO_EFFECT, InputWarning
 from pricing_core.contract.clauses import MakeWhole, Trigger
 from pricing_core.contract.conventions import trading_days
 from pricing_core.contract.embedded_options import Conversion
-from pricing_core.contract.path_terms import path_terms_of
 from pricing_core.contract.terms import Bond, conversion_price_at
-from pricing_core.contract.timeline import Timeline
-from pricing_core.contract.windows import final_coupon_kept_from, settlement_days
 from pricing_core.market.data import Market
+from pricing_core.schedule.path_terms import path_terms_of
+from pricing_core.schedule.timeline import Timeline
+from pricing_core.schedule.windows import final_coupon_kept_from, settlement_days
 
 _HIGH_LEVEL = 5
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from pricing_core.assembly.context import PricingContext, context_of, problem_of
 from pricing_core.base.schema import InputWarning
-from pricing_core.contract.payments import PAR
 from pricing_core.engines.choice import engine_for
 from pricing_core.models.choices import DESK_STOCK_DROP, Model
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.models.links import hazard_factor
 from pricing_core.numerics.normal import norm_cdf
+from pricing_core.schedule.payments import PAR
 from pricing_core.solvers.method import Method
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, RECOVERY, VARIANCE, Problem
 from pricing_core.valuation import Valuation, value

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from pricing_core.base.schema import NO_EFFECT, InputWarning
-from pricing_core.contract.path_terms import path_terms_of
 from pricing_core.contract.terms import Bond
-from pricing_core.contract.timeline import Timeline
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY
 from pricing_core.market.data import Credit, Market, parity_of
 from pricing_core.market.link import Link
 from pricing_core.models.choices import NEED_A_SPLIT, Model
 from pricing_core.request import PriceRequest
+from pricing_core.schedule.path_terms import path_terms_of
+from pricing_core.schedule.timeline import Timeline
 from pricing_core.warnings.clauses import about_clauses_in_market
 from pricing_core.warnings.magnitudes import about_magnitudes
 

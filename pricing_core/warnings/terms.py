@@ -9,11 +9,11 @@ from pricing_core.contract.conventions import is_month_end
 from pricing_core.contract.coupons import regular_dates
 from pricing_core.contract.embedded_options import Right
 from pricing_core.contract.exchanges import about_estimate, is_estimated
-from pricing_core.contract.path_terms import path_terms_of
-from pricing_core.contract.payments import PAR
 from pricing_core.contract.terms import Bond
-from pricing_core.contract.timeline import Timeline
-from pricing_core.contract.windows import Window, exercise_windows
+from pricing_core.schedule.path_terms import path_terms_of
+from pricing_core.schedule.payments import PAR
+from pricing_core.schedule.timeline import Timeline
+from pricing_core.schedule.windows import Window, exercise_windows
 from pricing_core.warnings.clauses import about_clauses
 
 _HIGH_COUPON, _LOW_PRICE, _HIGH_PRICE = 0.2, 10, 300

@@ -40,7 +40,19 @@ def test_trading_days_are_never_counted_without_the_holidays_that_a_user_added()
 
 # Each may import only those before it.
 LAYERS = (
-    *("base", "numerics", "contract", "market", "models", "rules", "solvers", "calibration", "request", "result"),
+    *(
+        "base",
+        "numerics",
+        "contract",
+        "schedule",
+        "market",
+        "models",
+        "rules",
+        "solvers",
+        "calibration",
+        "request",
+        "result",
+    ),
     *("assembly", "measures", "engines", "valuation", "warnings", "pricing", "studies", "layouts", "__init__"),
 )
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import BY_RATIO
-from pricing_core.contract.trigger_schedules import DAILY, KNOCK_IN, QUARTERLY, RESET
 from pricing_core.numerics.compiling import inlined, kernel, shared
 from pricing_core.rules.triggers import close_counts, is_met, multiple_after_reset, trigger_stock
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import BY_RATIO
+from pricing_core.schedule.trigger_schedules import DAILY, KNOCK_IN, QUARTERLY, RESET
 from pricing_core.solvers.monte_carlo.draws import RESET_DRAW, WAIVER_DRAW, uniform
 from pricing_core.solvers.monte_carlo.records import (
     AVERAGE_GAP,

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.contract.conditional_rights import NONE
 from pricing_core.numerics.compiling import entry, inlined, kernel
 from pricing_core.rules.calls import between, quote_of, table_price
+from pricing_core.schedule.conditional_rights import NONE
 from pricing_core.solvers.monte_carlo.motion import growth
 from pricing_core.solvers.monte_carlo.records import (
     CONDITIONAL_LEVEL,

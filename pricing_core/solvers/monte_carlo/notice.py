@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.rate_process import decayed
 from pricing_core.models.short_rates import ShortRate
 from pricing_core.numerics.lanes import WIDTH, Array
 from pricing_core.rules.rights import call_amount
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.monte_carlo.records import RATE_UNIT, Records
 from pricing_core.solvers.notice_values import NO_NOTICE, NoticeValues
 from pricing_core.solvers.pde.augmented import notice_values

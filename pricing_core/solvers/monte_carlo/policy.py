@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
-from pricing_core.contract.path_terms import BY_RATIO
-from pricing_core.contract.trigger_schedules import RESET
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.numerics.compiling import entry, inlined, kernel
 from pricing_core.numerics.lanes import WIDTH, Array
+from pricing_core.schedule.path_terms import BY_RATIO
+from pricing_core.schedule.trigger_schedules import RESET
 from pricing_core.solvers.monte_carlo import records
 from pricing_core.solvers.monte_carlo.carry import carry, innovations, with_hit
 from pricing_core.solvers.monte_carlo.levels import barrier_hit, forces_conversion, hit_at

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.default import DefaultRule
 from pricing_core.models.links import HazardLink
 from pricing_core.numerics.lanes import Array
 from pricing_core.rules.rights import Terms
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.notice_values import NoticeValues
 from pricing_core.solvers.problem import Smiles
 

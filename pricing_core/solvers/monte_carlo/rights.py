@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.contract.conditional_rights import NONE
 from pricing_core.models.default import AFV, RESET_SPLITS, DefaultRule
 from pricing_core.numerics.compiling import inlined
 from pricing_core.numerics.lanes import base
@@ -27,6 +26,7 @@ from pricing_core.rules.exercise import (
 )
 from pricing_core.rules.maturity import bond_part_of_redemption, delivered
 from pricing_core.rules.rights import Rights, shares_value
+from pricing_core.schedule.conditional_rights import NONE
 from pricing_core.solvers.monte_carlo.records import LAPSING, RATE_GAP, RATE_NORMAL, RATE_UNIT, World
 from pricing_core.solvers.notice_values import OpenCall, called_value, open_call
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.path_terms import PathArrays
-from pricing_core.contract.trigger_schedules import DAILY
 from pricing_core.market.data import Market
 from pricing_core.models.links import rate_slope
 from pricing_core.models.short_rates import ShortRate
 from pricing_core.numerics.lanes import WIDTH, Array
+from pricing_core.schedule.path_terms import PathArrays
+from pricing_core.schedule.trigger_schedules import DAILY
 from pricing_core.solvers.error_budget import LEAST_SAVING_BY_REGRESSION
 from pricing_core.solvers.monte_carlo.closes import WINDOW_WORDS, count_close
 from pricing_core.solvers.monte_carlo.levels import place_call_levels

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import PathArrays
-from pricing_core.contract.payments import PAR
-from pricing_core.contract.trigger_schedules import QUARTERLY
 from pricing_core.models.default import CONVERSION_CHANCE
 from pricing_core.models.links import follows_stock
 from pricing_core.numerics.lanes import Array
 from pricing_core.rules.rights import Rights
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import PathArrays
+from pricing_core.schedule.payments import PAR
+from pricing_core.schedule.trigger_schedules import QUARTERLY
 from pricing_core.solvers.monte_carlo.records import CONDITIONAL_LEVEL, LEVEL, NODE, PLAIN_LEVEL, TABLE_LEVELS, Records
 from pricing_core.solvers.planning import converting_early_may_pay, step_counts
 from pricing_core.solvers.problem import HAZARD, VARIANCE, Problem, dividend_at, rights_during, rights_on

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pricing_core.contract.path_terms import PathArrays
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.method import SIMULATION_TOLERANCE
 from pricing_core.solvers.monte_carlo.records import PATH
 

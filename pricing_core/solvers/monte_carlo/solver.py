@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.base.schema import refuse
-from pricing_core.contract.payments import PAR
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.models.links import follows_stock
 from pricing_core.numerics.lanes import WIDTH, Array
+from pricing_core.schedule.payments import PAR
 from pricing_core.solvers import error_budget
 from pricing_core.solvers.error_budget import ErrorBudget
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, Method

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.lanes import Array, load, store
 from pricing_core.rules.exercise import apply_exercise, payoffs_of
 from pricing_core.rules.rights import Rights, call_amount, forced_conversion_level, replacing
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.problem import History, Problem, trigger_stocks
 from pricing_core.solvers.tree.level import Level
 

@@ -3,11 +3,11 @@ import pytest
 
 from pricing_core import PriceRequest
 from pricing_core.assembly.context import context_for, problem_of
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import RESET_TERMS, TRIGGER
 from pricing_core.rules.calls import called_without_notice, extra_shares, quote_of, table_price, table_row
 from pricing_core.rules.maturity import delivered
 from pricing_core.rules.triggers import close_counts, is_met, multiple_after_reset, trigger_stock
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import RESET_TERMS, TRIGGER
 from tests.bonds import vary
 
 NOTE = {

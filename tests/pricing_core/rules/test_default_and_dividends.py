@@ -3,7 +3,6 @@ import pytest
 
 from pricing_core import Model, PriceRequest
 from pricing_core.assembly.context import context_for, problem_of
-from pricing_core.contract.path_terms import BY_CASH, BY_PRICE, BY_RATIO, NO_PROTECTION
 from pricing_core.engines.choice import engine_for
 from pricing_core.models.choices import filled_in
 from pricing_core.models.default import default_rule
@@ -15,6 +14,7 @@ from pricing_core.rules.default import (
     value_on_default,
 )
 from pricing_core.rules.dividends import Dividend, ex_dividend, is_ruined, protected
+from pricing_core.schedule.path_terms import BY_CASH, BY_PRICE, BY_RATIO, NO_PROTECTION
 from tests.bonds import SEASONED, vary
 
 

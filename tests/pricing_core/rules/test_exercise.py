@@ -4,12 +4,12 @@ import numba
 import numpy as np
 import pytest
 
-from pricing_core.contract.timeline import RIGHTS
 from pricing_core.models.default import AFV, BOND_FLOOR, CASH_ONLY, CONVERSION_CHANCE, NO_SPLIT, PREMIUM
 from pricing_core.numerics.lanes import WIDTH, load, store
 from pricing_core.rules.exercise import apply_exercise, decide, exercise_bounds, if_convertible, payoffs_of
 from pricing_core.rules.maturity import bond_part_of_redemption
 from pricing_core.rules.rights import Rights, Terms, forced_conversion_level, none_open, rights_of
+from pricing_core.schedule.timeline import RIGHTS
 
 OPEN = Rights(convertible=True, parity=80.0, with_shares=0.0, call=110.0, put=95.0, notional=100.0)
 

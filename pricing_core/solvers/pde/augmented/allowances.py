@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pricing_core.contract.conditional_rights import NONE
 from pricing_core.models.rate_process import decayed
 from pricing_core.rules.triggers import CLOSES_A_YEAR
+from pricing_core.schedule.conditional_rights import NONE
 from pricing_core.solvers import error_budget
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, TRIGGER_TOLERANCE
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation

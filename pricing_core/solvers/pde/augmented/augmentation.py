@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.firm_value import Firm
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.pde.augmented.exchange_rate import RandomExchangeRate
 from pricing_core.solvers.pde.augmented.rate_grid import RateModel
 from pricing_core.solvers.problem import History

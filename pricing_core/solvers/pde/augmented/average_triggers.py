@@ -7,8 +7,8 @@ they are moved until their median is at their mean.
 import numpy as np
 
 from pricing_core.contract.clauses import MAX_WINDOW
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.rules.triggers import close_counts
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.problem import History, Problem, trigger_stocks
 
 

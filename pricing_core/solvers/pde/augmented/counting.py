@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import PathArrays
-from pricing_core.contract.trigger_schedules import DAILY, QUARTERLY, RESET
 from pricing_core.numerics.lanes import Array
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import PathArrays
+from pricing_core.schedule.trigger_schedules import DAILY, QUARTERLY, RESET
 from pricing_core.solvers import error_budget as budget
 from pricing_core.solvers.error_budget import Allowance
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span

@@ -2,11 +2,11 @@
 
 import math
 
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.lanes import WIDTH, Array, broadcast, load, store
 from pricing_core.numerics.normal import norm_cdf
 from pricing_core.rules.maturity import delivered
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.pde.augmented.exchange_rate import rate_at
 from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState, cell_width
 from pricing_core.solvers.pde.augmented.obstacle import Clauses

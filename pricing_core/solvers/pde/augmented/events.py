@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.contract.payments import PAR
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.interpolation import cubic_at, read_cubic
 from pricing_core.numerics.lanes import Array, load, maximum, store
@@ -15,6 +14,7 @@ from pricing_core.rules.default import fallen_shares, value_if_ruined
 from pricing_core.rules.dividends import Dividend, ex_dividend, is_paid, is_ruined, protected
 from pricing_core.rules.maturity import bond_part_of_redemption
 from pricing_core.rules.triggers import multiple_after_reset
+from pricing_core.schedule.payments import PAR
 from pricing_core.solvers.pde.augmented.equation import recovery_at
 from pricing_core.solvers.pde.augmented.exchange_rate import rate_at
 from pricing_core.solvers.pde.augmented.grid_state import VALUE, GridState, cell_width, copy_rows, multiple_of

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.market.data import Fx
 from pricing_core.numerics.compiling import inlined
 from pricing_core.numerics.lanes import Array
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, Problem
 from pricing_core.solvers.spot_values import CURVATURE, FIGURES, SLOPE, prices_of
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
 from pricing_core.base.caching import remembered
-from pricing_core.contract.trigger_schedules import DAILY, QUARTERLY
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array
+from pricing_core.schedule.trigger_schedules import DAILY, QUARTERLY
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
 from pricing_core.solvers.pde.augmented.march import March, march
 from pricing_core.solvers.pde.augmented.one_mesh import Solved, new_march

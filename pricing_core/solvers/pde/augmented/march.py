@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.conditional_rights import NONE
 from pricing_core.numerics.compiling import entry, kernel
 from pricing_core.numerics.lanes import Array, base, load, maximum, store
 from pricing_core.rules.rights import Rights, none_open
+from pricing_core.schedule.conditional_rights import NONE
 from pricing_core.solvers.pde.augmented.at_spot import read_at_spot
 from pricing_core.solvers.pde.augmented.chances import clear_chances, read_chances
 from pricing_core.solvers.pde.augmented.delivery import add_shares, weigh_delivery

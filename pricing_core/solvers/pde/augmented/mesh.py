@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import BY_PRICE, BY_RATIO, PathArrays
-from pricing_core.contract.trigger_schedules import CALL, QUARTERLY
 from pricing_core.models.links import follows_stock, hazard_factor
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array
 from pricing_core.rules.rights import call_amount
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import BY_PRICE, BY_RATIO, PathArrays
+from pricing_core.schedule.trigger_schedules import CALL, QUARTERLY
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.grid_state import sees_stock
 from pricing_core.solvers.pde.augmented.march import Times

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.firm_value import NO_FIRM
 from pricing_core.numerics.compiling import entry, kernel
 from pricing_core.numerics.lanes import WIDTH, Array
 from pricing_core.rules.calls import between, quote_of
 from pricing_core.rules.dividends import is_paid
 from pricing_core.rules.rights import Rights
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.notice_values import NO_NOTICE, NoticeValues, elapsed_at_anchor
 from pricing_core.solvers.pde.augmented.equation import forget_coefficients
 from pricing_core.solvers.pde.augmented.events import redeem, undo_payments

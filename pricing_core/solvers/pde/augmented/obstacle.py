@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import PathArrays
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.interpolation import cell_of
@@ -30,6 +28,8 @@ from pricing_core.rules.exercise import (
     prefers_shares,
 )
 from pricing_core.rules.rights import Rights, replacing, shares_value
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.crossing import Sample, exercise_in_cell
 from pricing_core.solvers.notice_values import NoticeValues, OpenCall, called_value, open_call
 from pricing_core.solvers.pde.augmented.chances import note_exercise, note_exercise_in_cell

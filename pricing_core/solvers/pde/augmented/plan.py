@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.trigger_schedules import KNOCK_IN
 from pricing_core.numerics.lanes import Array
+from pricing_core.schedule.trigger_schedules import KNOCK_IN
 
 DELIVERY = KNOCK_IN + 1
 MOST_COOLING_STATES = 8

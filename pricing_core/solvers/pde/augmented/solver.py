@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.contract.payments import PAR
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.numerics.lanes import Array
 from pricing_core.numerics.richardson import add_mesh, give_up, new_tableau
+from pricing_core.schedule.payments import PAR
 from pricing_core.solvers import error_budget
 from pricing_core.solvers.error_budget import ErrorBudget, Refinement, discretisation_target
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, RESET_TOLERANCE, TRIGGER_TOLERANCE, TWO_FACTOR_TOLERANCE

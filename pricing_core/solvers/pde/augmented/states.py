@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import PathArrays
-from pricing_core.contract.trigger_schedules import KNOCK_IN, QUARTERLY, RESET
 from pricing_core.numerics.lanes import Array
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import PathArrays
+from pricing_core.schedule.trigger_schedules import KNOCK_IN, QUARTERLY, RESET
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation, Span
 from pricing_core.solvers.pde.augmented.plan import (
     BY_COUNT,

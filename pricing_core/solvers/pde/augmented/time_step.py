@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from pricing_core.contract.conditional_rights import NONE
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.lanes import load, store
+from pricing_core.schedule.conditional_rights import NONE
 from pricing_core.solvers.pde.augmented.adi import ALONE, CORRECT, PREDICT, RIGHT, THETA, note_stock_term, sweep_rates
 from pricing_core.solvers.pde.augmented.complementarity import System, solve_stage
 from pricing_core.solvers.pde.augmented.equation import Step, discretise, pays_by_value, set_sources

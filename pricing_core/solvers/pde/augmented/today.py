@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.trigger_schedules import DAILY
 from pricing_core.models.firm_value import deviation_of, firm_recovery
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array, broadcast, load
 from pricing_core.rules.exercise import TIE, if_convertible
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.trigger_schedules import DAILY
 from pricing_core.solvers.notice_values import NO_NOTICE, NoticeValues
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.exchange_rate import NO_EXCHANGE

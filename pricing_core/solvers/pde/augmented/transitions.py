@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.trigger_schedules import CALL, DAILY, KNOCK_IN, RESET
 from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.interpolation import cell_of
 from pricing_core.numerics.lanes import WIDTH, Array, Lanes, base, broadcast, load, square_root, store
 from pricing_core.rules.dividends import is_paid
 from pricing_core.rules.triggers import close_counts, is_met, trigger_stock
+from pricing_core.schedule.trigger_schedules import CALL, DAILY, KNOCK_IN, RESET
 from pricing_core.solvers.pde.augmented.at_spot import read_at_spot
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.delivery import weigh_delivery

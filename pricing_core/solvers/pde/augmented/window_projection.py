@@ -17,9 +17,9 @@ import numpy as np
 
 from pricing_core.base.budget import check_time
 from pricing_core.base.caching import remembered
-from pricing_core.contract.trigger_schedules import CALL, DAILY, QUARTERLY
 from pricing_core.numerics.compiling import entry, inlined, shared
 from pricing_core.numerics.lanes import Array, Numeric, maximum, minimum
+from pricing_core.schedule.trigger_schedules import CALL, DAILY, QUARTERLY
 
 BINS = 41
 _BINS_A_WINDOW = 8.0  # to the standard deviation of the stock over a window

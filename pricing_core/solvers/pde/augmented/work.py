@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.schema import refuse
-from pricing_core.contract.conditional_rights import NONE
-from pricing_core.contract.path_terms import PathArrays
-from pricing_core.contract.trigger_schedules import KNOCK_IN
 from pricing_core.models.default import NO_SPLIT
 from pricing_core.numerics.lanes import Array
+from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.path_terms import PathArrays
+from pricing_core.schedule.trigger_schedules import KNOCK_IN
 from pricing_core.solvers.error_budget import CALL_DEFERRAL, CALL_DEFERRAL_WITH_TABLE, Allowance
 from pricing_core.solvers.pde.augmented.augmentation import Augmentation
 from pricing_core.solvers.pde.augmented.counting import has_too_many_triggers, spans_for_life

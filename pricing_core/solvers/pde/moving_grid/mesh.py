@@ -10,12 +10,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.contract.payments import PAR
 from pricing_core.models.default import NO_SPLIT, RESET_SPLITS
 from pricing_core.models.links import follows_stock, hazard_factor, steepness, zero_is_default
 from pricing_core.numerics.compiling import allocating, inlined, kernel
 from pricing_core.numerics.lanes import WIDTH, Array
 from pricing_core.rules.rights import forced_conversion_level
+from pricing_core.schedule.payments import PAR
 from pricing_core.solvers.problem import (
     CARRY,
     HAZARD,

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.contract.conditional_rights import NONE
 from pricing_core.numerics.compiling import entry
 from pricing_core.numerics.lanes import Array, broadcast, load, store
 from pricing_core.rules.exercise import apply_exercise
+from pricing_core.schedule.conditional_rights import NONE
 from pricing_core.solvers.pde.augmented.equation import Step, discretise, set_sources
 from pricing_core.solvers.pde.augmented.grid_state import SOURCE, VALUE, GridState
 from pricing_core.solvers.pde.augmented.obstacle import Clauses, Instant, in_state, payoffs_at, set_obstacle

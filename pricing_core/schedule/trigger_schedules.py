@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from pricing_core.base.schema import refuse
 from pricing_core.contract.clauses import ConversionTrigger, Reset, Trigger
-from pricing_core.contract.conditional_rights import OpenRight
 from pricing_core.contract.conventions import quarter_of, roll, trading_days
 from pricing_core.contract.embedded_options import Call
-from pricing_core.contract.timeline import Timeline
+from pricing_core.schedule.conditional_rights import OpenRight
+from pricing_core.schedule.timeline import Timeline
 
 CALL, PUT, RESET, QUARTERLY, DAILY, KNOCK_IN = range(6)
 _MODES = {"quarterly": QUARTERLY, "daily": DAILY, "knock_in": KNOCK_IN}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.contract.clauses import DividendProtection, YearlyThreshold
-from pricing_core.contract.timeline import Timeline
+from pricing_core.schedule.timeline import Timeline
 
 
 def thresholds_of(protection: DividendProtection, timeline: Timeline) -> NDArray[np.float64]:

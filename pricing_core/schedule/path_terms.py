@@ -14,27 +14,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.caching import remembered
-from pricing_core.contract.conditional_rights import (
+from pricing_core.contract.conventions import Ordinals, trading_days
+from pricing_core.contract.day_counts import years_to_ordinals
+from pricing_core.contract.terms import conversion_price_at
+from pricing_core.schedule.conditional_rights import (
     NONE,
     ConditionalRights,
     open_conditional_rights,
     resolve_rights,
 )
-from pricing_core.contract.conventions import Ordinals, trading_days
-from pricing_core.contract.day_counts import years_to_ordinals
-from pricing_core.contract.dividend_thresholds import thresholds_of
-from pricing_core.contract.payments import PAR
-from pricing_core.contract.terms import conversion_price_at
-from pricing_core.contract.timeline import Timeline
-from pricing_core.contract.trigger_schedules import PUT, RESET, TriggerSchedule, Waiver, open_resets, trigger_schedules
-from pricing_core.contract.windows import averaged_days, settlement_days
+from pricing_core.schedule.dividend_thresholds import thresholds_of
+from pricing_core.schedule.payments import PAR
+from pricing_core.schedule.timeline import Timeline
+from pricing_core.schedule.trigger_schedules import PUT, RESET, TriggerSchedule, Waiver, open_resets, trigger_schedules
+from pricing_core.schedule.windows import averaged_days, settlement_days
 
 NO_PROTECTION, BY_CASH, BY_RATIO, BY_PRICE = range(4)  # from BY_RATIO on, dividends move the ratio
 _PROTECTIONS = {"cash": BY_CASH, "ratio": BY_RATIO, "price": BY_PRICE}
 
-# `slot` is as in `conditional_rights`: even on an event, odd between two.
 MOMENT = np.dtype(
-    [("time", float), ("day", int), ("slot", int), ("is_close", bool), ("ends_quarter", bool)], align=True
+    [
+        ("time", float),
+        ("day", int),
+        ("event", int),  # the timeline's first event at or after this moment
+        ("slot", int),  # of the conditional rights that are open: see `conditional_rights`
+        ("is_event", bool),
+        ("is_close", bool),
+        ("ends_quarter", bool),
+    ],
+    align=True,
 )
 TRIGGER = np.dtype(
     [
@@ -136,6 +144,7 @@ def without_clauses(timeline: Timeline) -> PathTerms:
     """For a bond that has none, or for a bond floor, which leaves them out."""
     moments = np.zeros(len(timeline.dates), MOMENT)
     moments["time"], moments["slot"] = timeline.events["time"], 2 * np.arange(len(moments))
+    moments["day"], moments["event"], moments["is_event"] = timeline.ordinals, np.arange(len(moments)), True
     records = moments, np.zeros(0, TRIGGER), resolve_rights(timeline, [], {}), np.zeros(0, RESET_TERMS)
     arrays = PathArrays(*records, NO_DELIVERY, 0.0, 0, NO_PROTECTION, np.zeros(len(moments)), 0.0)
     return PathTerms(timeline, arrays, timeline.ordinals, [], None)
@@ -230,6 +239,7 @@ def _moments(timeline: Timeline, days: Ordinals, closes: Ordinals, trading: Ordi
     events = timeline.ordinals.searchsorted(days)
     is_event = timeline.ordinals[events] == days
     moments["day"], moments["slot"] = days, 2 * events - ~is_event
+    moments["event"], moments["is_event"] = events, is_event
     times = years_to_ordinals(today, days, timeline.clock).clip(event_times[events - ~is_event], event_times[events])
     moments["time"] = np.where(is_event, event_times[events], times)
     moments["is_close"][days.searchsorted(closes)] = True

@@ -19,9 +19,9 @@ from pricing_core.base.schema import refuse
 from pricing_core.contract.conventions import Ordinals, add_trading_days
 from pricing_core.contract.coupons import CouponSchedule
 from pricing_core.contract.day_counts import DayCount, years_from
-from pricing_core.contract.payments import PAR, Payments, accretion_dates, claims
 from pricing_core.contract.terms import Bond, ratio_on
-from pricing_core.contract.windows import (
+from pricing_core.schedule.payments import PAR, Payments, accretion_dates, claims
+from pricing_core.schedule.windows import (
     Window,
     clause_dates,
     conversion_windows,

@@ -17,8 +17,8 @@ from pricing_core.contract.clauses import MakeWhole
 from pricing_core.contract.conventions import Ordinals
 from pricing_core.contract.day_counts import years_from, years_to_ordinals
 from pricing_core.contract.embedded_options import Call, Right
-from pricing_core.contract.timeline import Timeline
-from pricing_core.contract.windows import Window, exercise_windows
+from pricing_core.schedule.timeline import Timeline
+from pricing_core.schedule.windows import Window, exercise_windows
 
 NONE = -1
 _MOST_RECORDS = 200_000
