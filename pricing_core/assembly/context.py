@@ -158,6 +158,6 @@ def growth_until(problem: Problem, time: float) -> list[float]:
     """By lane, what one unit grows to at the riskless rate."""
     if time == 0:
         return [1.0] * WIDTH
-    lengths = np.diff(np.minimum(problem.rate_times, time))
-    growths: list[float] = np.exp(lengths @ problem.rates[:, RATE]).tolist()
+    reached = np.minimum(problem.rate_times, time)
+    growths: list[float] = np.exp((reached[1:] - reached[:-1]) @ problem.rates[:, RATE]).tolist()
     return growths

@@ -6,16 +6,19 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
 from pricing_core.base.schema import InputWarning
 from pricing_core.contract.clauses import MAX_WINDOW, ConversionTrigger
 from pricing_core.contract.conventions import Ordinals, quarter_of, trading_days
+from pricing_core.contract.terms import Bond
 from pricing_core.market.data import Market, parity_of
-from pricing_core.numerics.lanes import Array
+from pricing_core.numerics.lanes import Array, Numeric
 from pricing_core.result import TriggerStatus
 from pricing_core.rules.triggers import CLOSES_A_YEAR, close_counts, is_met, trigger_stock
-from pricing_core.schedule.path_terms import PathTerms
+from pricing_core.schedule.path_terms import TRIGGER, PathTerms
+from pricing_core.schedule.payments import PAR
 from pricing_core.schedule.trigger_schedules import KNOCK_IN, QUARTERLY, TriggerSchedule
 from pricing_core.solvers.problem import History
 
@@ -30,97 +33,117 @@ class Past(NamedTuple):
     warnings: list[InputWarning]
 
 
+class _Closes(NamedTuple):
+    """Oldest first, up to the latest close. A history that is too short is extended with its oldest close."""
+
+    days: Ordinals
+    prices: Array
+    given: int  # how many of them are not that extension
+
+    def since(self, day: date) -> int:
+        """The place of the first on or after a day."""
+        return int(self.days.searchsorted(day.toordinal()))
+
+
 def past_of(terms: PathTerms, market: Market) -> Past:
-    """A history that is too short is extended with its oldest close."""
-    bond, today = terms.timeline.bond, market.valuation_date
-    given = market.past_closes or (market.spot,)
-    days = trading_days(today - timedelta(2 * len(given) + 600), today, bond.trading_calendar)
-    closes = np.concatenate([np.full(max(2 * MAX_WINDOW - len(given), 0), given[0]), given])[-len(days) :]
-    days = days[-len(closes) :]
-
+    bond, today, arrays = terms.timeline.bond, market.valuation_date, terms.arrays
+    closes = _closes_of(bond, market)
     counted, met_today, statuses, is_open, needed = [], [], [], False, [0]
-    parity, notional = parity_of(bond, market), terms.timeline.on["notional"][0]
-    for schedule, trigger in zip(terms.schedules, terms.arrays.triggers, strict=True):
+    for schedule, record in zip(terms.schedules, arrays.triggers.tolist(), strict=True):
         check_time()
-        window, price = int(trigger["window"]), float(trigger_stock(trigger, notional, parity / market.spot, 1.0, 0.0))
-        averaged_days = int(trigger["averaging_days"])
-        tested_prices = _trailing_means(closes, averaged_days) if averaged_days > 1 else closes
-        hits = close_counts(trigger, tested_prices, price * (1 - _ROUNDING)) & (
-            days >= schedule.counts_from.toordinal()
-        )
-        counts = np.convolve(hits, np.ones(window, int))[: len(hits)]
-        met = is_met(trigger["days"], trigger["includes_last_day"], counts, hits)
-        is_continued = (back := _closes_read(terms, schedule, window + averaged_days - 1)) > 0
-        if isinstance(schedule.terms, ConversionTrigger) and schedule.use in (QUARTERLY, KNOCK_IN):
-            tested = (
-                _quarter_tested(terms, days, schedule.terms.year_end_month)
-                if schedule.use == QUARTERLY
-                else int(days.searchsorted(bond.issue_date.toordinal()))
-            )
-            shown = met[tested] if schedule.use == QUARTERLY else met[tested:].any()
-            is_open = bool(shown) if schedule.terms.already_met is None else schedule.terms.already_met
-            if schedule.use == QUARTERLY:  # only a test that has begun reaches back
-                ends = np.flatnonzero(terms.arrays.moments["ends_quarter"][1:])
-                back = (
-                    _closes_read(terms, schedule._replace(opens=date.fromordinal(terms.days[ends[0] + 1])), window)
-                    if len(ends)
-                    else 0
-                )
-            if schedule.terms.already_met is None and schedule.opens <= today:
-                real = np.convolve(hits[-len(given) :], np.ones(window, int))  # what the given closes show alone
-                since_issue = 0 if is_open and real.max() >= trigger["days"] else len(days) - tested
-                back = max(back, len(days) - tested + window - 1 if schedule.use == QUARTERLY else since_issue)
-        back = min(back, len(days) - int(days.searchsorted(schedule.counts_from.toordinal())))
-        if back > 1 and _is_within_reach(price / given[0], market, back):
-            needed.append(back)
-        counted.append(tuple(hits[-window:].tolist()) if is_continued else (False,) * window)
+        trigger = dict(zip(TRIGGER.names or (), record, strict=True))
+        price, hits = _tested(trigger, closes, schedule.counts_from, bond, market)
+        window = tuple(hits[-trigger["window"] :].tolist())
+        days_met, span = sum(window), schedule.terms.window or schedule.terms.days
+        is_met_now = bool(is_met(trigger["days"], trigger["includes_last_day"], days_met, window[-1]))
+        back = _closes_read(terms, schedule.opens, span)
+        counted.append(window if back else (False,) * len(window))
         # The issuer decides on a count that is already met at the next close, after which it starts again.
-        met_today.append(bool(met[-1]) and not trigger["restarts"] and bool(days[-1] == today.toordinal()))
-        statuses += [
-            TriggerStatus(
-                field=f"{field}.trigger",
-                price=price,
-                days=schedule.terms.days,
-                window=window + averaged_days - 1,
-                days_met=int(counts[-1]),
-                is_met=is_open if schedule.use in (QUARTERLY, KNOCK_IN) else bool(met[-1]),
-            )
-            for field in schedule.fields
-        ]
+        met_today.append(is_met_now and not trigger["restarts"] and bool(closes.days[-1] == today.toordinal()))
+        if schedule.use in (QUARTERLY, KNOCK_IN):
+            is_open, back = _condition(terms, schedule, trigger, closes, hits, back)
+            is_met_now = is_open
+        back = min(back, len(hits) - closes.since(schedule.counts_from))
+        if back > 1 and _is_within_reach(price / closes.prices[0], market, back):
+            needed.append(back)
+        status = {"price": price, "days": schedule.terms.days, "window": span, "days_met": days_met}
+        statuses += [TriggerStatus(field=f"{field}.trigger", is_met=is_met_now, **status) for field in schedule.fields]
 
-    delivery, averaged = terms.arrays.delivery, 0.0
-    if terms.averaged_until and (count := delivery.days - len(delivery.moments)):
-        stop = int(days.searchsorted(terms.averaged_until, "right"))
-        averaged = float(closes[stop - count : stop].sum())
-        needed.append(len(days) - stop + count)
-    needed += [
-        int(reset["averaging_days"] - terms.arrays.moments["is_close"][: reset["first"] + 1].sum())
-        for reset in terms.arrays.resets
-        if reset["averaging_days"] > 1
-    ]
-    history = History(tuple(counted), tuple(met_today), is_open, averaged, tuple(closes[-MAX_WINDOW:].tolist()))
+    averaged = 0.0
+    if terms.averaged_until and (count := arrays.delivery.days - len(arrays.delivery.moments)):
+        stop = int(closes.days.searchsorted(terms.averaged_until, "right"))
+        averaged = float(closes.prices[stop - count : stop].sum())
+        needed.append(len(closes.days) - stop + count)
+    for reset in arrays.resets:
+        if reset["averaging_days"] > 1:
+            needed.append(int(reset["averaging_days"] - arrays.moments["is_close"][: reset["first"] + 1].sum()))
+    history = History(tuple(counted), tuple(met_today), is_open, averaged, tuple(closes.prices[-MAX_WINDOW:].tolist()))
     statuses.sort(key=lambda status: (len(status.field), status.field))
     return Past(history, tuple(statuses), list(_about(market, max(needed), bool(terms.schedules))))
 
 
-def _trailing_means(closes: Array, count: int) -> Array:
-    padded = np.concatenate([np.full(count - 1, closes[0]), closes])
-    return np.convolve(padded, np.full(count, 1 / count), "valid")
+def _closes_of(bond: Bond, market: Market) -> _Closes:
+    given, today = market.past_closes or (market.spot,), market.valuation_date
+    days = trading_days(today - timedelta(2 * len(given) + 600), today, bond.trading_calendar)
+    days = days[-max(len(given), 2 * MAX_WINDOW) :]
+    prices = np.full(len(days), given[0])
+    prices[-len(given) :] = given[-len(days) :]
+    return _Closes(days, prices, len(given))
 
 
-def _closes_read(terms: PathTerms, schedule: TriggerSchedule, window: int) -> int:
-    """The number of past closes in the window of the first close at which the trigger has an effect."""
-    today = terms.timeline.dates[0]
-    return max(
-        window - len(trading_days(today + timedelta(1), schedule.opens, terms.timeline.bond.trading_calendar)), 0
-    )
+def _tested(
+    trigger: Numeric, closes: _Closes, counts_from: date, bond: Bond, market: Market
+) -> tuple[float, NDArray[np.bool_]]:
+    """A trigger's stock price today, and whether each close counts towards it."""
+    price = float(trigger_stock(trigger, PAR, parity_of(bond, market) / market.spot, 1.0, 0.0))
+    tested = closes.prices
+    if (count := trigger["averaging_days"]) > 1:
+        tested = np.convolve(
+            np.concatenate([np.full(count - 1, tested[0]), tested]), np.full(count, 1 / count), "valid"
+        )
+    hits = close_counts(trigger, tested, price * (1 - _ROUNDING))
+    hits[: closes.since(counts_from)] = False
+    return price, hits
 
 
-def _quarter_tested(terms: PathTerms, days: Ordinals, year_end_month: int) -> int:
-    """The place in `days` of the latest close that ended a quarter."""
+def _condition(
+    terms: PathTerms, schedule: TriggerSchedule, trigger: Numeric, closes: _Closes, hits: NDArray[np.bool_], back: int
+) -> tuple[bool, int]:
+    """Whether a quarterly or knock-in trigger has opened conversion, and the number of past closes that matter to it.
+
+    `back` is the number in the window of its first close.
+    """
+    condition, window, is_quarterly = schedule.terms, trigger["window"], schedule.use == QUARTERLY
+    assert isinstance(condition, ConversionTrigger)
+    if is_quarterly:  # only a test that has begun reaches back
+        tests = terms.days[1:][terms.arrays.moments["ends_quarter"][1:]]
+        back = _closes_read(terms, date.fromordinal(tests[0]), window) if len(tests) else 0
+    if condition.already_met is not None:
+        return condition.already_met, back
+    counts = np.convolve(hits, np.ones(window, int))[: len(hits)]
+    met = is_met(trigger["days"], trigger["includes_last_day"], counts, hits)
+    if is_quarterly:
+        tested = closes.since(_quarter_after(terms, condition.year_end_month)) - 1
+        is_open, read = bool(met[tested]), len(hits) - tested + window - 1
+    else:
+        issued = closes.since(terms.timeline.bond.issue_date)
+        is_open = bool(met[issued:].any())
+        given_suffice = is_open and np.convolve(hits[-closes.given :], np.ones(window, int)).max() >= trigger["days"]
+        read = 0 if given_suffice else len(hits) - issued
+    return is_open, max(back, read) if schedule.opens <= terms.timeline.dates[0] else back
+
+
+def _closes_read(terms: PathTerms, day: date, window: int) -> int:
+    """The number of past closes in a window that ends on a day."""
+    to_come = trading_days(terms.timeline.dates[0] + timedelta(1), day, terms.timeline.bond.trading_calendar)
+    return max(window - len(to_come), 0)
+
+
+def _quarter_after(terms: PathTerms, year_end_month: int) -> date:
+    """The first day of the quarter that the next close is in."""
     today = terms.timeline.dates[0]
     following = trading_days(today + timedelta(1), today + timedelta(30), terms.timeline.bond.trading_calendar)[0]
-    return int(days.searchsorted(quarter_of(date.fromordinal(following), year_end_month).toordinal())) - 1
+    return quarter_of(date.fromordinal(following), year_end_month)
 
 
 def _is_within_reach(ratio: float, market: Market, closes: int) -> bool:

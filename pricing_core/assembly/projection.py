@@ -20,6 +20,7 @@ from pricing_core.base.units import LAST_YEAR
 from pricing_core.contract.cash_flow_terms import Coupon, CouponStep, Floating
 from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months
 from pricing_core.contract.coupons import CouponSchedule
+from pricing_core.contract.day_counts import FIXED_YEARS
 from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.market.data import parity_of
 from pricing_core.market.rate_grid import rate_grid
@@ -37,7 +38,6 @@ _YEARS_APART, _LONGEST_YEARS = 10, 150  # of the horizons that are tried
 # makes each year dear, and the tolerance wider.
 _SMALL_DISCOUNT, _SMALL_DOUBT, _SMALL_DOUBT_WITH_TRIGGER = 1e-3, 2e-4, 5e-3
 _LEAST_YIELD = 1e-3
-_DAYS_IN_COUPON_YEAR = {"ACT/360": 360, "ACT/365F": 365}
 
 
 class Projection(NamedTuple):
@@ -166,7 +166,7 @@ def _tail(bond: Bond, state: MarketState, model: Model, shifts: Shifts) -> _Tail
 
     frequency = PERIODS_A_YEAR[coupon.frequency]
     period, paid = years[-1] / _YEARS_APART / frequency, PAR / frequency
-    paid *= 365.25 / _DAYS_IN_COUPON_YEAR.get(coupon.day_count, 365.25)
+    paid *= 365.25 / FIXED_YEARS.get(coupon.day_count, 365.25)
     later = np.maximum(decays[1:], _LEAST_YIELD / 2)
     annuities, recovered = paid / np.expm1(later * period), (hazards * recovery.cash)[1:] / later
     worths = np.maximum(_last_rate(coupon) * annuities[:, 0] + recovered[:, 0], 0.01)

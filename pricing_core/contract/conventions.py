@@ -4,7 +4,6 @@ from bisect import bisect_left
 from calendar import isleap
 from collections import Counter
 from datetime import date, timedelta
-from functools import cache
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -27,6 +26,7 @@ _MOST_HOLIDAYS_IN_31_DAYS, _MOST_HOLIDAYS_A_YEAR = 10, 30
 _SATURDAY = 5
 _DAY = timedelta(1)
 _MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_TRADING_DAYS: dict[Calendar, tuple[range, Ordinals]] = {}  # every year of every calendar together is 11 MB
 
 
 def _read_holidays(given: tuple[date, ...]) -> tuple[date, ...]:
@@ -82,10 +82,18 @@ def add_trading_days(day: date, count: int, calendar: TradingCalendar | Calendar
 def trading_days(first: date, last: date, calendar: TradingCalendar | Calendar) -> Ordinals:
     """From `first` to `last`, both included."""
     name, added = (calendar, ()) if isinstance(calendar, str) else calendar
-    years = range(first.year, max(first.year, last.year) + 1)
-    days = np.concatenate([_trading_days_of(year, name) for year in years])
+    days = _trading_days_covering(name, first.year, max(first.year, last.year))
     days = days[days.searchsorted(first.toordinal()) : days.searchsorted(last.toordinal(), "right")]
     return days[~np.isin(days, [day.toordinal() for day in added])] if added else days
+
+
+def averaged_days(days: int, lag: int, maturity: date, calendar: TradingCalendar) -> Ordinals:
+    """The closes in a final average of this many `days`, which ends `lag` trading days before maturity."""
+    if days == 1 and not lag:
+        return np.array([maturity.toordinal()])
+    trading = trading_days(maturity - timedelta(400), maturity - _DAY if lag else maturity, calendar)
+    stop = len(trading) - max(lag - 1, 0)
+    return trading[stop - days : stop]
 
 
 def quarter_of(day: date, year_end_month: int = 12) -> date:
@@ -100,9 +108,19 @@ def _is_trading_day(day: date, calendar: TradingCalendar | Calendar) -> bool:
     return not added or added[bisect_left(added, day) % len(added)] != day
 
 
-@cache  # every year of every calendar together is 11 MB
-def _trading_days_of(year: int, calendar: Calendar) -> Ordinals:
-    days = np.arange(date(year, 1, 1).toordinal(), date(year + 1, 1, 1).toordinal(), dtype=np.int64)
+def _trading_days_covering(calendar: Calendar, first_year: int, last_year: int) -> Ordinals:
+    """One array a calendar, which grows to cover the years asked for. Callers get views of it, so it is read-only."""
+    if known := _TRADING_DAYS.get(calendar):
+        years, days = known
+        if first_year in years and last_year in years:
+            return days
+        first_year, last_year = min(first_year, years[0]), max(last_year, years[-1])
+    years = range(first_year, last_year + 1)
+    days = np.arange(date(first_year, 1, 1).toordinal(), date(last_year + 1, 1, 1).toordinal(), dtype=np.int64)
     is_open = (days - 1) % 7 < _SATURDAY  # the first ordinal is a Monday
-    is_open[[day.toordinal() - days[0] for day in exchange_holidays(calendar, year) if day.year == year]] = False
-    return days[is_open]
+    closed = [day.toordinal() for year in years for day in exchange_holidays(calendar, year) if day.year == year]
+    is_open[np.array(closed, int) - days[0]] = False
+    days = days[is_open]
+    days.flags.writeable = False
+    _TRADING_DAYS[calendar] = years, days
+    return days

@@ -28,7 +28,8 @@ class CouponSchedule:
         cycle = regular_dates(bond, coupon)
         first, last = coupon.first_date or bond.issue_date, coupon.last_date or bond.maturity
         due = {day for day in (*cycle, first) if first <= day <= last and day > bond.issue_date} | {bond.maturity}
-        paid_on = {day: roll(day, bond.trading_calendar, coupon.business_day) for day in sorted({*cycle, *due})}
+        calendar = bond.trading_calendar
+        paid_on = {day: roll(day, calendar, coupon.business_day) for day in sorted({*cycle, *due})}
         accrues_to = paid_on if coupon.adjust_accrual else {day: day for day in paid_on}
         # Where two dates roll to one, the later stands for both.
         ends = {paid: day for day, paid in paid_on.items() if day in due and paid > bond.issue_date}

@@ -12,14 +12,15 @@ from pricing_core.contract.conventions import Ordinals
 # These can be a model's clock or a curve's. A coupon has two more, which depend on the bond's own schedule.
 DayCount = Literal["30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT"]
 CouponDayCount = Literal[DayCount, "30/360 US", "ACT/365 Canadian"]
+FIXED_YEARS = {"ACT/360": 360, "ACT/365F": 365}  # the days in a year, where they are fixed
 
 
 def years_between(start: date, end: date, day_count: DayCount) -> float:
     """With no coupon period to refer to, ACT/ACT is ISDA's."""
     if day_count == "ACT/ACT":
         return end.year - start.year + _share_of_year(end) - _share_of_year(start)
-    if day_count in ("ACT/365F", "ACT/360"):
-        return (end - start).days / (365 if day_count == "ACT/365F" else 360)
+    if year := FIXED_YEARS.get(day_count):
+        return (end - start).days / year
     first = min(start.day, 30)
     last = min(end.day, 30) if first == 30 or day_count == "30E/360" else end.day
     return _thirty_360(start, end, first, last)
@@ -37,8 +38,8 @@ def years_from(start: date, days: list[date], day_count: DayCount) -> list[float
 
 
 def years_to_ordinals(start: date, days: Ordinals, day_count: DayCount) -> NDArray[np.float64]:
-    if day_count in ("ACT/365F", "ACT/360"):
-        return (days - start.toordinal()) / (365 if day_count == "ACT/365F" else 360)
+    if year := FIXED_YEARS.get(day_count):
+        return (days - start.toordinal()) / year
     years = years_from(start, [date.fromordinal(day) for day in days.ravel().tolist()], day_count)
     return np.array(years).reshape(days.shape)
 

@@ -9,7 +9,6 @@ from pricing_core.measures.yields import cash_flows, flows_to_early_redemption, 
 from pricing_core.numerics.lanes import Array
 from pricing_core.result import Analytics, Price
 from pricing_core.schedule.timeline import Timeline
-from pricing_core.schedule.windows import exercise_windows
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,8 @@ class BondFigures:
 def bond_figures(timeline: Timeline) -> BondFigures:
     bond, schedule, settlement = timeline.bond, timeline.schedule, timeline.settlement
     to_put = None
-    windows = exercise_windows((put for put in bond.puts if put.is_plain), bond, schedule.maturity)
-    if puts := [put for put in windows if put.first > settlement]:
+    windows = zip(bond.puts, timeline.put_windows, strict=True)
+    if puts := [window for put, window in windows if put.is_plain and window.first > settlement]:
         day, _, price, _ = min(puts, key=lambda put: (put.first, -put.price))
         to_put = flows_to_early_redemption(timeline, day, price)
     is_redeemed = not (bond.perpetual or (bond.conversion and bond.conversion.mandatory))

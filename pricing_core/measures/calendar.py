@@ -11,7 +11,7 @@ from pricing_core.contract.clauses import ConversionTrigger, Reset, Trigger
 from pricing_core.contract.embedded_options import Call, Called, Conversion, Right
 from pricing_core.schedule.payments import PAR
 from pricing_core.schedule.timeline import Timeline
-from pricing_core.schedule.windows import conversion_windows, exercise_windows, final_coupon_kept_from, settlement_days
+from pricing_core.schedule.windows import conversion_windows, final_coupon_kept_from, settlement_days
 
 _TESTED = {"quarterly": "In a quarter after one that ends with", "daily": "On a day with", "knock_in": "For good after"}
 _ROUNDING = 1e-9
@@ -129,8 +129,7 @@ def _notice_given(called: Called | None) -> Iterator[_Entry]:
 
 def _calls_and_puts(timeline: Timeline) -> Iterator[_Entry]:
     bond = timeline.bond
-    for kind, rights in (("call", bond.calls), ("put", bond.puts)):
-        windows = exercise_windows(rights, bond, timeline.schedule.maturity)
+    for kind, rights, windows in ("call", bond.calls, timeline.call_windows), ("put", bond.puts, timeline.put_windows):
         for index, (right, window) in enumerate(zip(rights, windows, strict=True)):
             redeemed = window.first.toordinal() + (right.notice_days if isinstance(right, Call) else 0)
             price = float(window.price_on(min(redeemed, timeline.schedule.maturity.toordinal())))

@@ -8,7 +8,7 @@ from pricing_core.base.budget import check_time
 from pricing_core.contract.embedded_options import Call
 from pricing_core.measures.yields import cash_flows, flows_to_early_redemption, yield_from_flows
 from pricing_core.schedule.timeline import Timeline
-from pricing_core.schedule.windows import Window, exercise_windows
+from pricing_core.schedule.windows import Window
 
 # A yield needs some time to run over, so a call that is open now and states no notice is given the usual one.
 _USUAL_NOTICE = timedelta(30)
@@ -25,15 +25,14 @@ class Workout(NamedTuple):
 
 def call_workouts(timeline: Timeline, dirty: float) -> Iterator[Workout]:
     """Between coupon dates a yield moves one way, so those in a window, and its two ends, hold the lowest."""
-    calls, schedule = timeline.bond.calls, timeline.schedule
-    for call, window in zip(calls, exercise_windows(calls, timeline.bond, schedule.maturity), strict=True):
+    for call, window in zip(timeline.bond.calls, timeline.call_windows, strict=True):
         days = _redemption_dates(timeline, call, window)
         for day in days[:1] if call.trigger else days:
             check_time()
             make_whole = call.make_whole if call.make_whole and call.make_whole.type == "coupons" else None
             coupons = timeline.payments.coupons_left(make_whole, day) if make_whole else None
             flows = flows_to_early_redemption(timeline, day, float(window.price_on(day.toordinal())), coupons)
-            if (rate := yield_from_flows(flows, dirty, schedule.periods_a_year)) is not None:
+            if (rate := yield_from_flows(flows, dirty, timeline.schedule.periods_a_year)) is not None:
                 yield Workout(day, rate, call.trigger is not None)
 
 

@@ -1,9 +1,7 @@
-"""Calls and puts with a trigger, a notice period or a make-whole, resolved into what each pays when.
-
-Time is cut into slots: slot 2e is event e itself, and slot 2e - 1 the open interval that leads up to it.
-"""
+"""Calls and puts with a trigger, a notice period or a make-whole, resolved into what each pays in each slot."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
@@ -14,17 +12,16 @@ from numpy.typing import NDArray
 from pricing_core.base.budget import check_time
 from pricing_core.base.schema import refuse
 from pricing_core.contract.clauses import MakeWhole
-from pricing_core.contract.conventions import Ordinals
-from pricing_core.contract.day_counts import years_from, years_to_ordinals
+from pricing_core.contract.day_counts import years_from
 from pricing_core.contract.embedded_options import Call, Right
+from pricing_core.schedule.slots import closing_event, opening_event, slot_on
 from pricing_core.schedule.timeline import Timeline
-from pricing_core.schedule.windows import Window, exercise_windows
+from pricing_core.schedule.windows import Window
 
 NONE = -1
 _MOST_RECORDS = 200_000
 
 _Floats = NDArray[np.float64]
-_Flags = NDArray[np.bool_]
 
 # One right in one slot. Each pair is for using it at the slot's start and at its end; between them it is linear.
 CONDITIONAL_RIGHT = np.dtype(
@@ -62,6 +59,14 @@ class ConditionalRights(NamedTuple):
     tables: MakeWholeTables
 
 
+_NO_TABLES = MakeWholeTables(np.zeros((0, 2), int), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)))
+
+
+def slots_of(rights: ConditionalRights) -> NDArray[np.int64]:
+    """By record."""
+    return np.repeat(np.arange(len(rights.starts) - 1), np.diff(rights.starts))
+
+
 class OpenRight(NamedTuple):
     field: str
     right: Right
@@ -71,8 +76,10 @@ class OpenRight(NamedTuple):
 def open_conditional_rights(timeline: Timeline) -> Iterator[OpenRight]:
     """Those that have not expired."""
     bond = timeline.bond
-    for name, rights in (("calls", bond.calls), ("puts", bond.puts)):
-        windows = exercise_windows(rights, bond, timeline.schedule.maturity)
+    for name, rights, windows in (
+        ("calls", bond.calls, timeline.call_windows),
+        ("puts", bond.puts, timeline.put_windows),
+    ):
         for index, (right, window) in enumerate(zip(rights, windows, strict=True)):
             if not right.is_plain and window.last >= timeline.settlement:
                 yield OpenRight(f"bond.{name}[{index}]", right, window)
@@ -80,7 +87,7 @@ def open_conditional_rights(timeline: Timeline) -> Iterator[OpenRight]:
 
 def resolve_rights(timeline: Timeline, rights: list[OpenRight], triggers: Mapping[str, int]) -> ConditionalRights:
     """`triggers` gives the index of the trigger of each right, by its field."""
-    spans = [_slots_of(timeline, each.window) for each in rights]
+    spans = [_slots_within(timeline, each.window) for each in rights]
     if sum(map(len, spans)) > _MOST_RECORDS:
         refuse(
             ("bond", "calls" if timeline.bond.calls else "puts"),
@@ -88,62 +95,75 @@ def resolve_rights(timeline: Timeline, rights: list[OpenRight], triggers: Mappin
             f"{_MOST_RECORDS // 2:,} periods from one of the bond's dates to the next.",
         )
     tables: dict[MakeWhole, int] = {}
-    records, slots = [np.zeros(0, CONDITIONAL_RIGHT)], [np.zeros(0, int)]
+    slots = np.array([slot for span in spans for slot in span], int)
+    records, first = np.zeros(len(slots), CONDITIONAL_RIGHT), 0
     for (field, right, window), span in zip(rights, spans, strict=True):
         check_time()
-        slots.append(np.array(span, int))
-        records.append(own := _records_of(timeline, right, window, slots[-1]))
+        own = records[first : first + len(span)]
+        first += len(span)
+        _describe(own, timeline, right, window, span)
         make_whole = right.make_whole if isinstance(right, Call) else None
         own["trigger"] = triggers.get(field, NONE)
         own["table"] = tables.setdefault(make_whole, len(tables)) if make_whole and make_whole.shares else NONE
-    order = np.argsort(all_slots := np.concatenate(slots), kind="stable")
-    starts = all_slots[order].searchsorted(np.arange(2 * len(timeline.dates)))
-    in_order = np.concatenate(records, dtype=CONDITIONAL_RIGHT)[order]
-    return ConditionalRights(in_order, starts, tables_of(timeline, list(tables)))
+    order = slots.argsort(kind="stable")
+    starts = slots[order].searchsorted(np.arange(slot_on(len(timeline.dates))))
+    return ConditionalRights(records.take(order), starts, tables_of(timeline, list(tables)))
 
 
 def tables_of(timeline: Timeline, make_wholes: list[MakeWhole]) -> MakeWholeTables:
-    bond, today = timeline.bond, timeline.dates[0]
-    shapes = [(len(each.dates or ()), len(each.stock_prices or ())) for each in make_wholes]
-    sizes = np.array(shapes, int).reshape(-1, 2)
-    count, (rows, columns) = len(sizes), sizes.max(axis=0, initial=0)
+    if not make_wholes:
+        return _NO_TABLES
+    ratio, count = timeline.bond.conversion_ratio, len(make_wholes)
+    sizes = [(len(each.dates or ()), len(each.stock_prices or ())) for each in make_wholes]
+    rows, columns = map(max, zip(*sizes, strict=True))
     times, prices, shares = np.zeros((count, rows)), np.zeros((count, columns)), np.zeros((count, rows, columns))
     for index, (each, (rows, columns)) in enumerate(zip(make_wholes, sizes, strict=True)):
-        times[index, :rows] = years_from(today, list(each.dates or ()), timeline.clock)
-        prices[index, :columns] = np.array(each.stock_prices) * bond.conversion_ratio / timeline.ratio
-        shares[index, :rows, :columns] = np.array(each.shares) / bond.conversion_ratio
-    return MakeWholeTables(sizes, times, prices, shares)
+        times[index, :rows] = years_from(timeline.dates[0], list(each.dates or ()), timeline.clock)
+        prices[index, :columns] = each.stock_prices
+        shares[index, :rows, :columns] = each.shares
+    return MakeWholeTables(np.array(sizes), times, prices * ratio / timeline.ratio, shares / ratio)
 
 
-def _slots_of(timeline: Timeline, window: Window) -> range:
-    first = timeline.ordinals.searchsorted(window.first.toordinal())
-    return range(2 * first, 2 * timeline.ordinals.searchsorted(window.last.toordinal(), "right") - 1)
+def _slots_within(timeline: Timeline, window: Window) -> range:
+    first, last = bisect_left(timeline.dates, window.first), bisect_right(timeline.dates, window.last) - 1
+    return range(slot_on(first), slot_on(last) + 1)
 
 
-def _records_of(timeline: Timeline, right: Right, window: Window, slots: NDArray[np.int64]) -> NDArray[np.void]:
+def _describe(records: NDArray[np.void], timeline: Timeline, right: Right, window: Window, span: range) -> None:
+    """Fills in when a right is used and paid in each of its slots, and what it pays."""
     notice, make_whole = (right.notice_days, right.make_whole) if isinstance(right, Call) else (0, None)
+    ordinals, times = timeline.ordinals, timeline.events["time"]
     # One more slot, that of maturity, says whether a notice that ends there ties with waiting.
-    slots = np.append(slots, 2 * len(timeline.dates) - 2)
-    days = timeline.ordinals[(slots[:, np.newaxis] + [0, 1]) // 2]
-    is_before = (slots[:, np.newaxis] * [0, 1]) % 2 == 1
-    paid_on = np.minimum(days + notice, timeline.ordinals[-1])
+    slots = np.array([*span, slot_on(len(times) - 1)])
+    ends = np.empty((len(slots), 2), int)
+    ends[:, 0], ends[:, 1] = opening_event(slots), closing_event(slots)
+    is_before = ends > ends[:, :1]  # an interval ends just before its closing event
+    paid_on = np.minimum(ordinals[ends] + notice, ordinals[-1])
+    redeemed, price = timeline.times_on(paid_on), window.price_on(paid_on)
+    if timeline.payments.face_changes:
+        price *= timeline.payments.face_on(paid_on, is_before)
 
-    records = np.zeros(len(slots), CONDITIONAL_RIGHT)
-    records["is_put"], records["has_notice"] = not isinstance(right, Call), notice > 0
-    records["last_inside"] = timeline.ordinals.searchsorted(days[:, 0] + notice, "right") - 1
-    records["time"] = timeline.events["time"][(slots[:, np.newaxis] + [0, 1]) // 2]
-    records["redeemed"], records["price"] = _times_of(timeline, paid_on), window.price_on(paid_on)
-    records["with_cash"] = _on_days(timeline, "accrued", paid_on, is_before)
-    records["with_shares"] = _on_days(timeline, "with_shares", paid_on, is_before)
-    records["price"] *= timeline.payments.face_on(paid_on, is_before)
+    later = ordinals.searchsorted(paid_on)
+    earlier, is_event = later - 1, ordinals[later] == paid_on
+    is_on, share_left = is_event & ~is_before, (times[later] - redeemed) / (times[later] - times[earlier])
+
+    def when_paid(name: str) -> _Floats:
+        """A figure of the timeline's rights that is linear between events."""
+        on, before = timeline.on[name], timeline.before[name][later]
+        return np.where(is_on, on[later], before - (before - on[earlier]) * share_left)
+
+    with_cash, with_shares = when_paid("accrued"), when_paid("with_shares")
     if make_whole and make_whole.type == "coupons":
-        ends = zip(map(date.fromordinal, paid_on.ravel().tolist()), is_before.ravel().tolist(), strict=True)
-        coupons = np.array([timeline.payments.coupons_left(make_whole, *end) for end in ends]).reshape(-1, 2)
-        # Accrued interest is part of the next coupon, and is not paid twice.
-        for name in ("with_cash",) if make_whole.on_conversion is False else ("with_cash", "with_shares"):
-            records[name] = np.maximum(records[name], coupons)
-    records["ties_from"] = _ties_from(timeline, notice, records["price"][-1, 0] + records["with_cash"][-1, 0])
-    return records[:-1]
+        days = zip(map(date.fromordinal, paid_on.ravel().tolist()), is_before.ravel().tolist(), strict=True)
+        coupons = np.array([timeline.payments.coupons_left(make_whole, *day) for day in days]).reshape(-1, 2)
+        with_cash = np.maximum(with_cash, coupons)  # accrued interest is part of the next coupon, and is not paid twice
+        if make_whole.on_conversion is not False:
+            with_shares = np.maximum(with_shares, coupons)
+    records["is_put"], records["has_notice"] = not isinstance(right, Call), notice > 0
+    records["last_inside"] = (earlier + is_event)[:-1, 0]
+    records["ties_from"] = _ties_from(timeline, notice, price[-1, 0] + with_cash[-1, 0])
+    records["time"], records["redeemed"] = times[ends[:-1]], redeemed[:-1]
+    records["price"], records["with_cash"], records["with_shares"] = price[:-1], with_cash[:-1], with_shares[:-1]
 
 
 def _ties_from(timeline: Timeline, notice: int, paid_at_maturity: float) -> float:
@@ -153,19 +173,5 @@ def _ties_from(timeline: Timeline, notice: int, paid_at_maturity: float) -> floa
     """
     if not notice or paid_at_maturity < timeline.final_payment - 1e-9:
         return math.inf
-    day = np.maximum(timeline.ordinals[-1:] - notice - 1, timeline.ordinals[0])
-    return float(_times_of(timeline, day)[0])
-
-
-def _times_of(timeline: Timeline, days: Ordinals) -> _Floats:
-    event, times = timeline.ordinals.searchsorted(days), timeline.events["time"]
-    between = years_to_ordinals(timeline.dates[0], days, timeline.clock).clip(times[event - 1], times[event])
-    return np.where(timeline.ordinals[event] == days, times[event], between)
-
-
-def _on_days(timeline: Timeline, name: str, days: Ordinals, is_before: _Flags) -> _Floats:
-    """A figure of the timeline's rights that is linear between events."""
-    event, times = timeline.ordinals.searchsorted(days), timeline.events["time"]
-    first, last = timeline.on[name][event - 1], timeline.before[name][event]
-    between = last - (last - first) * (times[event] - _times_of(timeline, days)) / (times[event] - times[event - 1])
-    return np.where((timeline.ordinals[event] == days) & ~is_before, timeline.on[name][event], between)
+    day = max(timeline.ordinals[-1] - notice - 1, timeline.ordinals[0])
+    return float(timeline.times_on(np.array([day]))[0])

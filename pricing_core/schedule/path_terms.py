@@ -5,7 +5,6 @@ Moments are the timeline's events, and the trading days' closes that some clause
 used, then dated resets, then the `on` rights. Every close is tested against the conversion price of its own day.
 """
 
-import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -14,20 +13,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.caching import remembered
-from pricing_core.contract.conventions import Ordinals, trading_days
-from pricing_core.contract.day_counts import years_to_ordinals
+from pricing_core.contract.conventions import Ordinals, averaged_days, trading_days
 from pricing_core.contract.terms import conversion_price_at
 from pricing_core.schedule.conditional_rights import (
     NONE,
     ConditionalRights,
+    OpenRight,
     open_conditional_rights,
     resolve_rights,
 )
 from pricing_core.schedule.dividend_thresholds import thresholds_of
-from pricing_core.schedule.payments import PAR
+from pricing_core.schedule.slots import slot_before, slot_on
 from pricing_core.schedule.timeline import Timeline
-from pricing_core.schedule.trigger_schedules import PUT, RESET, TriggerSchedule, Waiver, open_resets, trigger_schedules
-from pricing_core.schedule.windows import averaged_days, settlement_days
+from pricing_core.schedule.trigger_schedules import (
+    PUT,
+    RESET,
+    TriggerSchedule,
+    Waiver,
+    accreted_level,
+    open_resets,
+    trigger_schedules,
+)
+from pricing_core.schedule.windows import settlement_days
 
 NO_PROTECTION, BY_CASH, BY_RATIO, BY_PRICE = range(4)  # from BY_RATIO on, dividends move the ratio
 _PROTECTIONS = {"cash": BY_CASH, "ratio": BY_RATIO, "price": BY_PRICE}
@@ -37,7 +44,7 @@ MOMENT = np.dtype(
         ("time", float),
         ("day", int),
         ("event", int),  # the timeline's first event at or after this moment
-        ("slot", int),  # of the conditional rights that are open: see `conditional_rights`
+        ("slot", int),  # of the conditional rights that are open: see `slots`
         ("is_event", bool),
         ("is_close", bool),
         ("ends_quarter", bool),
@@ -133,43 +140,46 @@ def path_terms_of(timeline: Timeline) -> PathTerms | None:
     """None where the timeline says all that is left of the bond."""
     conversion = timeline.bond.conversion
     clauses = ("trigger", "mandatory", "resets", "dividend_protection", "settlement") if conversion else ()
-    if not (any(open_conditional_rights(timeline)) or any(getattr(conversion, name) for name in clauses)):
+    rights = list(open_conditional_rights(timeline))
+    if not (rights or any(getattr(conversion, name) for name in clauses)):
         return None
-    terms = _resolved(timeline)
+    terms = _resolved(timeline, rights)
     return terms if terms.needs_states or terms.arrays.delivery.days else None
 
 
 @remembered(4, lambda terms, timeline: terms.nbytes)
 def without_clauses(timeline: Timeline) -> PathTerms:
     """For a bond that has none, or for a bond floor, which leaves them out."""
-    moments = np.zeros(len(timeline.dates), MOMENT)
-    moments["time"], moments["slot"] = timeline.events["time"], 2 * np.arange(len(moments))
-    moments["day"], moments["event"], moments["is_event"] = timeline.ordinals, np.arange(len(moments)), True
+    moments = _moments(timeline, timeline.ordinals)
     records = moments, np.zeros(0, TRIGGER), resolve_rights(timeline, [], {}), np.zeros(0, RESET_TERMS)
     arrays = PathArrays(*records, NO_DELIVERY, 0.0, 0, NO_PROTECTION, np.zeros(len(moments)), 0.0)
     return PathTerms(timeline, arrays, timeline.ordinals, [], None)
 
 
-def _resolved(timeline: Timeline) -> PathTerms:
+def _resolved(timeline: Timeline, rights: list[OpenRight]) -> PathTerms:
     bond, today, conversion = timeline.bond, timeline.dates[0], timeline.bond.conversion
-    rights, resets = list(open_conditional_rights(timeline)), open_resets(timeline)
+    maturity, resets = timeline.dates[-1], open_resets(timeline)
     schedules = trigger_schedules(timeline, rights, resets)
     mandatory = conversion and conversion.mandatory
     protection, events = conversion.dividend_protection if conversion else None, timeline.events
     thresholds = thresholds_of(protection, timeline) if protection else np.zeros(len(events))
-    if not ((events["stock_kept"] < 1) | (events["cash_dividend"] > thresholds)).any():
+    if protection and not ((events["stock_kept"] < 1) | (events["cash_dividend"] > thresholds)).any():
         protection, thresholds = None, np.zeros(len(events))
 
     # Enough days back for any window, so that a count can be cut from these wherever it starts.
-    trading = trading_days(today - timedelta(400), timeline.dates[-1], bond.trading_calendar)
+    trading = trading_days(today - timedelta(400), maturity, bond.trading_calendar)
+    closes_a_year = 365 * (len(trading) - 1) / float(trading[-1] - trading[0])
+    if mandatory:
+        averaged = averaged_days(mandatory.averaging_days, mandatory.averaging_lag, maturity, bond.trading_calendar)
+    else:
+        averaged = settlement_days(bond, maturity)
     counted = [_closes(trading, each.opens, each.ends, each.terms.window or each.terms.days) for each in schedules]
-    maturity, closes_a_year = timeline.dates[-1], 365 * (len(trading) - 1) / float(trading[-1] - trading[0])
-    averaged = averaged_days(mandatory, bond, maturity) if mandatory else settlement_days(bond, maturity)
-    is_read = np.isin(trading, averaged)
-    for span in (*counted, *(_closes(trading, first, last, each.averaging_days) for _, each, first, last in resets)):
-        is_read[span] = True
-    closes = trading[is_read & (trading > today.toordinal())]
-    days = np.union1d(closes, timeline.ordinals)
+    read = [*counted, *(_closes(trading, first, last, each.averaging_days) for _, each, first, last in resets)]
+    if len(averaged):
+        read.append(slice(trading.searchsorted(averaged[0]), trading.searchsorted(averaged[-1], "right")))
+    days, is_close = _days_of_moments(timeline, trading, read)
+    moments = _moments(timeline, days)
+    moments["is_close"], moments["ends_quarter"] = is_close, _ends_quarter(timeline, days, trading)
 
     def moment_from(day: date) -> int:
         return int(days.searchsorted(day.toordinal()))
@@ -177,11 +187,15 @@ def _resolved(timeline: Timeline) -> PathTerms:
     def moment_until(day: date) -> int:
         return int(days.searchsorted(day.toordinal(), "right")) - 1
 
-    triggers = np.zeros(len(schedules), TRIGGER)
-    for trigger, schedule, span in zip(triggers, schedules, counted, strict=True):
-        _describe(trigger, schedule, timeline, closes_a_year)
-        trigger["first"] = max(days.searchsorted(trading[span.start]), moment_from(schedule.counts_from), 1)
-        trigger["opens"], trigger["last"] = moment_from(schedule.opens), moment_until(schedule.ends)
+    triggers = [
+        (
+            *_described(schedule, timeline, closes_a_year),
+            moment_from(max(date.fromordinal(trading[span.start]), schedule.counts_from, today + timedelta(1))),
+            moment_from(schedule.opens),
+            moment_until(schedule.ends),
+        )
+        for schedule, span in zip(schedules, counted, strict=True)
+    ]
     index_of = {field: index for index, schedule in enumerate(schedules) for field in schedule.fields}
     reset_terms = [
         (
@@ -197,8 +211,8 @@ def _resolved(timeline: Timeline) -> PathTerms:
     )
     condition = conversion.trigger if conversion and "bond.conversion" in index_of else None
     arrays = PathArrays(
-        _moments(timeline, days, closes, trading),
-        triggers,
+        moments,
+        np.array(triggers, TRIGGER),
         resolve_rights(timeline, rights, index_of),
         np.array(reset_terms, RESET_TERMS),
         delivery,
@@ -211,21 +225,18 @@ def _resolved(timeline: Timeline) -> PathTerms:
     return PathTerms(timeline, arrays, days, schedules, int(averaged[-1]) if len(averaged) else None)
 
 
-def _describe(trigger: np.void, schedule: TriggerSchedule, timeline: Timeline, closes_a_year: float) -> None:
-    """A mean of N closes within M is met if any of the last M - N + 1 such means is."""
-    terms, bond, (probability, cooling_days) = schedule.terms, timeline.bond, schedule.waiver or Waiver(1.0, 0)
+def _described(schedule: TriggerSchedule, timeline: Timeline, closes_a_year: float) -> tuple[float, ...]:
+    """The fields of a TRIGGER up to its price. A mean of N closes within M is met if any of the last M - N + 1 is."""
+    terms, (probability, cooling_days) = schedule.terms, schedule.waiver or Waiver(1.0, 0)
     averaged = terms.days if terms.average else 1
-    trigger["use"], trigger["is_below"] = schedule.use, schedule.use in (PUT, RESET)
-    trigger["days"], trigger["window"] = terms.days - averaged + 1, (terms.window or terms.days) - averaged + 1
-    trigger["averaging_days"], trigger["includes_last_day"] = averaged, terms.includes_last_day
-    trigger["restarts"], trigger["probability"] = schedule.waiver is not None, probability
-    trigger["cooling_days"], trigger["cooling_closes"] = cooling_days, round(cooling_days * closes_a_year / 365)
-    trigger["level"], trigger["price"] = terms.level or 0.0, terms.price or 0.0
-    if terms.accreted and not bond.perpetual:
-        share_left = (bond.maturity - timeline.dates[0]) / (bond.maturity - bond.issue_date)
-        to_come = share_left * math.log(bond.redemption_price / (bond.issue_price or PAR))
-        trigger["level"] *= bond.redemption_price / PAR * math.exp(-to_come)
-        trigger["accretion"] = to_come / timeline.life[-1]
+    days, window = terms.days - averaged + 1, (terms.window or terms.days) - averaged + 1
+    is_below, restarts = schedule.use in (PUT, RESET), schedule.waiver is not None
+    cooling_closes = round(cooling_days * closes_a_year / 365)
+    level, to_accrete = accreted_level(terms, timeline.bond, timeline.dates[0])
+    return (
+        *(schedule.use, days, window, terms.includes_last_day, is_below, restarts, averaged),
+        *(probability, cooling_days, cooling_closes, level, to_accrete / timeline.life[-1], terms.price or 0.0),
+    )
 
 
 def _closes(trading: Ordinals, first: date, last: date, window: int) -> slice:
@@ -234,18 +245,34 @@ def _closes(trading: Ordinals, first: date, last: date, window: int) -> slice:
     return slice(max(opened - window, 0), max(stop, 1))
 
 
-def _moments(timeline: Timeline, days: Ordinals, closes: Ordinals, trading: Ordinals) -> NDArray[np.void]:
-    moments, event_times, today = np.zeros(len(days), MOMENT), timeline.events["time"], timeline.dates[0]
-    events = timeline.ordinals.searchsorted(days)
+def _days_of_moments(timeline: Timeline, trading: Ordinals, read: list[slice]) -> tuple[Ordinals, NDArray[np.bool_]]:
+    """Those of the events, and of the closes after today in these spans of `trading`; and which are such closes."""
+    start, today = trading[0], timeline.ordinals[0]
+    is_close = np.zeros(timeline.ordinals[-1] + 1 - start, bool)  # by calendar day from the start
+    for span in read:
+        is_close[trading[span] - start] = True
+    is_close[: today + 1 - start] = False
+    is_moment = is_close.copy()
+    is_moment[timeline.ordinals - start] = True
+    (places,) = is_moment.nonzero()
+    return start + places, is_close[places]
+
+
+def _moments(timeline: Timeline, days: Ordinals) -> NDArray[np.void]:
+    moments, events = np.zeros(len(days), MOMENT), timeline.ordinals.searchsorted(days)
     is_event = timeline.ordinals[events] == days
-    moments["day"], moments["slot"] = days, 2 * events - ~is_event
+    moments["time"], moments["day"] = timeline.times_on(days), days
     moments["event"], moments["is_event"] = events, is_event
-    times = years_to_ordinals(today, days, timeline.clock).clip(event_times[events - ~is_event], event_times[events])
-    moments["time"] = np.where(is_event, event_times[events], times)
-    moments["is_close"][days.searchsorted(closes)] = True
-    condition = timeline.bond.conversion and timeline.bond.conversion.trigger
-    months = range(1 + (condition.year_end_month if condition else 12) % 3, 13, 3)
-    years = range(today.year, timeline.dates[-1].year + 1)
-    quarters = np.array([date(year, month, 1).toordinal() for year in years for month in months])
-    moments["ends_quarter"] = np.isin(days, trading[trading.searchsorted(quarters[quarters <= days[-1]]) - 1])
+    moments["slot"] = np.where(is_event, slot_on(events), slot_before(events))
     return moments
+
+
+def _ends_quarter(timeline: Timeline, days: Ordinals, trading: Ordinals) -> NDArray[np.bool_]:
+    """Whether each day is the last close of a fiscal quarter that ends before maturity."""
+    condition, maturity = timeline.bond.conversion and timeline.bond.conversion.trigger, timeline.dates[-1]
+    months = range(1 + (condition.year_end_month if condition else 12) % 3, 13, 3)
+    quarters = (date(year, month, 1) for year in range(timeline.dates[0].year, maturity.year + 1) for month in months)
+    last_closes = trading[trading.searchsorted([day.toordinal() for day in quarters if day <= maturity]) - 1]
+    places, is_last = days.searchsorted(last_closes), np.zeros(len(days), bool)
+    is_last[places[days[places] == last_closes]] = True
+    return is_last

@@ -101,8 +101,8 @@ def claims(bond: Bond, days: Ordinals) -> NDArray[np.float64] | float:
     """Points of the face outstanding: the claim in default on the first day, then its mean on the way to each other."""
     if bond.issue_price is None:
         return PAR
-    logs = accretion_rate(bond) * (days - bond.issue_date.toordinal()).clip(0)
-    rises = np.diff(logs, prepend=logs[0])
+    logs = accretion_rate(bond) * np.maximum(days - bond.issue_date.toordinal(), 0)
+    rises = logs - np.concatenate([logs[:1], logs[:-1]])
     below_end = np.divide(-np.expm1(-rises), rises, out=np.ones(len(days)), where=rises != 0)
     return np.asarray(bond.issue_price * np.exp(logs) * below_end)
 

@@ -8,7 +8,6 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,8 @@ from pricing_core.base.budget import check_time
 from pricing_core.base.schema import refuse
 from pricing_core.contract.conventions import Ordinals, add_trading_days
 from pricing_core.contract.coupons import CouponSchedule
-from pricing_core.contract.day_counts import DayCount, years_from
+from pricing_core.contract.day_counts import FIXED_YEARS, DayCount, years_between, years_from, years_to_ordinals
+from pricing_core.contract.embedded_options import Right
 from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.schedule.payments import PAR, Payments, accretion_dates, claims
 from pricing_core.schedule.windows import (
@@ -44,6 +44,8 @@ EVENT = np.dtype([(name, float) for name in ("time", "coupon", "toggle", "stock_
 # 30/360 gives the 30th and the 31st one time; they must still happen in order.
 _INSTANT = 1e-9
 
+_Floats = NDArray[np.float64]
+
 
 class StockDrop(NamedTuple):
     ex_date: date
@@ -63,20 +65,27 @@ class Timeline:
     payments: Payments
     settlement: date
     dates: list[date]
+    ordinals: Ordinals  # of those dates
     events: NDArray[np.void]
     before: NDArray[np.void]
     on: NDArray[np.void]
     final_payment: float
     settlement_time: float
     tomorrow: int  # the event at which theta is read
-    life: NDArray[np.float64]  # the times of today and of maturity
+    life: _Floats  # the times of today and of maturity
     clock: DayCount
     ratio: float  # today's shares per bond
     drops: Sequence[StockDrop]  # as given, with those outside the bond's life
+    call_windows: list[Window]  # of each of the bond's calls, plain or not, and expired or not
+    put_windows: list[Window]
 
-    @cached_property
-    def ordinals(self) -> Ordinals:
-        return _ordinals(self.dates)
+    def times_on(self, days: Ordinals) -> _Floats:
+        """Of days in the bond's life. Where the clock gives two days one time, they keep their order among events."""
+        years = years_to_ordinals(self.dates[0], days, self.clock)
+        if self.clock in FIXED_YEARS:
+            return years
+        event, times = self.ordinals.searchsorted(days), self.events["time"]
+        return np.where(self.ordinals[event] == days, times[event], years.clip(times[event - 1], times[event]))
 
     @property
     def nbytes(self) -> int:
@@ -97,21 +106,18 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
     if maturity <= settlement:
         refuse(("bond", "settlement_days"), f"Settlement, {settlement}, must be before maturity, {maturity}.")
 
-    conversion, calls, puts = (
-        [window for window in windows if window.last >= settlement]
-        for windows in (
-            conversion_windows(bond, maturity),
-            exercise_windows((call for call in bond.calls if call.is_plain), bond, maturity),
-            exercise_windows((put for put in bond.puts if put.is_plain), bond, maturity),
-        )
-    )
+    windows = exercise_windows((*bond.calls, *bond.puts), bond, maturity)
+    call_windows, put_windows = windows[: len(bond.calls)], windows[len(bond.calls) :]
+    conversion = [window for window in conversion_windows(bond, maturity) if window.last >= settlement]
+    calls = _plain_windows(bond.calls, call_windows, settlement)
+    puts = _plain_windows(bond.puts, put_windows, settlement)
     given_drops, drops = drops, [drop for drop in drops if today < drop.ex_date <= maturity]
     payments = Payments(bond, schedule, settlement)
     paid = [*(schedule.dates[1:] if bond.coupon else ()), *payments.cash]
     tomorrow = min(_next_day(today, clock), maturity)
     edges = (day for window in (*conversion, *calls, *puts) for day in (window.first, window.last))
     marked = {today, tomorrow, maturity, bond.issue_date, *paid, *edges, *(drop.ex_date for drop in drops)}
-    marked.update(marks, clause_dates(bond, maturity, [*paid, *(drop.ex_date for drop in drops), maturity]))
+    marked.update(marks, clause_dates(bond, windows, maturity, [*paid, *(drop.ex_date for drop in drops), maturity]))
     marked.update(accretion_dates(bond, today))
     if any(window.first <= settlement for window in (*calls, *puts)):
         marked.add(settlement)  # so that the right pays the very accrued that is quoted
@@ -129,20 +135,17 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
     _add_drops(events, dates, drops)
 
     before, on = np.zeros(len(dates), RIGHTS), np.zeros(len(dates), RIGHTS)
-    for name, windows, absent, best in (
-        ("convertible", conversion, 0.0, np.maximum),
-        ("call", calls, np.inf, np.minimum),
-        ("put", puts, -np.inf, np.maximum),
-    ):
-        before[name], on[name] = _prices(dates, windows, absent, best)
-        if any(window.daily_growth != 1 for window in windows):
-            before[f"{name}_rise"] = _rises(dates, windows, absent, best, before[name])
+    _set_prices(before["convertible"], on["convertible"], dates, conversion, 0.0, np.maximum)
+    for name, plain, absent, best in (("call", calls, np.inf, np.minimum), ("put", puts, -np.inf, np.maximum)):
+        _set_prices(before[name], on[name], dates, plain, absent, best)
+        if any(window.daily_growth != 1 for window in plain):
+            before[f"{name}_rise"] = _rises(dates, plain, absent, best, before[name])
     ratio = ratio_on(bond, today)
     before["ratio"] = on["ratio"] = 1.0
     before["notional"] = on["notional"] = PAR
     if bond.conversion and bond.conversion.steps:
         steps = sorted((step.start, step.ratio) for step in bond.conversion.steps)
-        begun = _ordinals([day for day, _ in steps]).searchsorted(_ordinals(dates), "right")
+        begun = _ordinals([day for day, _ in steps]).searchsorted(ordinals, "right")
         on["ratio"] = np.array([bond.conversion_ratio, *(each for _, each in steps)])[begun] / ratio
         before["ratio"][1:] = on["ratio"][:-1]
     if bond.coupon:
@@ -165,6 +168,7 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         payments,
         settlement,
         dates,
+        ordinals,
         events,
         before,
         on,
@@ -175,12 +179,19 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         clock,
         ratio,
         given_drops,
+        call_windows,
+        put_windows,
     )
 
 
+def _plain_windows(rights: Sequence[Right], windows: list[Window], settlement: date) -> list[Window]:
+    """Those that have not expired."""
+    return [each for right, each in zip(rights, windows, strict=True) if right.is_plain and each.last >= settlement]
+
+
 def _cash_on_conversion(
-    bond: Bond, payments: Payments, dates: list[date], accrued: NDArray[np.float64], is_before: bool
-) -> NDArray[np.float64]:
+    bond: Bond, payments: Payments, dates: list[date], accrued: _Floats, is_before: bool
+) -> _Floats:
     """The largest of accrued, the last coupon and a make-whole, where the terms give them: each includes the less."""
     conversion, cash = bond.conversion, np.zeros(len(dates))
     if conversion and conversion.pays_accrued:
@@ -196,41 +207,39 @@ def _cash_on_conversion(
 def _next_day(today: date, clock: DayCount) -> date:
     """Tomorrow, or the day after where the clock does not count tomorrow."""
     tomorrow = today + timedelta(1)
-    return tomorrow if years_from(today, [tomorrow], clock)[0] > 0 else tomorrow + timedelta(1)
+    return tomorrow if years_between(today, tomorrow, clock) > 0 else tomorrow + timedelta(1)
 
 
 def _add_drops(events: NDArray[np.void], dates: list[date], drops: Iterable[StockDrop]) -> None:
-    events["stock_kept"] = 1.0
+    kept, cash = events["stock_kept"], events["cash_dividend"]
+    kept[:] = 1.0
     for drop in drops:
         index = bisect_left(dates, drop.ex_date)
-        events["stock_kept"][index] *= 1 - drop.fraction
-        events["cash_dividend"][index] += drop.amount
+        kept[index] *= 1 - drop.fraction
+        cash[index] += drop.amount
 
 
-def _prices(
-    dates: list[date], windows: Iterable[Window], absent: float, best: np.ufunc
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    before, on = np.full(len(dates), absent), np.full(len(dates), absent)
+def _set_prices(
+    before: _Floats, on: _Floats, dates: list[date], windows: Iterable[Window], absent: float, best: np.ufunc
+) -> None:
+    before[:] = on[:] = absent
     for window in windows:
         first, stop = bisect_left(dates, window.first), bisect_right(dates, window.last)
         prices = _prices_on(window, dates[first:stop]) if window.daily_growth != 1 else None
         best(on[first:stop], window.price if prices is None else prices, out=on[first:stop])
         best(before[first + 1 : stop], window.price if prices is None else prices[1:], out=before[first + 1 : stop])
-    return before, on
 
 
-def _rises(
-    dates: list[date], windows: Iterable[Window], absent: float, best: np.ufunc, before: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _rises(dates: list[date], windows: Iterable[Window], absent: float, best: np.ufunc, before: _Floats) -> _Floats:
     opening = np.full(len(dates), absent)
     for window in windows:
         first, stop = bisect_left(dates, window.first), bisect_right(dates, window.last)
         best(opening[first + 1 : stop], _prices_on(window, dates[first : stop - 1]), out=opening[first + 1 : stop])
-    rises: NDArray[np.float64] = np.subtract(before, opening, out=np.zeros(len(dates)), where=np.isfinite(before))
+    rises: _Floats = np.subtract(before, opening, out=np.zeros(len(dates)), where=np.isfinite(before))
     return rises
 
 
-def _prices_on(window: Window, dates: list[date]) -> NDArray[np.float64]:
+def _prices_on(window: Window, dates: list[date]) -> _Floats:
     check_time()  # thousands of windows may overlap
     return window.price_on(_ordinals(dates))
 
@@ -249,14 +258,14 @@ def _accrued(
     period, current = schedule.period_of(dates[0]), schedule.period_of(settlement)
     time_of, quoted = dict(zip(dates, times, strict=True)), schedule.accrued_to_buyer(settlement, settlement)
     for day in (schedule.dates[period], settlement):
-        time_of.setdefault(day, years_from(dates[0], [day], clock)[0])
+        time_of.setdefault(day, years_between(dates[0], day, clock))
 
     def earned(period: int, time: float) -> float:
         start = time_of[schedule.dates[period]]
         end = time_of[schedule.dates[period + 1]]
         whole = schedule.amounts[period]
         # The buyer is owed what has yet to accrue of a coupon that the seller keeps.
-        first, last = (-whole, 0.0) if schedule.is_sellers(period, settlement) else (0.0, whole)
+        first, last = (-whole, 0.0) if period <= current and schedule.is_sellers(period, settlement) else (0.0, whole)
         if period == current and settlement >= schedule.dates[period]:
             if time >= time_of[settlement]:
                 start, first = time_of[settlement], quoted
@@ -266,7 +275,9 @@ def _accrued(
 
     before, on = [], []
     for day, time in zip(dates, times, strict=True):
-        before.append(earned(period, time))
-        period = schedule.period_of(day)
-        on.append(earned(period, time))
+        before.append(accrued := earned(period, time))
+        if schedule.dates[period + 1] <= day < schedule.maturity:
+            period += 1
+            accrued = earned(period, time)
+        on.append(accrued)
     return before, on

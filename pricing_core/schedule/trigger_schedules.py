@@ -1,5 +1,6 @@
 """The triggers that a bond has left: what each is for, and the dates between which it counts and has an effect."""
 
+import math
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -7,7 +8,9 @@ from pricing_core.base.schema import refuse
 from pricing_core.contract.clauses import ConversionTrigger, Reset, Trigger
 from pricing_core.contract.conventions import quarter_of, roll, trading_days
 from pricing_core.contract.embedded_options import Call
+from pricing_core.contract.terms import Bond
 from pricing_core.schedule.conditional_rights import OpenRight
+from pricing_core.schedule.payments import PAR
 from pricing_core.schedule.timeline import Timeline
 
 CALL, PUT, RESET, QUARTERLY, DAILY, KNOCK_IN = range(6)
@@ -77,6 +80,15 @@ def trigger_schedules(timeline: Timeline, rights: list[OpenRight], resets: list[
     return [each._replace(counts_from=_counts_from(each, timeline)) for each in found]
 
 
+def accreted_level(trigger: Trigger, bond: Bond, today: date) -> tuple[float, float]:
+    """A trigger's level today, or zero if it is on a price; and the logarithm of its growth until maturity."""
+    if not (trigger.level and trigger.accreted) or bond.perpetual:
+        return trigger.level or 0.0, 0.0
+    share_left = (bond.maturity - today) / (bond.maturity - bond.issue_date)
+    to_come = share_left * math.log(bond.redemption_price / (bond.issue_price or PAR))
+    return trigger.level * (bond.redemption_price / PAR * math.exp(-to_come)), to_come
+
+
 def _counts_from(schedule: TriggerSchedule, timeline: Timeline) -> date:
     """An A-share prospectus counts a put's closes within the put's own period."""
     is_a_share_put = schedule.use == PUT and timeline.bond.calendar == "Shanghai" and not schedule.terms.average
@@ -85,7 +97,7 @@ def _counts_from(schedule: TriggerSchedule, timeline: Timeline) -> date:
 
 
 def _conversion_schedule(timeline: Timeline, trigger: ConversionTrigger) -> TriggerSchedule | None:
-    open_on = [day for day, is_open in zip(timeline.dates, timeline.on["convertible"], strict=True) if is_open]
+    open_on = [day for day, is_open in zip(timeline.dates, timeline.on["convertible"].tolist(), strict=True) if is_open]
     if not open_on or (trigger.until and trigger.until <= open_on[0]):
         return None
     last_test = quarter_of(open_on[0], trigger.year_end_month) - timedelta(7)

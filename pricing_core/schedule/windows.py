@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.base.budget import check_time
-from pricing_core.contract.clauses import Mandatory, Settlement
-from pricing_core.contract.conventions import BusinessDay, Ordinals, roll, trading_days
+from pricing_core.contract.conventions import BusinessDay, Ordinals, averaged_days, roll
 from pricing_core.contract.embedded_options import Call, Right
 from pricing_core.contract.terms import Bond
 
@@ -30,10 +29,12 @@ class Window(NamedTuple):
 
 def exercise_windows(rights: Iterable[Right], bond: Bond, maturity: date) -> list[Window]:
     """When each right can be used, or notice of it given. `maturity` is the day that the bond is paid."""
-    return [_window_of(right, bond, maturity) for right in rights]
+    averaged = settlement_days(bond, maturity)
+    calls_end = date.fromordinal(averaged[0] - 1) if len(averaged) else maturity
+    return [_window_of(right, bond, maturity, calls_end) for right in rights]
 
 
-def _window_of(right: Right, bond: Bond, maturity: date) -> Window:
+def _window_of(right: Right, bond: Bond, maturity: date, calls_end: date) -> Window:
     """A single date is a window that is empty inside. The price on a day is that of a redemption on that day."""
     first, last = _paid(right.date or right.start, bond, maturity), _paid(right.date or right.end, bond, maturity)
     growth = (right.end_price / right.price) ** (1 / max((last - first).days, 1)) if right.end_price else 1.0
@@ -45,27 +46,18 @@ def _window_of(right: Right, bond: Bond, maturity: date) -> Window:
         first = last = min(roll(first, bond.trading_calendar, rule), maturity)
     if right.trigger and right.trigger.counts_from:
         first = max(first, right.trigger.counts_from)
-    if isinstance(right, Call) and len(averaged := settlement_days(bond, maturity)):
-        last = min(last, date.fromordinal(averaged[0] - 1))
+    if isinstance(right, Call):
+        last = min(last, calls_end)
     if first > last:
         return Window(_NEVER, _NEVER, right.price)
     return Window(first, last, right.price * growth ** (first - priced_on).days, growth)
 
 
-def averaged_days(terms: Mandatory | Settlement, bond: Bond, maturity: date) -> Ordinals:
-    """The closes in a final average."""
-    if terms.averaging_days == 1 and not terms.averaging_lag:
-        return np.array([maturity.toordinal()])
-    trading = trading_days(maturity - timedelta(400), maturity, bond.trading_calendar)
-    stop = trading.searchsorted(maturity.toordinal()) + 1 - terms.averaging_lag if terms.averaging_lag else len(trading)
-    return trading[stop - terms.averaging_days : stop]
-
-
 def settlement_days(bond: Bond, maturity: date) -> Ordinals:
     """The closes on whose mean the last conversions settle. From the first, every conversion does, and calls end."""
     conversion = bond.conversion
-    if conversion and conversion.settlement and conversion.settlement.is_averaged:
-        days = averaged_days(conversion.settlement, bond, maturity)
+    if conversion and (terms := conversion.settlement) and terms.is_averaged:
+        days = averaged_days(terms.averaging_days, terms.averaging_lag, maturity, bond.trading_calendar)
         if _paid(conversion.end, bond, maturity).toordinal() >= days[0]:
             return days
     return np.zeros(0, np.int64)
@@ -78,19 +70,18 @@ def final_coupon_kept_from(bond: Bond, maturity: date) -> date:
     return maturity - timedelta(bond.coupon.ex_days or _RECORD_DAYS - 1)
 
 
-def clause_dates(bond: Bond, maturity: date, payments: list[date]) -> Iterator[date]:
-    """The dates on which a clause changes what a right pays, or whether it is open."""
+def clause_dates(bond: Bond, windows: list[Window], maturity: date, payments: list[date]) -> Iterator[date]:
+    """When a clause changes what a right pays, or whether it is open. `windows` are the calls', then the puts'."""
     yield (kept_from := final_coupon_kept_from(bond, maturity))
-    for right in (*bond.calls, *bond.puts):
+    for right, (first, last, _, _) in zip((*bond.calls, *bond.puts), windows, strict=True):
         if right.is_plain and not right.end_price:
             continue
         check_time()
-        ((first, last, _, _),) = exercise_windows([right], bond, maturity)
         yield from (first, last)
         if right.end_price:
             yield from (first + timedelta(days) for days in range(0, (last - first).days, _ACCRETION_DAYS))
-        if notice := getattr(right, "notice_days", 0):
-            yield from (day for paid in (*payments, kept_from) if first < (day := paid - timedelta(notice)) < last)
+        if isinstance(right, Call) and (notice := timedelta(right.notice_days)):
+            yield from (day for paid in (*payments, kept_from) if first < (day := paid - notice) < last)
     if conversion := bond.conversion:
         yield from (step.start for step in conversion.steps)
         yield from (reset.date for reset in conversion.resets if reset.date)

@@ -6,16 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.numerics.lanes import Array
-from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.conditional_rights import NONE, slots_of
 from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.schedule.payments import PAR
+from pricing_core.schedule.slots import opening_event
 from pricing_core.solvers.problem import CARRY, VARIANCE, Problem
 
 
 def integral(problem: Problem, rates: Array, times: Array) -> Array:
     """From today, of a figure that is given for each piece of the problem's rates."""
-    totals = np.concatenate([[0.0], np.cumsum(rates * np.diff(problem.rate_times))])
-    return np.asarray(np.interp(times, problem.rate_times, totals))
+    edges, totals = problem.rate_times, np.zeros(len(problem.rate_times))
+    totals[1:] = (rates * (edges[1:] - edges[:-1])).cumsum()
+    return np.asarray(np.interp(times, edges, totals))
 
 
 def step_counts(weights: Array, total: int) -> NDArray[np.int64]:
@@ -46,8 +48,8 @@ def per_hundred(amounts: Array | float, rights: NDArray[np.void] | np.void) -> A
 
 def rights_per_hundred(problem: Problem, path: PathArrays) -> NDArray[np.void]:
     """The conditional rights with their amounts so restated, which over today's parity give their stock prices."""
-    rights, starts = path.rights.records.copy(), path.rights.starts
-    plain = problem.on[np.repeat(np.arange(len(starts) - 1), np.diff(starts)) // 2, np.newaxis]
+    rights = path.rights.records.copy()
+    plain = problem.on[opening_event(slots_of(path.rights)), np.newaxis]
     for name in ("price", "with_cash", "with_shares"):
         rights[name] = per_hundred(rights[name], plain)
     return rights
@@ -67,4 +69,4 @@ def opens_after_condition(problem: Problem, path: PathArrays) -> bool:
     """Whether the holder can convert once the condition on conversion has ended."""
     if path.free_from >= len(path.moments):
         return False
-    return bool(problem.on["convertible"][path.moments[path.free_from]["slot"] // 2 :].any())
+    return bool(problem.on["convertible"][opening_event(path.moments[path.free_from]["slot"]) :].any())

@@ -10,9 +10,10 @@ from pricing_core.models.default import CONVERSION_CHANCE
 from pricing_core.models.links import follows_stock
 from pricing_core.numerics.lanes import Array
 from pricing_core.rules.rights import Rights
-from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.schedule.conditional_rights import NONE, slots_of
 from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.schedule.payments import PAR
+from pricing_core.schedule.slots import closing_event, slot_before
 from pricing_core.schedule.trigger_schedules import QUARTERLY
 from pricing_core.solvers.monte_carlo.records import CONDITIONAL_LEVEL, LEVEL, NODE, PLAIN_LEVEL, TABLE_LEVELS, Records
 from pricing_core.solvers.planning import converting_early_may_pay, step_counts
@@ -40,7 +41,7 @@ def stops_of(problem: Problem, path: PathArrays, fineness: float, steps: int | N
     No step is then much over `longest` years.
     """
     moments = path.moments
-    lengths, events = np.diff(moments["time"]), (moments["slot"][1:] + 1) // 2
+    lengths, events = np.diff(moments["time"]), moments["event"][1:]
     wanted = lengths / np.minimum(_step_lengths(problem, path)[events] / fineness, longest)
     counts = step_counts(wanted, steps) if steps else np.maximum(np.ceil(wanted - 0.25), 1).astype(int)
     step_lengths = lengths / counts
@@ -51,11 +52,11 @@ def stops_of(problem: Problem, path: PathArrays, fineness: float, steps: int | N
 def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> tuple[Records, Records]:
     """The nodes, but for what depends on the market's rates; and their levels, with the plain call's filled in."""
     moments, steps, _ = stops
-    is_event, dated = moments["slot"] % 2 == 0, np.zeros(len(moments), bool)
+    is_event, dated = moments["is_event"], np.zeros(len(moments), bool)
     for reset in path.resets:
         dated[reset["first"] : reset["last"] + 1] = True
     # A moment has up to three nodes: the end of its last step, its payments and close, and its rights after a reset.
-    is_split = is_event & (_changes(problem, path)[moments["slot"] // 2] | dated)
+    is_split = is_event & (_changes(problem, path)[moments["event"]] | dated)
     is_split |= moments["ends_quarter"] & (path.triggers["use"] == QUARTERLY).any()
     waits = is_event & dated
     is_split[0] = waits[0] = False
@@ -70,8 +71,8 @@ def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> tuple[Records,
     lengths = np.diff(nodes["time"], prepend=0.0)
     nodes["length"] = np.where(lengths > _INSTANT, lengths, 0.0)
     nodes["step"] = np.cumsum(nodes["length"] > 0) - 1
-    event = (moments["slot"][moment] + 1) // 2
-    nodes["during"] = np.maximum(2 * event - 1, 0)
+    event = moments["event"][moment]
+    nodes["during"] = np.maximum(slot_before(event), 0)
     nodes["slot"] = np.where(is_on, moments["slot"][moment], nodes["during"])
 
     nodes["moment"] = np.where(is_close, moment, NONE)
@@ -118,13 +119,13 @@ def _is_active(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
     is_active |= follows_stock(problem.link) or len(problem.smiles.ends) > 0
     if problem.terms.parity and problem.rates[:, HAZARD, 0].any():
         is_active |= rule.shares_kept > 0 or rule.split == CONVERSION_CHANCE
-    is_active[(_slots_of_rights(path) + 1) // 2] = True
+    is_active[closing_event(slots_of(path.rights))] = True
     return np.asarray(is_active)
 
 
 def _step_lengths(problem: Problem, path: PathArrays) -> Array:
     """On the way to each event."""
-    life, rights, events = problem.events["time"][-1], path.rights.records, (_slots_of_rights(path) + 1) // 2
+    life, rights, events = problem.events["time"][-1], path.rights.records, closing_event(slots_of(path.rights))
     idle, active = (
         max(min(years, life / fewest), life / _MOST_IN_A_LIFE, _SHORT_ENOUGH) for years, fewest in (_IDLE, _ACTIVE)
     )
@@ -151,17 +152,13 @@ def _level_count(path: PathArrays) -> int:
     return TABLE_LEVELS + int(columns.max(initial=0)) if len(calls) else CONDITIONAL_LEVEL
 
 
-def _slots_of_rights(path: PathArrays) -> NDArray[np.int64]:
-    return np.repeat(np.arange(len(path.rights.starts) - 1), np.diff(path.rights.starts))
-
-
 def _changes(problem: Problem, path: PathArrays) -> NDArray[np.bool_]:
     """By event, whether the instant before it differs from the date itself."""
     events, before, on = problem.events, problem.before, problem.on
     changes = np.full(len(events), path.free_from > 0)
     for name in ("convertible", "call", "put"):
         changes |= before[name] != on[name]
-    changes[(_slots_of_rights(path) + 1) // 2] = True
+    changes[closing_event(slots_of(path.rights))] = True
     # Maturity has every right of the instant before. There a call ties with waiting, so noise in a fit would decide it,
     # and would reset the bond part.
     changes[-1] = False

@@ -19,6 +19,7 @@ from pricing_core.numerics.lanes import WIDTH, Array, Lanes, base, broadcast, ex
 from pricing_core.rules.bond_part import if_converted
 from pricing_core.rules.exercise import TIE, apply_exercise, exercise_bounds, payoffs_of
 from pricing_core.rules.rights import Rights, none_open, shares_value
+from pricing_core.schedule.slots import slot_before, slot_on
 from pricing_core.solvers.crossing import NO_EVENT, crossing_of
 from pricing_core.solvers.problem import (
     HAZARD,
@@ -101,7 +102,7 @@ def _one_path(
         now = _lay_out(tree, index, rate_excesses, stocks, lanes, _kink(problem, soft, tree, index))
         if end == time:
             if level["margin"]:
-                call_softly(soft, 2 * event, rights_on(problem, event), rule.split, time, 1.0, later)
+                call_softly(soft, slot_on(event), rights_on(problem, event), rule.split, time, 1.0, later)
             crossing = crossing_of(problem, event, _carried(problem, event, time, rates), to_maturity)
             for spot in range(len(problem.spots) if event == problem.tomorrow else 0):
                 spot_values[spot, FIGURES, VALUE_TOMORROW] = base(
@@ -128,7 +129,7 @@ def _one_path(
         rights = none_open(rights) if event == NO_EVENT else rights
         _discount_and_exercise(problem, rights, step, work, now)
         if level["margin"]:
-            call_softly(soft, 2 * event - 1, rights, rule.split, time, level["margin"], now)
+            call_softly(soft, slot_before(event), rights, rule.split, time, level["margin"], now)
         if tree.is_textbook and time < problem.events[problem.tomorrow]["time"] * (1 - 1e-9) <= end:
             _read_tomorrow(problem, time, end, later, now, spot_values)
         later, to_maturity = now, to_maturity * step.discount
@@ -150,7 +151,7 @@ def _kink(problem: Problem, soft: SoftCalls, tree: Tree, index: int) -> float:
     time = tree.levels[index]["time"]
     level = tree.levels[index if tree.levels[index + 1]["time"] > time else index - 1]
     event, margin = _next_event(problem, level["time"]), level["margin"] if level["margin"] > 1 else math.inf
-    return lowest_forced(soft, 2 * event - 1, rights_during(problem, event, time), time, margin)
+    return lowest_forced(soft, slot_before(event), rights_during(problem, event, time), time, margin)
 
 
 @inlined

@@ -13,6 +13,7 @@ from pricing_core.models.default import NO_SPLIT, RESET_SPLITS
 from pricing_core.numerics.compiling import allocating, inlined
 from pricing_core.numerics.lanes import Array
 from pricing_core.rules.rights import forced_conversion_level
+from pricing_core.schedule.slots import slot_before
 from pricing_core.solvers.problem import Problem, rights_during
 from pricing_core.solvers.tree.level import Level, new_level
 from pricing_core.solvers.tree.soft_calls import SoftCalls, lowest_forced
@@ -43,8 +44,8 @@ class Frame(NamedTuple):
 @allocating
 def frame_of(problem: Problem, soft: SoftCalls, span: np.void) -> Frame:
     event, start, end, spacing = span["event"], span["start"], span["end"], span["spacing"]
-    at_start = lowest_forced(soft, 2 * event - 1, rights_during(problem, event, start), start, 1.0)
-    at_end = lowest_forced(soft, 2 * event - 1, rights_during(problem, event, end), end, 1.0)
+    at_start = lowest_forced(soft, slot_before(event), rights_during(problem, event, start), start, 1.0)
+    at_end = lowest_forced(soft, slot_before(event), rights_during(problem, event, end), end, 1.0)
     ahead_start, ahead_end = span["forward_start"] - math.log(at_start), span["forward_end"] - math.log(at_end)
     low, high = span["low"] + min(ahead_start, ahead_end), span["high"] + max(ahead_start, ahead_end)
     is_on_level = -math.inf < low < 0 < high

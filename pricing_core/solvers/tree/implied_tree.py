@@ -15,6 +15,7 @@ from pricing_core.base.schema import refuse
 from pricing_core.models.links import follows_stock, hazard_factor
 from pricing_core.numerics.lanes import Array
 from pricing_core.rules.triggers import CLOSES_A_YEAR
+from pricing_core.schedule.slots import slot_before, slot_on
 from pricing_core.solvers.crossing import NO_EVENT
 from pricing_core.solvers.planning import integral, step_counts
 from pricing_core.solvers.problem import HAZARD, Problem
@@ -96,7 +97,7 @@ def implied_tree(problem: Problem, soft: SoftCalls, steps: int) -> Tree:
         if len(soft.close_times):
             own["margin"] = _margins(problem, soft, run, event)
         own["event"][-1] = event if run.times[-1] == problem.events["time"][event] else NO_EVENT
-        own["margin"][-1] = own["event"][-1] != NO_EVENT and 2 * event in soft.close_slots
+        own["margin"][-1] = own["event"][-1] != NO_EVENT and slot_on(event) in soft.close_slots
         points += rows
         used, filled = used + sizes.sum(), filled + len(own)
     levels[-1] = levels[-2]
@@ -126,7 +127,7 @@ def _margins(problem: Problem, soft: SoftCalls, run: _Run, event: int) -> Array 
 
     Longer ones test it at every instant, but a little higher, which comes to the same to first order.
     """
-    slot, length = 2 * event - 1, run.times[1] - run.times[0]
+    slot, length = slot_before(event), run.times[1] - run.times[0]
     if not (closes := np.count_nonzero(soft.close_slots == slot)):
         return 0.0
     if length < _SHORT_STEP:

@@ -10,7 +10,9 @@ from pricing_core.numerics.compiling import inlined, kernel
 from pricing_core.numerics.lanes import Array, load, store
 from pricing_core.rules.exercise import apply_exercise, payoffs_of
 from pricing_core.rules.rights import Rights, call_amount, forced_conversion_level, replacing
+from pricing_core.schedule.conditional_rights import slots_of
 from pricing_core.schedule.path_terms import PathArrays
+from pricing_core.schedule.slots import opening_event
 from pricing_core.solvers.problem import History, Problem, trigger_stocks
 from pricing_core.solvers.tree.level import Level
 
@@ -19,7 +21,7 @@ SOFT_CALL = np.dtype([("trigger", float), ("accretion", float), ("time", float, 
 
 
 class SoftCalls(NamedTuple):
-    """Slots are as in `conditional_rights`: slot s has the records from `starts[s]` to `starts[s + 1]`."""
+    """Slot s has the records from `starts[s]` to `starts[s + 1]`."""
 
     records: NDArray[np.void]
     starts: NDArray[np.int64]
@@ -35,16 +37,16 @@ def no_soft_calls(events: int) -> SoftCalls:
 def soft_calls_of(problem: Problem, path: PathArrays, history: History) -> SoftCalls:
     """Of a bond all of whose conditional rights are calls on one close."""
     rights, starts, _ = path.rights
-    slots = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    slots = slots_of(path.rights)
     records = np.zeros(len(rights), SOFT_CALL)
-    records["trigger"] = trigger_stocks(problem, path.triggers[rights["trigger"]], problem.on[slots // 2])
+    records["trigger"] = trigger_stocks(problem, path.triggers[rights["trigger"]], problem.on[opening_event(slots)])
     records["accretion"] = path.triggers["accretion"][rights["trigger"]]
     records["time"], records["call"] = rights["time"], call_amount(problem.terms, rights["price"], rights["with_cash"])
     is_met = np.array(history.met_today, bool)[rights["trigger"]] & (slots == 0)
 
     closes = path.moments[path.moments["is_close"] & (np.diff(starts)[path.moments["slot"]] > 0)]
     # A clock of 30/360 gives two closes one time, which must not take the place of a date's own.
-    closes = closes[(closes["slot"] % 2 == 0) | ~np.isin(closes["time"], problem.events["time"])]
+    closes = closes[closes["is_event"] | ~np.isin(closes["time"], problem.events["time"])]
     times, kept = np.unique(closes["time"], return_index=True)
     return SoftCalls(records, starts, times, closes["slot"][kept], records["call"][is_met, 0].min(initial=math.inf))
 
