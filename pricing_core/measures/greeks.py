@@ -135,7 +135,7 @@ def _jump_to_default(
     recovery = recovery_of(rule, context.state.market.credit.recovery, claim, discount)
     if implied_recovery is not None:
         recovery = recovery._replace(cash=claim * implied_recovery)
-    shares = fallen_shares(rule, problem.terms.parity * spot)
+    shares = fallen_shares(rule, problem.terms.parity * spot * problem.events["shares_on_default"][0])
     if rule.is_secured:
         shares = pledged_shares(shares, context.state.market.credit.recovery, recovery.cash)
     if context.path and context.path.arrays.delivery.lower_price:

@@ -52,7 +52,7 @@ class Model(Input):
     recovery_of: RecoveryOf | None = Field(default=None, description="What the recovery rate applies to.")
     split: Split | None = Field(default=None, description="How the value divides into a bond part and an equity part.")
     convert_on_default: Flag | None = Field(
-        default=None, description="The holder may take the fallen shares on default, whether or not conversion is open."
+        default=None, description="The holder may take the fallen shares on default, at any time until conversion ends."
     )
     call_delay: Annotated[Number, multiple_of(1, 5, "the call price")] = Field(
         default=1.0, description="The issuer calls only once the bond is worth this multiple of the call price."

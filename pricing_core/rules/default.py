@@ -54,7 +54,7 @@ def kept_by_goldman_sachs(recovery: Recovery, conversion_chance: Numeric) -> Num
 
 @shared
 def fallen_shares(rule: DefaultRule, parity: Numeric) -> Numeric:
-    """Zero if the holder cannot convert on default."""
+    """Zero if the holder cannot convert on default. `parity` is multiplied by the period's `shares_on_default`."""
     return rule.shares_kept * parity
 
 

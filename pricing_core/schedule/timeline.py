@@ -38,8 +38,11 @@ _FOLLOW_THE_FACE = ("call", "put", "accrued", "ratio", "notional", "call_rise", 
 RIGHTS = np.dtype([(name, float) for name in ("convertible", *_FOLLOW_THE_FACE, "with_shares")])
 # `coupon` is all the cash that the date pays, repayments of face included. Where `toggle` is not zero, the issuer may
 # raise the face by that share instead. `claim` is what the holder is owed, in points, on a default in the period that
-# ends at the event.
-EVENT = np.dtype([(name, float) for name in ("time", "coupon", "toggle", "stock_kept", "cash_dividend", "claim")])
+# ends at the event, and `shares_on_default` is 0 if the right to convert has ended by then, and otherwise 1.
+EVENT = np.dtype(
+    [(name, float) for name in ("time", "coupon", "toggle", "stock_kept", "cash_dividend")]
+    + [("claim", float), ("shares_on_default", float)]
+)
 
 # 30/360 gives the 30th and the 31st one time; they must still happen in order.
 _INSTANT = 1e-9
@@ -133,6 +136,9 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         events["toggle"] = [payments.toggles.get(day, 0.0) for day in dates]
     events["claim"] = claims(bond, ordinals := _ordinals(dates))
     _add_drops(events, dates, drops)
+    is_mandatory = bond.conversion and bond.conversion.mandatory
+    shares_end = maturity if is_mandatory else conversion[-1].last if conversion else date.min
+    events["shares_on_default"][: bisect_right(dates, shares_end)] = 1.0
 
     before, on = np.zeros(len(dates), RIGHTS), np.zeros(len(dates), RIGHTS)
     _set_prices(before["convertible"], on["convertible"], dates, conversion, 0.0, np.maximum)
@@ -159,7 +165,6 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         rights["with_shares"] = _cash_on_conversion(bond, payments, dates, rights["accrued"], is_before)
 
     redemption = bond.redemption_price - schedule.amounts[-1] * bond.redemption_includes_coupon
-    is_mandatory = bond.conversion and bond.conversion.mandatory
     if is_mandatory:
         on["convertible"][-1] = 0.0
     return Timeline(

@@ -36,7 +36,7 @@ def unsupported_feature(problem: Problem) -> str | None:
         return "a hazard linked to the stock"
     if problem.terms.parity == 0:
         return None
-    if problem.default.shares_kept > 0:
+    if problem.default.shares_kept > 0 and problem.events["shares_on_default"][1:].any():
         return "conversion on default while the stock keeps some value"
     if problem.events["cash_dividend"].any():
         return "cash dividends"

@@ -25,6 +25,7 @@ NODE = np.dtype(
         ("step", int),  # the latest step of time, or -1
         # Integrals over the step, and what default recovers in it.
         *((name, float) for name in ("interest", "hazard", "variance", "carry", "recovery", "claim")),
+        ("shares_on_default", float),
         ("discount", float),  # from the middle of the step to maturity
         ("gap_by_normal", float),  # what RATE_NORMAL adds to RATE_GAP by the end of the latest step: see `notice`
         ("first_strike", int),

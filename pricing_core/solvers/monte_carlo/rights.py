@@ -180,7 +180,7 @@ def shares_on_default(world: World, rule: DefaultRule, node: np.void, path: np.v
     point = stock * path["multiple"]
     if world.path.delivery.lower_price:
         return fallen_delivery(rule, world.path, world.terms, point, path["fx"])
-    shares = fallen_shares(rule, node["parity"] * point)
+    shares = fallen_shares(rule, node["parity"] * point * node["shares_on_default"])
     if rule.is_secured:
         shares = pledged_shares(shares, node["recovery"], recovery_on_path(rule, node, path).cash)
     return float(shares)

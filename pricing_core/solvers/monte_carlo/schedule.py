@@ -85,7 +85,7 @@ def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> tuple[Records,
     pays, events = is_close & is_event[moment], problem.events[event]
     nodes["coupon"], nodes["stock_kept"] = pays * events["coupon"], np.where(pays, events["stock_kept"], 1.0)
     nodes["cash_dividend"] = pays * events["cash_dividend"] / problem.terms.spot
-    nodes["claim"] = events["claim"]
+    nodes["claim"], nodes["shares_on_default"] = events["claim"], events["shares_on_default"]
     for index in np.flatnonzero(nodes["cash_dividend"]).tolist():
         nodes["can_ruin"][index] = dividend_at(problem, event[index]).can_ruin
     nodes["parity_paid_on"] = problem.terms.parity * problem.before["ratio"][event]

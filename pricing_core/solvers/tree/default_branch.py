@@ -24,6 +24,7 @@ class Step(NamedTuple):
     growth: Lanes  # of the stock, default included
     exposure: Lanes  # the hazard times the length, before any link
     recovery: Recovery  # its cash is as of the step's end
+    shares_on_default: float  # 0 once the right to convert has ended, and otherwise 1
 
 
 class DefaultBranch(NamedTuple):
@@ -46,14 +47,16 @@ def step_of(problem: Problem, event: int, rates: Array, length: float, to_maturi
     if not (pays_late or problem.default.par_is_discounted):
         cash = cash * (1.0 + 0.5 * interest)
     growth = exponential(interest - load(rates, CARRY) * length)
-    return Step(_decay(interest), growth, load(rates, HAZARD) * length, Recovery(cash, of_value, of_bond_part))
+    recovery, shares_on_default = Recovery(cash, of_value, of_bond_part), problem.events[event]["shares_on_default"]
+    return Step(_decay(interest), growth, load(rates, HAZARD) * length, recovery, shares_on_default)
 
 
 @inlined
 def a_step_earlier(step: Step) -> Step:
     """Where it is the claim's present value that is recovered."""
     cash, of_value, of_bond_part = step.recovery
-    return Step(step.discount, step.growth, step.exposure, Recovery(cash * step.discount, of_value, of_bond_part))
+    recovery = Recovery(cash * step.discount, of_value, of_bond_part)
+    return Step(step.discount, step.growth, step.exposure, recovery, step.shares_on_default)
 
 
 @inlined
@@ -87,7 +90,7 @@ def continuation_value(
     if rule.split == CONVERSION_CHANCE:
         return step.discount * value * kept_by_goldman_sachs(Recovery(0.0, branch.equity_kept, 0.0), part), part
     kept = branch.equity_kept * (value - part) + branch.bond_kept * part + (1.0 - branch.survival) * step.recovery.cash
-    if rule.shares_kept:
+    if rule.shares_kept and step.shares_on_default:
         kept = maximum(kept, branch.survival * value + branch.shares_taken * parity)
     return step.discount * kept, step.discount * branch.bond_kept * part
 

@@ -145,7 +145,7 @@ def _set_rates(problem: Problem, clauses: Clauses, step: Step, grid: GridState, 
             log_stock = math.log(stocks[j] / multiple_of(grid, block))
             root, strike = across_strikes(smiles.log_strikes, smiles.root_factors, strike, strikes_stop, log_stock)
             variance = variance * root * root
-        fallen = fallen_shares(rule, parity * stocks[j])
+        fallen = fallen_shares(rule, parity * stocks[j] * problem.events[step.event]["shares_on_default"])
         if clauses.path.delivery.lower_price:
             fallen = fallen_delivery(
                 rule, clauses.path, problem.terms, stocks[j], rate_at(clauses.fx, step.time, stocks[j])

@@ -106,7 +106,7 @@ def step_through(
 
 @inlined
 def _on_default(problem: Problem, event: int, rates: Array, discount: Lanes, parity_at_anchor: float) -> OnDefault:
-    rule = problem.default
+    rule, parity_at_anchor = problem.default, parity_at_anchor * problem.events[event]["shares_on_default"]
     return OnDefault(recovery_in(problem, event, rates, discount), fallen_shares(rule, parity_at_anchor), rule.split)
 
 
