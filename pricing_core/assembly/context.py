@@ -149,8 +149,8 @@ def _final_coupon_discounted(timeline: Timeline, rate: float) -> tuple[NDArray[n
     """A holder who converts after the record date still waits for the coupon until maturity."""
     before, on = timeline.before.copy(), timeline.on.copy()
     discounts = np.exp(max(rate, 0.0) * (timeline.events["time"] - timeline.life[-1]))
-    before["with_shares"] *= discounts
-    on["with_shares"] *= discounts
+    for cash in (before["with_shares"], on["with_shares"]):
+        np.minimum(cash, cash * discounts, out=cash)  # an earlier coupon that is paid back stays whole
     return before, on
 
 

@@ -23,18 +23,23 @@ _ACCRETION_TIMES_SQUARED_YEARS = 0.001
 
 class Payments:
     """By date of payment: `interest`, in cash and in kind; the `cash` paid before maturity, repayments included; and
-    `toggles`, the share by which the issuer may raise the face instead of paying that date's cash.
+    `toggles`, the share by which the issuer may raise the face instead of paying that date's cash; and `sellers`, the coupons
+    after today that the seller keeps.
     """
 
-    def __init__(self, bond: Bond, schedule: CouponSchedule, settlement: date) -> None:
+    def __init__(self, bond: Bond, schedule: CouponSchedule, today: date, settlement: date) -> None:
         repaid = dict.fromkeys(sorted(paid for paid, _ in _repayments(bond, schedule)), 0.0)
         for paid, amount in _repayments(bond, schedule):
             repaid[paid] += amount
         left = PAR - sum(amount for paid, amount in repaid.items() if paid <= settlement)
         self.face_outstanding = bond.face_value * left / PAR  # of one bond, in its currency
         repaid = {paid: amount / left for paid, amount in repaid.items() if paid > settlement}
-        periods = range(schedule.period_of(settlement), len(schedule.amounts)) if bond.coupon else ()
-        owed = {schedule.dates[each + 1]: each for each in periods if not schedule.is_sellers(each, settlement)}
+        owed, self.sellers = {}, dict[date, float]()
+        for each in range(schedule.period_of(today), len(schedule.amounts)) if bond.coupon else ():
+            if not owed and schedule.is_sellers(each, settlement):
+                self.sellers[schedule.dates[each + 1]] = schedule.amounts[each]
+            else:
+                owed[schedule.dates[each + 1]] = each
 
         self.interest: dict[date, float] = {}
         self.cash: dict[date, float] = {}
@@ -67,19 +72,27 @@ class Payments:
         """As a multiple of the face at settlement: after each day's payments, or just before them."""
         return np.asarray(self._multiples[self._changes.searchsorted(np.subtract(days, is_before, dtype=int), "right")])
 
+    def paid_back(self, day: date, is_before: bool, after: date = date.min) -> float:
+        """By a holder who converts: the period's coupon, if the seller keeps it and it is due `after` this date."""
+        due = next((paid for paid in self.sellers if self._is_to_come(paid, day, is_before)), date.min)
+        return self.sellers[due] if due > after else 0.0
+
     def coupons_left(self, make_whole: MakeWhole, day: date, is_before: bool = False) -> float:
-        """Those that a make-whole pays, discounted to `day`. Just before a coupon date, that coupon is among them."""
+        """Those that a make-whole pays, discounted to `day`, less a seller's coupon that it does not cover."""
         check_time()
         (dated, maturity), until = self._maturities, make_whole.until or date.max
-        until, counts_today = maturity if until >= dated else until, is_before or day == maturity
+        until = maturity if until >= dated else until
         growth = max((1 + (make_whole.discount_rate or 0.0) / self._periods_a_year) ** self._periods_a_year, 1e-3)
-        return float(
-            sum(
-                amount / growth ** years_between(day, paid, "30/360")
-                for paid, amount in self.interest.items()
-                if paid <= until and (day < paid or (counts_today and day == paid))
-            )
+        covered = sum(
+            amount / growth ** years_between(day, paid, "30/360")
+            for paid, amount in self.interest.items()
+            if paid <= until and self._is_to_come(paid, day, is_before)
         )
+        return float(covered) - self.paid_back(day, is_before, until)
+
+    def _is_to_come(self, paid: date, day: date, is_before: bool) -> bool:
+        """A coupon is still to come just before its own date, and the last one on that date too."""
+        return day < paid or (day == paid and (is_before or day == self._maturities[1]))
 
 
 def accretion_rate(bond: Bond) -> float:

@@ -33,7 +33,7 @@ from pricing_core.schedule.windows import (
 # today's, and `notional` is the face outstanding, in points. Only plain calls and puts are here: see
 # `conditional_rights` for the rest. The `before` rights hold all the way from the previous event. On the way, accrued
 # and `with_shares`, the cash that a converting holder gets, are linear from that event's `on` figures, and each price
-# grows by its `rise`.
+# grows by its `rise`. `with_shares` is negative where the holder pays back a coupon that the seller keeps.
 _FOLLOW_THE_FACE = ("call", "put", "accrued", "ratio", "notional", "call_rise", "put_rise")
 RIGHTS = np.dtype([(name, float) for name in ("convertible", *_FOLLOW_THE_FACE, "with_shares")])
 # `coupon` is all the cash that the date pays, repayments of face included. Where `toggle` is not zero, the issuer may
@@ -115,7 +115,7 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
     calls = _plain_windows(bond.calls, call_windows, settlement)
     puts = _plain_windows(bond.puts, put_windows, settlement)
     given_drops, drops = drops, [drop for drop in drops if today < drop.ex_date <= maturity]
-    payments = Payments(bond, schedule, settlement)
+    payments = Payments(bond, schedule, today, settlement)
     paid = [*(schedule.dates[1:] if bond.coupon else ()), *payments.cash]
     tomorrow = min(_next_day(today, clock), maturity)
     edges = (day for window in (*conversion, *calls, *puts) for day in (window.first, window.last))
@@ -197,10 +197,15 @@ def _plain_windows(rights: Sequence[Right], windows: list[Window], settlement: d
 def _cash_on_conversion(
     bond: Bond, payments: Payments, dates: list[date], accrued: _Floats, is_before: bool
 ) -> _Floats:
-    """The largest of accrued, the last coupon and a make-whole, where the terms give them: each includes the less."""
+    """The largest of accrued, the last coupon and a make-whole, where the terms give them: each includes the less.
+
+    Without them a converting holder forfeits the period's coupon, and so pays it back if the seller keeps it.
+    """
     conversion, cash = bond.conversion, np.zeros(len(dates))
     if conversion and conversion.pays_accrued:
         cash = accrued.copy()
+    elif conversion and payments.sellers:
+        cash -= [payments.paid_back(day, is_before) for day in dates]
     if conversion and conversion.keeps_final_coupon:
         kept_from = (bisect_right if is_before else bisect_left)(dates, final_coupon_kept_from(bond, dates[-1]))
         cash[kept_from:] = payments.interest.get(dates[-1], 0.0)

@@ -98,7 +98,7 @@ def payoffs_on_path(world: World, node: np.void, path: np.void) -> tuple[Payoffs
         called, by_gap = called_worth(world, node, call, offered)
         if by_gap:
             gap = path["features"][RATE_GAP] + node["gap_by_normal"] * path["features"][RATE_NORMAL]
-            called = max(called + by_gap * gap, node["parity"] * offered)
+            called = max(called + by_gap * gap, node["parity"] * offered + min(node["with_shares"], 0.0))
         if called < cheapest:
             cheapest, cash, is_tie = called, call.quote.cash, call.quote.is_tie
             shares = (
