@@ -19,7 +19,7 @@ from pricing_core.result import TriggerStatus
 from pricing_core.rules.triggers import CLOSES_A_YEAR, close_counts, is_met, trigger_stock
 from pricing_core.schedule.path_terms import TRIGGER, PathTerms
 from pricing_core.schedule.payments import PAR
-from pricing_core.schedule.trigger_schedules import KNOCK_IN, QUARTERLY, TriggerSchedule
+from pricing_core.schedule.trigger_schedules import KNOCK_IN, QUARTERLY, RESET, TriggerSchedule
 from pricing_core.solvers.problem import History
 
 _FIELD = "market.past_closes"
@@ -46,9 +46,10 @@ class _Closes(NamedTuple):
 
 
 def past_of(terms: PathTerms, market: Market) -> Past:
-    bond, today, arrays = terms.timeline.bond, market.valuation_date, terms.arrays
+    bond, arrays = terms.timeline.bond, terms.arrays
     closes = _closes_of(bond, market)
-    counted, met_today, statuses, is_open, needed = [], [], [], False, [0]
+    counted, met_today, is_due, statuses = [], [], [], []
+    is_open, needed = False, [0]
     for schedule, record in zip(terms.schedules, arrays.triggers.tolist(), strict=True):
         check_time()
         trigger = dict(zip(TRIGGER.names or (), record, strict=True))
@@ -58,8 +59,10 @@ def past_of(terms: PathTerms, market: Market) -> Past:
         is_met_now = bool(is_met(trigger["days"], trigger["includes_last_day"], days_met, window[-1]))
         back = _closes_read(terms, schedule.opens, span)
         counted.append(window if back else (False,) * len(window))
-        # The issuer decides on a count that is already met at the next close, after which it starts again.
-        met_today.append(is_met_now and not trigger["restarts"] and bool(closes.days[-1] == today.toordinal()))
+        # Where the count restarts, the issuer decides at the next close. One who never waives a call need not wait.
+        must_wait = trigger["restarts"] and (schedule.use == RESET or trigger["probability"] < 1)
+        met_today.append(is_met_now and not must_wait)
+        is_due.append(is_met_now and trigger["restarts"] and schedule.opens.toordinal() <= int(closes.days[-1]))
         if schedule.use in (QUARTERLY, KNOCK_IN):
             is_open, back = _condition(terms, schedule, trigger, closes, hits, back)
             is_met_now = is_open
@@ -77,7 +80,8 @@ def past_of(terms: PathTerms, market: Market) -> Past:
     for reset in arrays.resets:
         if reset["averaging_days"] > 1:
             needed.append(int(reset["averaging_days"] - arrays.moments["is_close"][: reset["first"] + 1].sum()))
-    history = History(tuple(counted), tuple(met_today), is_open, averaged, tuple(closes.prices[-MAX_WINDOW:].tolist()))
+    latest = tuple(closes.prices[-MAX_WINDOW:].tolist())
+    history = History(tuple(counted), tuple(met_today), is_open, averaged, latest, tuple(is_due))
     statuses.sort(key=lambda status: (len(status.field), status.field))
     return Past(history, tuple(statuses), list(_about(market, max(needed), bool(terms.schedules))))
 

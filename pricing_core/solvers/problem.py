@@ -54,16 +54,17 @@ class Problem(NamedTuple):
 
 
 class History(NamedTuple):
-    """What past closes leave a path to start from. The first two have an entry a trigger."""
+    """What past closes leave a path to start from. `counted`, `met_today` and `is_due` have an entry a trigger."""
 
     counted: tuple[tuple[bool, ...], ...]  # whether each close of its window counts, oldest first
-    met_today: tuple[bool, ...]  # so that its right can be used at once
+    met_today: tuple[bool, ...]  # at the latest close, so that its right can be used at once
     is_convertible: bool  # a quarterly or knock-in trigger has opened conversion
     averaged: float  # the sum of the past closes in a final average
     closes: tuple[float, ...]  # oldest first, enough for any reset's or trigger's average
+    is_due: tuple[bool, ...]  # it restarts and is met, so the next close meets it too, whatever that close is
 
 
-NO_HISTORY = History((), (), False, 0.0, ())
+NO_HISTORY = History((), (), False, 0.0, (), ())
 
 
 def bond_floor_of(problem: Problem) -> Problem:

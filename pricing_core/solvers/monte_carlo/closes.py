@@ -94,6 +94,7 @@ def _count(world: World, at: int, index: int, block: Block, count: int) -> None:
     day, cooling = world.path.moments[node["moment"]]["day"], trigger["cooling_days"]
     use, days, size = trigger["use"], trigger["days"], trigger["window"]
     has_effect = node["ends_quarter"] if use == QUARTERLY else node["moment"] >= trigger["opens"]
+    is_due = node["closes"] == 1 and world.due >> index & 1 > 0
     # In units of the stock times its multiple, a level stands still and a price moves with the ratio and the currency.
     at_level = trigger_stock(trigger, node["notional"], node["parity"], 0.0, node["time"])
     at_price = trigger_stock(trigger, 0.0, 1.0, 1 / world.terms.spot, 0.0)
@@ -106,7 +107,7 @@ def _count(world: World, at: int, index: int, block: Block, count: int) -> None:
             stock = _mean_close(block, path, node, trigger["averaging_days"]) * path["fx"] / world.terms.spot
         counts = close_counts(trigger, stock * path["multiple"], barrier) & (day > window[_COOLS_UNTIL])
         count_close(window, days, size, int(counts))
-        meets = has_effect & is_met(days, needs_last, window[0], counts)
+        meets = has_effect & (is_due | is_met(days, needs_last, window[0], counts))
         if use == KNOCK_IN:
             path["is_open"] |= meets
         elif use == DAILY or (use == QUARTERLY and has_effect):

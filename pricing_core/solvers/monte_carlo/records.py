@@ -113,6 +113,7 @@ class World(NamedTuple):
     rate_correlation: float
     hazard_by_rate: float
     least_saving: float  # see `error_budget`
+    due: int  # a bit for each trigger that the first close meets, whatever that close is
 
 
 # The last axis of `Block.rates`: the step's rate less its forward, its normal, and that gap's integral to maturity.

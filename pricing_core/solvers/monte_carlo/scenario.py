@@ -100,6 +100,7 @@ def scenario_of(problem: Problem, inputs: Inputs, stops: Stops) -> Scenario:
         rate_correlation=correlation,
         hazard_by_rate=by_rate,
         least_saving=LEAST_SAVING_BY_REGRESSION,
+        due=_as_bits(inputs.history.is_due),
     )
     place_call_levels(world)
     steps = np.cumsum([0.0, *nodes["length"][moves]])
@@ -150,7 +151,7 @@ def _todays_path(inputs: Inputs) -> Block:
     for name in ("multiple", "next_multiple", "fx", "discount"):
         start[name] = 1.0
     start["hazard_factor"], start["averaged"] = -1.0, history.averaged
-    start["met"] = sum(is_met << index for index, is_met in enumerate(history.met_today))
+    start["met"] = _as_bits(history.met_today)
     is_daily = len(triggers) > 0 and triggers[0]["use"] == DAILY
     start["is_open"] = history.met_today[0] if is_daily else history.is_convertible
     for trigger, window, counted in zip(triggers, windows, history.counted, strict=True):
@@ -160,6 +161,10 @@ def _todays_path(inputs: Inputs) -> Block:
     days = closes_remembered(inputs.path)
     closes = np.roll(np.array(history.closes[-days:] if days > 1 else (), np.float32), 1)  # today's is number zero
     return Block(start, windows[np.newaxis], closes[np.newaxis], _NO_RATES)
+
+
+def _as_bits(by_trigger: tuple[bool, ...]) -> int:
+    return sum(flag << index for index, flag in enumerate(by_trigger))
 
 
 def _exchange_rate(problem: Problem, inputs: Inputs, rate_correlation: float) -> ExchangeRate:
