@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pricing_core.assembly.bumps import Shifts
 from pricing_core.assembly.dynamics import fitted_dynamics
-from pricing_core.assembly.history import Past, past_of
+from pricing_core.assembly.history import Past, after_todays_resets, past_of
 from pricing_core.assembly.market_state import MarketState, grid_of, market_state
 from pricing_core.assembly.projection import Nudge, Projection, latest_date, projected
 from pricing_core.base.budget import check_time
@@ -67,7 +67,7 @@ class PricingContext(NamedTuple):
 
 
 def context_for(request: PriceRequest) -> PricingContext:
-    bond, market = as_it_stands(request.bond), request.market
+    bond, market = after_todays_resets(as_it_stands(request.bond), request.market), request.market
     conversion, horizon = bond.conversion, latest_date(bond, market.valuation_date)
     if conversion and conversion.dividend_protection and market.dividend_yield > 0:
         market = _paid_quarterly(market, horizon)

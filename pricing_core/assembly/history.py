@@ -8,21 +8,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing_core.assembly.projection import unvalidated
 from pricing_core.base.budget import check_time
 from pricing_core.base.schema import InputWarning
-from pricing_core.contract.clauses import MAX_WINDOW, ConversionTrigger
+from pricing_core.contract.clauses import MAX_WINDOW, ConversionTrigger, RatioStep, Trigger
 from pricing_core.contract.conventions import Ordinals, quarter_of, trading_days
-from pricing_core.contract.terms import Bond
+from pricing_core.contract.terms import Bond, conversion_price_at
 from pricing_core.market.data import Market, parity_of
 from pricing_core.numerics.lanes import Array, Numeric
 from pricing_core.result import TriggerStatus
-from pricing_core.rules.triggers import CLOSES_A_YEAR, close_counts, is_met, trigger_stock
+from pricing_core.rules.triggers import CLOSES_A_YEAR, close_counts, is_met, multiple_after_reset, trigger_stock
 from pricing_core.schedule.path_terms import TRIGGER, PathTerms
 from pricing_core.schedule.payments import PAR
-from pricing_core.schedule.trigger_schedules import KNOCK_IN, QUARTERLY, RESET, TriggerSchedule
+from pricing_core.schedule.trigger_schedules import (
+    KNOCK_IN,
+    QUARTERLY,
+    RESET,
+    TriggerSchedule,
+    accreted_level,
+    resets_on,
+)
 from pricing_core.solvers.problem import History
 
 _FIELD = "market.past_closes"
+_UNCERTAIN_RESET = "It is dated today and is not certain, so its outcome is taken to be in the ratio already."
 _ROUNDING = 1e-12  # a close typed at the trigger price is at it
 _DEVIATIONS = 3.5  # a trigger farther from the spot than this cannot have been crossed within its window
 
@@ -43,6 +52,31 @@ class _Closes(NamedTuple):
     def since(self, day: date) -> int:
         """The place of the first on or after a day."""
         return int(self.days.searchsorted(day.toordinal()))
+
+
+def after_todays_resets(bond: Bond, market: Market) -> Bond:
+    """With a step of the ratio for each reset that is dated today and is certain.
+
+    A reset leads to a conversion price, and not by a factor, so it changes nothing if it is in the ratio already.
+    """
+    today, multiple = market.valuation_date, 1.0
+    for _, reset, _, _ in resets_on(bond, today):
+        closes = _closes_of(bond, market)
+        if reset.probability == 1 and (reset.trigger is None or _allows_reset(reset.trigger, closes, bond, market)):
+            terms = {"floor": reset.floor, "cap": reset.cap, "multiple": reset.multiple}
+            average = closes.prices[-reset.averaging_days :].mean()
+            multiple = multiple_after_reset(terms, conversion_price_at(bond, bond.conversion_ratio), multiple, average)
+    if multiple == 1:
+        return bond
+    step = RatioStep.model_construct(start=today, ratio=multiple * bond.conversion_ratio)
+    return unvalidated(bond, conversion=unvalidated(bond.conversion, steps=(step,)))
+
+
+def _allows_reset(terms: Trigger, closes: _Closes, bond: Bond, market: Market) -> bool:
+    level, _ = accreted_level(terms, bond, market.valuation_date)
+    trigger = {"level": level, "accretion": 0.0, "price": terms.price or 0.0, "is_below": True, "averaging_days": 1}
+    _, hits = _tested(trigger, closes, terms.counts_from or date.min, bond, market)
+    return bool(is_met(terms.days, terms.includes_last_day, hits[-(terms.window or terms.days) :].sum(), hits[-1]))
 
 
 def past_of(terms: PathTerms, market: Market) -> Past:
@@ -80,10 +114,17 @@ def past_of(terms: PathTerms, market: Market) -> Past:
     for reset in arrays.resets:
         if reset["averaging_days"] > 1:
             needed.append(int(reset["averaging_days"] - arrays.moments["is_close"][: reset["first"] + 1].sum()))
+    warnings = []
+    for field, dated, _, _ in resets_on(bond, market.valuation_date):
+        trigger_days = (dated.trigger.window or dated.trigger.days) if dated.trigger else 0
+        if dated.probability == 1:
+            needed.append(max(dated.averaging_days, trigger_days))
+        else:
+            warnings.append((field, _UNCERTAIN_RESET))
     latest = tuple(closes.prices[-MAX_WINDOW:].tolist())
     history = History(tuple(counted), tuple(met_today), is_open, averaged, latest, tuple(is_due))
     statuses.sort(key=lambda status: (len(status.field), status.field))
-    return Past(history, tuple(statuses), list(_about(market, max(needed), bool(terms.schedules))))
+    return Past(history, tuple(statuses), [*warnings, *_about(market, max(needed), bool(terms.schedules))])
 
 
 def _closes_of(bond: Bond, market: Market) -> _Closes:

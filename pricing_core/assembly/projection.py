@@ -69,22 +69,22 @@ def projected(bond: Bond, state: MarketState, model: Model, nudge: Nudge | None 
         return np.asarray(lanes[..., 0] + slope)
 
     tail = _tail(bond, state, model, shifts) if bond.perpetual else None
-    bond = _with(bond, maturity_date=tail.horizon) if tail else bond
+    bond = unvalidated(bond, maturity_date=tail.horizon) if tail else bond
     moves_with: tuple[Input, ...] = ("rho",) if floating else ()
     last_rate: Array | float = _last_rate(bond.coupon)
     if floating and (fixings := _fixings(bond, floating, state, shifts)):
         starts, rates = fixings
         steps = zip(starts, nudged(rates).tolist(), strict=True)
         fixed = tuple(CouponStep.model_construct(start=start, rate=rate) for start, rate in steps)
-        bond, last_rate = _with(bond, coupon=_with(bond.coupon, steps=fixed)), rates[-1]
+        bond, last_rate = unvalidated(bond, coupon=unvalidated(bond.coupon, steps=fixed)), rates[-1]
     if tail is None:
         return Projection(bond, moves_with)
     worth = max(float(nudged(last_rate * tail.annuity + tail.recovered)), 0.01)
     moves_with = ("rho", "credit", "recovery") if tail.discount > _SMALL_DISCOUNT else moves_with
-    return Projection(_with(bond, redemption_price=worth), moves_with, tail.doubt)
+    return Projection(unvalidated(bond, redemption_price=worth), moves_with, tail.doubt)
 
 
-def _with(terms: Any, **changes: Any) -> Any:
+def unvalidated(terms: Any, **changes: Any) -> Any:
     """A copy that is not validated."""
     return BaseModel.model_copy(terms, update=changes)
 

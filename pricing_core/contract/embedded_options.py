@@ -50,7 +50,7 @@ class Conversion(TermSheetPart):
     resets: tuple[Reset, ...] = Field(
         default=(),
         max_length=MAX_QUALIFIED,
-        description="Resets of the conversion price. Those that have passed are taken to be in the ratio already.",
+        description="Resets of the conversion price. Those before today are taken to be in the ratio already.",
     )
     dividend_protection: DividendProtection | None = Field(
         default=None, description="What makes up for the stock's dividends. Left out, nothing does."

@@ -95,7 +95,7 @@ def _conversion(timeline: Timeline) -> Iterator[_Entry]:
     if (kept_from := final_coupon_kept_from(bond, maturity)) <= maturity:
         terms = "A holder who converts keeps the last coupon."
         yield f"{field}.keeps_final_coupon", "conversion", kept_from, maturity, None, terms
-    for index, step in enumerate(conversion.steps):
+    for index, step in enumerate(() if conversion.resets else conversion.steps):  # today's reset becomes a step
         terms = f"The ratio becomes {step.ratio:g}."
         yield f"{field}.steps[{index}]", "conversion", step.start, step.start, None, terms
     if mandatory := conversion.mandatory:

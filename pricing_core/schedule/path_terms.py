@@ -32,6 +32,7 @@ from pricing_core.schedule.trigger_schedules import (
     Waiver,
     accreted_level,
     open_resets,
+    resets_on,
     trigger_schedules,
 )
 from pricing_core.schedule.windows import settlement_days
@@ -122,7 +123,7 @@ class PathTerms:
 
     @property
     def needs_states(self) -> bool:
-        """If not, its only clause is a settlement's average, which a change of the stock's dynamics stands for."""
+        """A settlement's average needs none, since a change of dynamics stands for it. Nor does today's reset."""
         arrays = self.arrays
         has_rights = len(arrays.rights.records) or len(arrays.triggers) or len(arrays.resets)
         return bool(has_rights or arrays.delivery.lower_price or arrays.protection)
@@ -144,7 +145,8 @@ def path_terms_of(timeline: Timeline) -> PathTerms | None:
     if not (rights or any(getattr(conversion, name) for name in clauses)):
         return None
     terms = _resolved(timeline, rights)
-    return terms if terms.needs_states or terms.arrays.delivery.days else None
+    reads_closes = terms.arrays.delivery.days or resets_on(timeline.bond, timeline.dates[0])
+    return terms if terms.needs_states or reads_closes else None
 
 
 @remembered(4, lambda terms, timeline: terms.nbytes)

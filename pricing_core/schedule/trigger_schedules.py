@@ -1,6 +1,7 @@
 """The triggers that a bond has left: what each is for, and the dates between which it counts and has an effect."""
 
 import math
+from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -45,17 +46,24 @@ class OpenReset(NamedTuple):
 
 def open_resets(timeline: Timeline) -> list[OpenReset]:
     """A reset dated today has happened, and is in the ratio."""
-    bond, maturity, found = timeline.bond, timeline.dates[-1], []
+    today, maturity = timeline.dates[0], timeline.dates[-1]
+    return [each for each in _resets(timeline.bond, maturity) if each.last > today]
+
+
+def resets_on(bond: Bond, day: date) -> list[OpenReset]:
+    """Those that are dated on a day."""
+    return [each for each in _resets(bond, bond.maturity) if each.terms.date and each.last == day]
+
+
+def _resets(bond: Bond, maturity: date) -> Iterator[OpenReset]:
     for index, reset in enumerate(bond.conversion.resets if bond.conversion else ()):
         first, last = reset.date or reset.start or bond.issue_date, reset.date or reset.end or maturity
         if reset.trigger and reset.date:
             first = last = roll(reset.date, bond.trading_calendar, "following")
         if reset.trigger and reset.trigger.counts_from:
             first = max(first, reset.trigger.counts_from)
-        if last > timeline.dates[0] and first <= last and reset.probability:
-            field = f"bond.conversion.resets[{index}]"
-            found.append(OpenReset(field, reset, min(first, maturity), min(last, maturity)))
-    return found
+        if first <= last and reset.probability:
+            yield OpenReset(f"bond.conversion.resets[{index}]", reset, min(first, maturity), min(last, maturity))
 
 
 def trigger_schedules(timeline: Timeline, rights: list[OpenRight], resets: list[OpenReset]) -> list[TriggerSchedule]:
