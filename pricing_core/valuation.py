@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pydantic import ValidationError
+
 from pricing_core.assembly.bumps import Bump, Shifts, tiny_shifts, wide_shifts
 from pricing_core.assembly.context import PricingContext, context_of, growth_until, problem_of
 from pricing_core.assembly.projection import Nudge
@@ -21,6 +23,7 @@ _USUAL_BUMPS = (Bump("vega"), Bump("rho"), Bump("credit"))
 (_USUAL_SHIFTS,) = tiny_shifts(_USUAL_BUMPS)
 _FX_MOVE = 0.01
 _CASH_FLOW_MOVE = 1e-3  # wide enough for the change in price to dwarf that in the solver's error
+_LEAST_YIELD = 1e-6  # it still has ex-dates, so that the two solves of a difference step on the same dates
 
 
 class Valuation(NamedTuple):
@@ -82,10 +85,16 @@ def _through_cash_flows(context: PricingContext, method: Method, bump: Bump) -> 
         moved = context_of(context.bond, context.state, context.model, nudge=Nudge(bump, size))
         moved = moved._replace(spots=context.spots)
         problem, _ = problem_of(moved, {})
-        return [each.values[0] for each in _solve(engine_for(moved, problem, method), problem)]
+        try:
+            engine = engine_for(moved, problem, method)
+        except ValidationError:  # a first dividend brings in protection, which the method asked for may lack
+            engine = engine_for(moved, problem, Method(tolerance=method.tolerance))
+        return [each.values[0] for each in _solve(engine, problem)]
 
-    sides = zip(values_at(_CASH_FLOW_MOVE), values_at(-_CASH_FLOW_MOVE), strict=True)
-    return [(high - low) / (2 * _CASH_FLOW_MOVE) for high, low in sides]
+    up, down = _CASH_FLOW_MOVE, -_CASH_FLOW_MOVE
+    if bump.input == "dividend" and context.state.undated:
+        down = max(down, _LEAST_YIELD - context.state.undated.dividend_yield)
+    return [(high - low) / (up - down) for high, low in zip(values_at(up), values_at(down), strict=True)]
 
 
 def _by_fx(engine: Engine, problem: Problem) -> list[float]:

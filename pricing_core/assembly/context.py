@@ -13,7 +13,7 @@ from pricing_core.assembly.bumps import Shifts
 from pricing_core.assembly.dynamics import fitted_dynamics
 from pricing_core.assembly.history import Past, after_todays_resets, past_of
 from pricing_core.assembly.market_state import MarketState, grid_of, market_state
-from pricing_core.assembly.projection import Nudge, Projection, latest_date, projected
+from pricing_core.assembly.projection import Nudge, Projection, latest_date, projected, unvalidated
 from pricing_core.base.budget import check_time
 from pricing_core.base.caching import remembered
 from pricing_core.base.schema import NO_EFFECT, InputWarning
@@ -69,9 +69,13 @@ class PricingContext(NamedTuple):
 def context_for(request: PriceRequest) -> PricingContext:
     bond, market = after_todays_resets(as_it_stands(request.bond), request.market), request.market
     conversion, horizon = bond.conversion, latest_date(bond, market.valuation_date)
-    if conversion and conversion.dividend_protection and market.dividend_yield > 0:
-        market = _paid_quarterly(market, horizon)
+    is_protected = conversion and conversion.dividend_protection
+    if is_protected:
+        dividends = _protected_dividends(bond, market, market.dividend_yield)
+        market = unvalidated(market, dividend_yield=min(market.dividend_yield, 0.0), dividends=dividends)
     state = market_state(market, horizon, request.model.short_rate)
+    if is_protected and request.market.dividend_yield >= 0:
+        state = state._replace(undated=request.market)
     if bond.coupon and bond.coupon.floating:
         state = state._replace(quoted_on=market.valuation_date)
     if state.expiries and not request.depends_on_stock:
@@ -88,12 +92,23 @@ def context_for(request: PriceRequest) -> PricingContext:
     return context_of(bond, state, model, request.greeks)
 
 
-def _paid_quarterly(market: Market, maturity: date) -> Market:
-    """The dividend yield as dated dividends, which a threshold can be held against."""
-    today, fraction = market.valuation_date, -math.expm1(-market.dividend_yield / 4)
-    days = takewhile(lambda day: day <= maturity, (add_months(today + timedelta(45), 3 * each) for each in count()))
-    dividends = (*market.dividends, *(Dividend(ex_date=day, fraction=fraction) for day in days))
-    return market.model_copy(update={"dividend_yield": 0.0, "dividends": dividends})
+def _protected_dividends(bond: Bond, market: Market, dividend_yield: float) -> tuple[Dividend, ...]:
+    """The market's dividends, and a yield as four a year, which a threshold can be held against.
+
+    Those that come off the conversion price are in cash, as that share of today's spot. In proportion to the stock they
+    would take the price to zero as the stock rose.
+    """
+    today, dividends = market.valuation_date, market.dividends
+    if dividend_yield > 0:
+        last, fraction = latest_date(bond, today), -math.expm1(-dividend_yield / 4)
+        days = takewhile(lambda day: day <= last, (add_months(today + timedelta(45), 3 * each) for each in count()))
+        dividends += tuple(Dividend(ex_date=day, fraction=fraction) for day in days)
+    if bond.conversion and bond.conversion.dividend_protection and bond.conversion.dividend_protection.type == "price":
+        return tuple(
+            Dividend(ex_date=each.ex_date, amount=each.fraction * market.spot) if each.fraction else each
+            for each in dividends
+        )
+    return dividends
 
 
 def context_of(
@@ -105,8 +120,13 @@ def context_of(
     nudge: Nudge | None = None,
 ) -> PricingContext:
     """`marks` are further dates for the solver to step on."""
+    if state.undated and nudge and nudge.bump.input == "dividend":
+        dividends = _protected_dividends(bond, state.undated, state.undated.dividend_yield + nudge.size)
+        state = state._replace(market=unvalidated(state.market, dividends=dividends))
     market, marks = state.market, (*marks, *(expiry.date for expiry in state.expiries))
     projection = projected(bond, state, model, nudge)
+    if state.undated:
+        projection = projection._replace(moves_with=(*projection.moves_with, "dividend"))
     timeline = _timeline(projection.bond, market.valuation_date, market.day_count, market.dividends, marks)
     path = path_terms_of(timeline)
     past = past_of(path, market) if path else None

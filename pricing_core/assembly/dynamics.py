@@ -64,6 +64,8 @@ def bumped_rates(state: MarketState, grid: RateGrid | None, shifts: Shifts) -> A
         flat += [[state.short_rate.volatility or 0.0] * WIDTH, [state.short_rate.correlation] * WIDTH]
     for lane, (bump, size) in enumerate(shifts.items(), 1):
         row = _ROW[bump.input]
+        if row == CARRY and state.undated:
+            continue  # a protected yield moves the dividends, which takes another timeline
         flat[row][lane] += size * (2 * volatility + size) if row == VARIANCE else size
     rates = np.array([flat])
     if grid:

@@ -40,6 +40,7 @@ class MarketState(NamedTuple):
     rate_moved: float = 0.0
     years_moved: float = 0.0
     quoted_on: date | None = None  # the valuation date before any scenario, on which a floater's rate was current
+    undated: Market | None = None  # the market as given, where dividend protection pays its yield on dates
 
     @property
     def refits(self) -> bool:

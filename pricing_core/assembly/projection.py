@@ -47,7 +47,7 @@ class Projection(NamedTuple):
 
 
 class Nudge(NamedTuple):
-    """Moves the cash flows along their derivative by an input, and leaves the market as it is."""
+    """Moves the cash flows, or protected dividends, with an input. The rest of the market stays as it is."""
 
     bump: Bump
     size: float

@@ -23,7 +23,7 @@ def breakeven_years(context: PricingContext, premium: float, parity: float, shar
     fallen = ex_dividend(Dividend(events["stock_kept"], events["cash_dividend"], False), spot)
     if path and path.arrays.protection == BY_CASH:
         thresholds: Numeric = path.arrays.thresholds
-        income += shares * protected(BY_CASH, thresholds, 1.0, spot, fallen).cash
+        income += shares * protected(BY_CASH, thresholds, 1.0, 1.0, spot, fallen).cash
     dividends = spot - fallen + spot * market.dividend_yield * np.diff(events["time"], prepend=0.0)
     is_covered = (income > 0) & (np.cumsum(income - shares_held * shares * dividends) >= premium - 1e-9)
     if not is_covered.any():

@@ -6,7 +6,7 @@ from pricing_core.numerics.compiling import shared
 from pricing_core.numerics.lanes import Numeric, maximum
 from pricing_core.schedule.path_terms import BY_CASH, BY_PRICE, BY_RATIO
 
-LEAST_PRICE_KEPT = 0.1  # of the conversion price, by one dividend that is taken off it
+LEAST_PRICE_KEPT = 0.1  # of today's conversion price, by all the dividends that are taken off it
 
 
 class Dividend(NamedTuple):
@@ -38,12 +38,16 @@ def is_ruined(dividend: Dividend, fallen: float) -> bool:
 
 
 @shared
-def protected(protection: int, threshold: float, conversion_price: float, stock: Numeric, fallen: Numeric) -> Protected:
+def protected(
+    protection: int, threshold: float, todays_price: float, multiple: float, stock: Numeric, fallen: Numeric
+) -> Protected:
     """The part of a dividend D above the threshold T is paid; or multiplies the ratio by (S - T) / (S - D); or is taken
-    off the conversion price.
+    off the conversion price. Before the ex-date that price is `todays_price` over the ratio's `multiple`.
     """
     excess = maximum(stock - fallen - threshold, 0.0)
     if protection == BY_PRICE:
-        return Protected(fallen / maximum(1.0 - excess / conversion_price, LEAST_PRICE_KEPT), 0.0 * excess)
+        price = todays_price / multiple
+        lowered = maximum(price - excess, min(LEAST_PRICE_KEPT * todays_price, price))
+        return Protected(fallen * (price / lowered), 0.0 * excess)
     in_shares, in_cash = (1.0 if protection == BY_RATIO else 0.0), (1.0 if protection == BY_CASH else 0.0)
     return Protected(fallen + in_shares * excess, in_cash * excess)

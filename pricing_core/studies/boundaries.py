@@ -130,7 +130,7 @@ def _around_event(
         fallen = ex_dividend(dividend, stocks)
         if context.path and context.path.arrays.protection:  # in cash it is worth about the same as in shares
             threshold = context.path.arrays.thresholds[index] / problem.terms.spot
-            fallen = protected(BY_RATIO, threshold, 0.0, stocks, fallen).stock
+            fallen = protected(BY_RATIO, threshold, 1.0, 1.0, stocks, fallen).stock
         toggle = problem.events[index]["toggle"]
         paid = before_coupon(problem.default.split, coupon, toggle, np.interp(fallen, stocks, used), 0.0).value
         _, earlier = _exercise(problem, rights_before, stocks, paid, call_before, put_before, before)

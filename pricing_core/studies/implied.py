@@ -212,7 +212,7 @@ class _Search:
         try:
             miss, slope = self._coarse(value, is_fine)
             if self._unknown.greek is None:
-                step = _DIFFERENCE * (1.0 if self._request.solve_for == "coupon" else value)
+                step = _DIFFERENCE * (value if self._request.solve_for == "conversion_price" else 1.0)
                 slope = (self._coarse(value + step, is_fine)[0] - miss) / step
         except ValidationError as refusal:
             self._refusal = self._refusal or refusal  # at some spreads the option quotes cannot be met

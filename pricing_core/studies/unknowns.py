@@ -47,7 +47,10 @@ def unknown_of(request: PriceRequest, name: UnknownName) -> Unknown:
             return Unknown(tuple(sorted(spreads)), 0.0, at_spread, "credit")
         case "borrow_rate":
             scanned = (-0.25, -0.05, 0.02, 0.1, 0.3, 1.0, 5.0)
-            return Unknown(scanned, scanned[0], lambda value: in_market(borrow_rate=value), "dividend")
+            is_protected = bond.conversion and bond.conversion.dividend_protection  # from a yield, but not from borrow
+            return Unknown(
+                scanned, scanned[0], lambda value: in_market(borrow_rate=value), None if is_protected else "dividend"
+            )
         case "coupon":
             return Unknown((0.0, 0.04, 0.15, 0.99), 0.0, at_coupon, None)
     today = conversion_price_of(bond, market)

@@ -156,8 +156,9 @@ def _pay(world: World, node: np.void, path: np.void) -> None:
     stock, dividend = path["stock"], Dividend(node["stock_kept"], node["cash_dividend"] * path["fx"], node["can_ruin"])
     path["is_ruined"] = is_ruined(dividend, ex_dividend(dividend, stock))
     fallen = max(ex_dividend(dividend, stock), _LEAST_STOCK)
-    price = node["conversion_price"] * path["fx"] / path["multiple"]
-    share = protected(world.path.protection, node["threshold"] * path["fx"], price, stock, fallen)
+    price = world.path.conversion_price / world.terms.spot * path["fx"]
+    multiple = node["stepped"] * path["multiple"]
+    share = protected(world.path.protection, node["threshold"] * path["fx"], price, multiple, stock, fallen)
     path["stock"], path["paid"] = fallen, node["coupon"] + share.cash * path["multiple"] * node["parity_paid_on"]
     path["multiple"] = path["next_multiple"] = min(path["multiple"] * (share.stock / fallen), _MOST_MULTIPLE)
     if fallen != stock:

@@ -32,7 +32,8 @@ NODE = np.dtype(
         ("stop_strike", int),
         # Paid on the way in. The dividend is a multiple of today's stock price.
         *((name, float) for name in ("coupon", "stock_kept", "cash_dividend", "parity_paid_on")),
-        *((name, float) for name in ("threshold", "conversion_price")),  # of its protection, likewise
+        ("threshold", float),  # of its protection, likewise
+        ("stepped", float),  # by which the ratio's steps have divided the conversion price
         ("can_ruin", bool),
         # The close.
         ("moment", int),  # or -1

@@ -12,11 +12,10 @@ from pricing_core.numerics.lanes import Array
 from pricing_core.rules.rights import Rights
 from pricing_core.schedule.conditional_rights import NONE, slots_of
 from pricing_core.schedule.path_terms import PathArrays
-from pricing_core.schedule.payments import PAR
 from pricing_core.schedule.slots import closing_event, slot_before
 from pricing_core.schedule.trigger_schedules import QUARTERLY
 from pricing_core.solvers.monte_carlo.records import CONDITIONAL_LEVEL, LEVEL, NODE, PLAIN_LEVEL, TABLE_LEVELS, Records
-from pricing_core.solvers.planning import converting_early_may_pay, step_counts
+from pricing_core.solvers.planning import converting_early_may_pay, per_hundred, step_counts
 from pricing_core.solvers.problem import HAZARD, VARIANCE, Problem, dividend_at, rights_during, rights_on
 
 # The longest step in years, and the fewest in a life: while nothing can be decided, and while something can.
@@ -90,8 +89,7 @@ def nodes_of(problem: Problem, path: PathArrays, stops: Stops) -> tuple[Records,
         nodes["can_ruin"][index] = dividend_at(problem, event[index]).can_ruin
     nodes["parity_paid_on"] = problem.terms.parity * problem.before["ratio"][event]
     nodes["threshold"] = path.thresholds[event] / problem.terms.spot
-    ratios = problem.before["ratio"] * PAR / problem.before["notional"]
-    nodes["conversion_price"] = path.conversion_price / problem.terms.spot / ratios[event]
+    nodes["stepped"] = per_hundred(problem.before["ratio"], problem.before)[event]
     nodes["uses_plain"] = ~(is_close & waits[moment])
     nodes["is_gated"] = (moment < path.free_from) | ((moment == path.free_from) & ~is_on)
     levels = np.zeros((len(nodes), _level_count(path)), LEVEL)

@@ -55,6 +55,7 @@ def undo_payments(problem: Problem, clauses: Clauses, event: int, grid: GridStat
         * (problem.before[event]["notional"] / PAR)
         / problem.before[event]["ratio"]
     )
+    todays = path.conversion_price / problem.terms.spot
     forward_fx = math.exp(clauses.fx.forward_drift * dated["time"])
     for block in range(len(grid.values)):
         multiple, values, parts = multiple_of(grid, block), grid.values[block, VALUE], grid.values[block, -1]
@@ -64,7 +65,7 @@ def undo_payments(problem: Problem, clauses: Clauses, event: int, grid: GridStat
             fallen = ex_dividend(
                 Dividend(dividend.stock_kept, dividend.cash * fx / forward_fx, dividend.can_ruin), stock
             )
-            share = protected(path.protection, threshold * fx, price * fx / multiple, stock, fallen)
+            share = protected(path.protection, threshold * fx, todays * fx, multiple * todays / price, stock, fallen)
             point, cash = multiple * share.stock, share.cash * multiple * parity
             new_multiple = point / max(fallen, 1e-300) if share.stock > fallen else multiple
             _read_at(
