@@ -106,10 +106,10 @@ def past_of(terms: PathTerms, market: Market) -> Past:
         status = {"price": price, "days": schedule.terms.days, "window": span, "days_met": days_met}
         statuses += [TriggerStatus(field=f"{field}.trigger", is_met=is_met_now, **status) for field in schedule.fields]
 
-    averaged = 0.0
+    fixings: tuple[float, ...] = ()
     if terms.averaged_until and (count := arrays.delivery.days - len(arrays.delivery.moments)):
         stop = int(closes.days.searchsorted(terms.averaged_until, "right"))
-        averaged = float(closes.prices[stop - count : stop].sum())
+        fixings = tuple(closes.prices[stop - count : stop].tolist())
         needed.append(len(closes.days) - stop + count)
     for reset in arrays.resets:
         if reset["averaging_days"] > 1:
@@ -122,7 +122,7 @@ def past_of(terms: PathTerms, market: Market) -> Past:
         else:
             warnings.append((field, _UNCERTAIN_RESET))
     latest = tuple(closes.prices[-MAX_WINDOW:].tolist())
-    history = History(tuple(counted), tuple(met_today), is_open, averaged, latest, tuple(is_due))
+    history = History(tuple(counted), tuple(met_today), is_open, math.fsum(fixings), latest, tuple(is_due), fixings)
     statuses.sort(key=lambda status: (len(status.field), status.field))
     return Past(history, tuple(statuses), [*warnings, *_about(market, max(needed), bool(terms.schedules))])
 

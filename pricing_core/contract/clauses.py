@@ -197,7 +197,7 @@ class Settlement(Input):
     method: Literal["physical", "cash", "net_share"] = Field(
         default="physical",
         description="`physical` delivers shares at once, and `cash` pays their value. `net_share` pays cash up to the "
-        "face, and shares for the rest.",
+        "face, and shares for the rest, which each close fixes and maturity delivers.",
     )
     averaging_days: _Days = Field(default=1, description="The number of closes that parity is averaged over.")
     averaging_lag: _Lag = Field(default=0, description="Trading days from the last of those closes to maturity.")

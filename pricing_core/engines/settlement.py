@@ -9,7 +9,7 @@ from pricing_core.solvers.problem import Problem
 
 def as_settled(context: PricingContext, problem: Problem) -> Problem:
     if context.path and context.path.arrays.delivery.is_settlement:
-        return settling_on_average(problem, context.path.arrays, context.history.averaged)
+        return settling_on_average(problem, context.path.arrays, context.history)
     return problem
 
 

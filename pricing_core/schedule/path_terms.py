@@ -96,6 +96,14 @@ class Delivery(NamedTuple):
 NO_DELIVERY = Delivery(0.0, 0.0, 0, np.zeros(0, int))
 
 
+class SettlementTerms(NamedTuple):
+    """How a conversion is averaged, at maturity or after notice of a call."""
+
+    days: int = 0  # zero if it is not
+    lag: int = 0
+    is_net_share: bool = False
+
+
 class PathArrays(NamedTuple):
     """Prices are in the stock's currency. A delivery's prices and make-whole tables scale with the conversion price."""
 
@@ -109,6 +117,7 @@ class PathArrays(NamedTuple):
     protection: int
     thresholds: NDArray[np.float64]  # of that protection, by event
     closes_a_year: float
+    settlement: SettlementTerms = SettlementTerms()
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,6 +220,9 @@ def _resolved(timeline: Timeline, rights: list[OpenRight]) -> PathTerms:
         len(averaged),
         days.searchsorted(averaged[averaged > today.toordinal()]),
     )
+    settlement = SettlementTerms()
+    if conversion and (terms := conversion.settlement) and terms.is_averaged:
+        settlement = SettlementTerms(terms.averaging_days, terms.averaging_lag, terms.method == "net_share")
     condition = conversion.trigger if conversion and "bond.conversion" in index_of else None
     arrays = PathArrays(
         moments,
@@ -223,6 +235,7 @@ def _resolved(timeline: Timeline, rights: list[OpenRight]) -> PathTerms:
         _PROTECTIONS[protection.type] if protection else NO_PROTECTION,
         thresholds,
         closes_a_year,
+        settlement,
     )
     return PathTerms(timeline, arrays, days, schedules, int(averaged[-1]) if len(averaged) else None)
 

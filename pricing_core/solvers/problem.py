@@ -62,9 +62,10 @@ class History(NamedTuple):
     averaged: float  # the sum of the past closes in a final average
     closes: tuple[float, ...]  # oldest first, enough for any reset's or trigger's average
     is_due: tuple[bool, ...]  # it restarts and is met, so the next close meets it too, whatever that close is
+    fixings: tuple[float, ...]  # the closes that `averaged` is the sum of
 
 
-NO_HISTORY = History((), (), False, 0.0, (), ())
+NO_HISTORY = History((), (), False, 0.0, (), (), ())
 
 
 def bond_floor_of(problem: Problem) -> Problem:

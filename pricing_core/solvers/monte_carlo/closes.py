@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.numerics.compiling import inlined, kernel, shared
+from pricing_core.rules.settlement import net_settled
 from pricing_core.rules.triggers import close_counts, is_met, multiple_after_reset, trigger_stock
 from pricing_core.schedule.conditional_rights import NONE
 from pricing_core.schedule.path_terms import BY_RATIO
@@ -53,6 +54,12 @@ def count_close(window: NDArray[np.int64], days: int, size: int, counts: int) ->
     window[1] = (window[1] << 1 | counts) & (1 << _WORD) - 1 & kept
 
 
+@inlined
+def settled_so_far(world: World, path: np.void) -> float:
+    """What the closes of a final average have fixed is worth now, as a sum of stock prices."""
+    return float(path["averaged"] + path["net_shares"] * path["stock"] * world.terms.spot)
+
+
 @kernel
 def read_close(world: World, index: int, block: Block, count: int) -> None:
     node, triggers, resets = world.nodes[index], world.path.triggers, world.path.resets
@@ -73,10 +80,16 @@ def read_close(world: World, index: int, block: Block, count: int) -> None:
                 block.closes[path["index"], newest] = price
         # A mandatory averages the stock's price, and a settlement parity.
         averaged = price * path["multiple"] * (1.0 if world.path.delivery.lower_price else path["fx"])
-        if is_averaged:
+        if is_averaged and world.path.settlement.is_net_share:
+            last = world.nodes[-1]
+            face = world.terms.spot * last["notional"] / last["parity"]
+            cash, shares = net_settled(averaged, face, path["stock"] * world.terms.spot)
+            path["averaged"] += cash
+            path["net_shares"] += shares
+        elif is_averaged:
             path["averaged"] += averaged
         if node["averaged"]:
-            gap = path["averaged"] / averaged - node["averaged"]
+            gap = settled_so_far(world, path) / averaged - node["averaged"]
             features[AVERAGE_GAP] = min(10 * gap / world.path.delivery.days, 10.0)
     for trigger in range(len(triggers) if node["is_close"] else 0):
         if triggers[trigger]["first"] <= moment <= triggers[trigger]["last"]:

@@ -77,7 +77,8 @@ PATH = np.dtype(
         ("multiple", float),  # by which resets and protection have raised the ratio
         ("next_multiple", float),  # after this node's resets, which nobody sees until its rights are used
         ("fx", float),  # as a multiple of today's
-        ("averaged", float),  # the sum of the closes in a final average
+        ("averaged", float),  # the sum of the closes in a final average; under net-share settlement, of their cash
+        ("net_shares", float),  # the number of shares that they have fixed, for each share of the ratio
         # Of the way in: the stock times its multiple at the start, its innovation, and integrals as in NODE.
         *((name, np.float32) for name in ("start", "move", "interest", "hazard", "variance", "discount", "paid")),
         ("hazard_factor", np.float32),  # negative once the stock has jumped

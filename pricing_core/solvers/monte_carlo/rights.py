@@ -27,6 +27,7 @@ from pricing_core.rules.exercise import (
 from pricing_core.rules.maturity import bond_part_of_redemption, delivered
 from pricing_core.rules.rights import Rights, shares_value
 from pricing_core.schedule.conditional_rights import NONE
+from pricing_core.solvers.monte_carlo.closes import settled_so_far
 from pricing_core.solvers.monte_carlo.records import LAPSING, RATE_GAP, RATE_NORMAL, RATE_UNIT, World
 from pricing_core.solvers.notice_values import OpenCall, called_value, open_call
 
@@ -81,7 +82,7 @@ def payoffs_on_path(world: World, node: np.void, path: np.void) -> tuple[Payoffs
     )
     delivery = world.path.delivery
     if delivery.days and node["averaged"] == delivery.days and not delivery.lower_price:
-        point = path["averaged"] / (delivery.days * world.terms.spot)
+        point = settled_so_far(world, path) / (delivery.days * world.terms.spot)
     payoffs = if_convertible(payoffs_of(plain, point), can_convert(node, path["is_open"]), world.terms.parity_floor)
     parity, conversion, put, cheapest, cash, takes_shares, is_tie = payoffs
     for index in range(rights.starts[node["slot"]], rights.starts[node["slot"] + 1]):

@@ -12,6 +12,7 @@ from pricing_core.models.short_rates import ShortRate
 from pricing_core.numerics.lanes import WIDTH, Array
 from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.schedule.trigger_schedules import DAILY
+from pricing_core.solvers.averaging import already_settled
 from pricing_core.solvers.error_budget import LEAST_SAVING_BY_REGRESSION
 from pricing_core.solvers.monte_carlo.closes import WINDOW_WORDS, count_close
 from pricing_core.solvers.monte_carlo.levels import place_call_levels
@@ -108,7 +109,7 @@ def scenario_of(problem: Problem, inputs: Inputs, stops: Stops) -> Scenario:
     rates = rate_paths(model, problem, 0, steps) if model else None
     if rates and len(notice.by_rate):
         nodes["gap_by_normal"] = gaps_by_normal(rates, nodes)
-    return Scenario(inputs, world, rates, _todays_path(inputs))
+    return Scenario(inputs, world, rates, _todays_path(problem, inputs))
 
 
 def sample_of(scenario: Scenario, purpose: int, number: int, count: int) -> Sample:
@@ -145,12 +146,13 @@ def block_of(scenario: Scenario, sample: Sample, stocks: float | Array) -> Block
     return Block(paths, start.windows.repeat(count, axis=0), start.closes.repeat(count, axis=0), sample.rates)
 
 
-def _todays_path(inputs: Inputs) -> Block:
+def _todays_path(problem: Problem, inputs: Inputs) -> Block:
     history, triggers = inputs.history, inputs.path.triggers
     start, windows = np.zeros(1, PATH), np.zeros((len(triggers), WINDOW_WORDS), int)
     for name in ("multiple", "next_multiple", "fx", "discount"):
         start[name] = 1.0
-    start["hazard_factor"], start["averaged"] = -1.0, history.averaged
+    start["hazard_factor"] = -1.0
+    start["averaged"], start["net_shares"] = already_settled(problem, inputs.path, history)
     start["met"] = _as_bits(history.met_today)
     is_daily = len(triggers) > 0 and triggers[0]["use"] == DAILY
     start["is_open"] = history.met_today[0] if is_daily else history.is_convertible
