@@ -1,11 +1,12 @@
 """A bond that has been called is a shorter bond: one that matures on the redemption date, at the call price."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from pricing_core.contract.cash_flow_terms import Coupon
-from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months
-from pricing_core.contract.embedded_options import Called, Conversion
+from pricing_core.contract.clauses import Settlement
+from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months, averaged_days, roll
+from pricing_core.contract.embedded_options import Call, Called, Conversion
 from pricing_core.contract.terms import Bond
 
 
@@ -48,6 +49,26 @@ def _until_redemption(bond: Bond, conversion: Conversion, called: Called) -> Con
     """A called holder may always convert. The last coupon is then not a regular one, and so is not kept."""
     end, extra = called.redemption_date, called.extra_shares or 0.0
     steps = [step.model_copy(update={"ratio": step.ratio + extra}) for step in conversion.steps if step.start <= end]
-    changes = {"ratio": bond.conversion_ratio + extra, "price": None, "steps": steps, "resets": (), "trigger": None}
+    changes: dict[str, Any] = {"ratio": bond.conversion_ratio + extra, "price": None, "steps": steps}
+    changes |= {"resets": (), "trigger": None, "start": None, "end": None}
     keeps = conversion.keeps_final_coupon and end == bond.maturity_date
-    return conversion.model_copy(update=changes | {"start": None, "end": None, "keeps_final_coupon": keeps})
+    changes["settlement"] = conversion.settlement and _after_notice(bond, conversion.settlement, end)
+    return conversion.model_copy(update=changes | {"keeps_final_coupon": keeps})
+
+
+def _after_notice(bond: Bond, terms: Settlement, end: date) -> Settlement | None:
+    """Only closes after the notice are averaged. It is that of the call which was open then, or else nearest to it."""
+
+    def days_from_open(call: Call) -> int:
+        day = end if call.dates_are == "redemption" else end - timedelta(call.notice_days)
+        first, last = call.date or call.start or day, call.date or call.end or day
+        return max((first - day).days, (day - last).days, 0)
+
+    calls = [call for call in bond.calls if call.notice_days]
+    if not (calls and terms.is_averaged):
+        return terms
+    notice = end - timedelta(min(calls, key=days_from_open).notice_days)
+    paid = roll(end, bond.trading_calendar, bond.coupon.business_day) if bond.coupon else end
+    closes = averaged_days(terms.averaging_days, terms.averaging_lag, paid, bond.trading_calendar)
+    count = int((closes > notice.toordinal()).sum())
+    return terms.model_copy(update={"averaging_days": count}) if count else None
