@@ -66,7 +66,7 @@ def after_todays_resets(bond: Bond, market: Market) -> Bond:
             terms = {"floor": reset.floor, "cap": reset.cap, "multiple": reset.multiple}
             average = closes.prices[-reset.averaging_days :].mean()
             multiple = multiple_after_reset(terms, conversion_price_at(bond, bond.conversion_ratio), multiple, average)
-    if multiple == 1:
+    if multiple == 1 or bond.conversion is None:
         return bond
     step = RatioStep.model_construct(start=today, ratio=multiple * bond.conversion_ratio)
     return unvalidated(bond, conversion=unvalidated(bond.conversion, steps=(step,)))

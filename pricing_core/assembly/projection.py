@@ -6,7 +6,7 @@ Either way the solvers get an ordinary bond, with a maturity and known coupons, 
 import math
 from bisect import bisect_right
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -38,6 +38,8 @@ _YEARS_APART, _LONGEST_YEARS = 10, 150  # of the horizons that are tried
 # makes each year dear, and the tolerance wider.
 _SMALL_DISCOUNT, _SMALL_DOUBT, _SMALL_DOUBT_WITH_TRIGGER = 1e-3, 2e-4, 5e-3
 _LEAST_YIELD = 1e-3
+
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class Projection(NamedTuple):
@@ -72,7 +74,7 @@ def projected(bond: Bond, state: MarketState, model: Model, nudge: Nudge | None 
     bond = unvalidated(bond, maturity_date=tail.horizon) if tail else bond
     moves_with: tuple[Input, ...] = ("rho",) if floating else ()
     last_rate: Array | float = _last_rate(bond.coupon)
-    if floating and (fixings := _fixings(bond, floating, state, shifts)):
+    if bond.coupon and floating and (fixings := _fixings(bond, floating, state, shifts)):
         starts, rates = fixings
         steps = zip(starts, nudged(rates).tolist(), strict=True)
         fixed = tuple(CouponStep.model_construct(start=start, rate=rate) for start, rate in steps)
@@ -84,7 +86,7 @@ def projected(bond: Bond, state: MarketState, model: Model, nudge: Nudge | None 
     return Projection(unvalidated(bond, redemption_price=worth), moves_with, tail.doubt)
 
 
-def unvalidated(terms: Any, **changes: Any) -> Any:
+def unvalidated(terms: _Model, **changes: Any) -> _Model:
     """A copy that is not validated."""
     return BaseModel.model_copy(terms, update=changes)
 

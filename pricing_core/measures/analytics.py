@@ -39,7 +39,7 @@ def bond_figures(timeline: Timeline) -> BondFigures:
         to_put = flows_to_early_redemption(timeline, day, price)
     is_redeemed = not (bond.perpetual or (bond.conversion and bond.conversion.mandatory))
     return BondFigures(
-        schedule.accrued_to_buyer(settlement, settlement),
+        timeline.accrued,
         100 * schedule.rate_on(settlement),
         schedule.periods_a_year,
         cash_flows(timeline, schedule.maturity, timeline.final_payment) if is_redeemed else None,

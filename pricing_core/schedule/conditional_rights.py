@@ -150,7 +150,7 @@ def _describe(records: NDArray[np.void], timeline: Timeline, right: Right, windo
     def when_paid(name: str) -> _Floats:
         """A figure of the timeline's rights that is linear between events."""
         on, before = timeline.on[name], timeline.before[name][later]
-        return np.where(is_on, on[later], before - (before - on[earlier]) * share_left)
+        return np.asarray(np.where(is_on, on[later], before - (before - on[earlier]) * share_left))
 
     with_cash, with_shares = when_paid("accrued"), when_paid("with_shares")
     if make_whole and make_whole.type == "coupons":

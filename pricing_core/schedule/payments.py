@@ -23,8 +23,8 @@ _ACCRETION_TIMES_SQUARED_YEARS = 0.001
 
 class Payments:
     """By date of payment: `interest`, in cash and in kind; the `cash` paid before maturity, repayments included; and
-    `toggles`, the share by which the issuer may raise the face instead of paying that date's cash; and `sellers`, the coupons
-    after today that the seller keeps.
+    `toggles`, the share by which the issuer may raise the face instead of paying that date's cash. `sellers` are the
+    coupons after today that the seller keeps.
     """
 
     def __init__(self, bond: Bond, schedule: CouponSchedule, today: date, settlement: date) -> None:
@@ -34,7 +34,8 @@ class Payments:
         left = PAR - sum(amount for paid, amount in repaid.items() if paid <= settlement)
         self.face_outstanding = bond.face_value * left / PAR  # of one bond, in its currency
         repaid = {paid: amount / left for paid, amount in repaid.items() if paid > settlement}
-        owed, self.sellers = {}, dict[date, float]()
+        owed: dict[date, int] = {}
+        self.sellers: dict[date, float] = {}
         for each in range(schedule.period_of(today), len(schedule.amounts)) if bond.coupon else ():
             if not owed and schedule.is_sellers(each, settlement):
                 self.sellers[schedule.dates[each + 1]] = schedule.amounts[each]

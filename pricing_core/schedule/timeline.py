@@ -67,6 +67,7 @@ class Timeline:
     schedule: CouponSchedule
     payments: Payments
     settlement: date
+    accrued: float  # as it is quoted, at settlement
     dates: list[date]
     ordinals: Ordinals  # of those dates
     events: NDArray[np.void]
@@ -154,8 +155,9 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         begun = _ordinals([day for day, _ in steps]).searchsorted(ordinals, "right")
         on["ratio"] = np.array([bond.conversion_ratio, *(each for _, each in steps)])[begun] / ratio
         before["ratio"][1:] = on["ratio"][:-1]
+    accrued = schedule.accrued_to_buyer(settlement, settlement) if bond.coupon else 0.0
     if bond.coupon:
-        before["accrued"], on["accrued"] = _accrued(schedule, dates, times, settlement, clock)
+        before["accrued"], on["accrued"] = _accrued(schedule, dates, times, settlement, accrued, clock)
     if payments.face_changes:
         events["claim"] *= payments.face_on(ordinals, True)
         for rights, is_before in ((before, True), (on, False)):
@@ -172,6 +174,7 @@ def resolve(bond: Bond, today: date, clock: DayCount, drops: Sequence[StockDrop]
         schedule,
         payments,
         settlement,
+        accrued,
         dates,
         ordinals,
         events,
@@ -259,14 +262,14 @@ def _ordinals(dates: list[date]) -> Ordinals:
 
 
 def _accrued(
-    schedule: CouponSchedule, dates: list[date], times: list[float], settlement: date, clock: DayCount
+    schedule: CouponSchedule, dates: list[date], times: list[float], settlement: date, quoted: float, clock: DayCount
 ) -> tuple[list[float], list[float]]:
     """Accrued interest just before and on each date.
 
-    It is linear on the clock between coupon dates, but for one bend: at settlement it is the coupon's own day count's.
+    It is linear on the clock between coupon dates, but for one bend: at settlement it is the `quoted` figure.
     """
     period, current = schedule.period_of(dates[0]), schedule.period_of(settlement)
-    time_of, quoted = dict(zip(dates, times, strict=True)), schedule.accrued_to_buyer(settlement, settlement)
+    time_of = dict(zip(dates, times, strict=True))
     for day in (schedule.dates[period], settlement):
         time_of.setdefault(day, years_between(dates[0], day, clock))
 

@@ -81,7 +81,7 @@ def clause_dates(bond: Bond, windows: list[Window], maturity: date, payments: li
         if right.end_price:
             yield from (first + timedelta(days) for days in range(0, (last - first).days, _ACCRETION_DAYS))
         if isinstance(right, Call) and (notice := timedelta(right.notice_days)):
-            yield from (day for paid in (*payments, kept_from) if first < (day := paid - notice) < last)
+            yield from [day for paid in (*payments, kept_from) if first < (day := paid - notice) < last]
     if conversion := bond.conversion:
         yield from (step.start for step in conversion.steps)
         yield from (reset.date for reset in conversion.resets if reset.date)

@@ -6,8 +6,8 @@ variance. So it is lognormal at maturity, and to first order in the period's len
 (Turnbull and Wakeman 1991). Closes that are already fixed are cash, which is paid beside the rest.
 
 Under net-share settlement a close also fixes shares, which go on moving with the stock until maturity. Those of past
-closes join the solver's stock, with their whole exposure. Those of later closes multiply the mean's excess over the face
-by their expected growth.
+closes join the solver's stock, with their whole exposure. Those of later closes multiply the mean's excess over the
+face by their expected growth.
 """
 
 import math
@@ -38,7 +38,7 @@ _DEVIATION_ABOUT_MEAN = 0.35
 
 
 class _LaterShares(NamedTuple):
-    """Of the shares that later closes will fix, given that the holder converts. There are none under cash settlement."""
+    """Of the shares that later closes will fix, given that the holder converts. Cash settlement has none."""
 
     chance: float = 0.0  # that a close fixes any
     expected: float = 0.0  # their share of its worth
@@ -123,7 +123,7 @@ def _later_shares(
 
 
 def _above(forward: float, strike: float, deviation: float) -> tuple[float, float]:
-    """Of a lognormal stock's worth: the share that lies where it ends above the strike, and the share in excess of it."""
+    """The shares of a lognormal stock's worth that lie in outcomes above the strike, and in its excess over it."""
     if strike <= 0:
         return 1.0, 1.0
     high = math.log(forward / strike) / max(deviation, 1e-9) + deviation / 2

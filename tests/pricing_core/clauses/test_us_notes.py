@@ -67,11 +67,11 @@ def test_the_stated_error_covers_the_skew_of_a_volatile_average(spot):
     assert_close(result, settled_by_simulation("2025-12-03", spot, volatility=0.9), 0.15, slack=0.02)
 
 
-@pytest.mark.parametrize("method", ["cash", "net_share"])
-def test_halfway_through_the_average_half_of_the_delta_is_left(method):
+@pytest.mark.parametrize(("method", "delta"), [("cash", 0.5), ("net_share", 0.5 + 0.5 * 60 / 160)])
+def test_halfway_through_the_average_delta_is_that_of_the_closes_ahead_and_the_shares_fixed(method, delta):
     market = NOTE["market"] | {"valuation_date": "2025-12-31", "spot": 80, "past_closes": [80] * 20}
     result = priced(SETTLED, market=market, bond__conversion__settlement__method=method, greeks=["delta"])
-    assert result.greeks.delta == pytest.approx(0.5, abs=0.005)
+    assert result.greeks.delta == pytest.approx(delta, abs=0.005)
 
 
 CONDITION = {"level": 3, "days": 20, "window": 30, "until": "2028-03-01", "already_met": False}

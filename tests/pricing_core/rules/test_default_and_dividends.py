@@ -61,12 +61,17 @@ def test_a_dividend_takes_the_stock_no_lower_than_zero_where_it_may_default():
 def test_protection_makes_up_for_the_part_above_its_threshold():
     stock, dividend, threshold = 50.0, 3.0, 1.0
     by_ratio, by_cash, none = (
-        protected(each, threshold, 40.0, stock, 47.0) for each in (BY_RATIO, BY_CASH, NO_PROTECTION)
+        protected(each, threshold, 40.0, 1.0, stock, 47.0) for each in (BY_RATIO, BY_CASH, NO_PROTECTION)
     )
     assert by_ratio.stock / 47 == pytest.approx((stock - threshold) / (stock - dividend)) and by_ratio.cash == 0
     assert (by_cash, none) == ((47, 2), (47, 0))
-    assert protected(BY_RATIO, 4.0, 40.0, stock, 47.0) == (47, 0)
-    assert protected(BY_PRICE, threshold, 40.0, stock, 47.0).stock / 47 == pytest.approx(40 / 38)
+    assert protected(BY_RATIO, 4.0, 40.0, 1.0, stock, 47.0) == (47, 0)
+    assert protected(BY_PRICE, threshold, 40.0, 1.0, stock, 47.0).stock / 47 == pytest.approx(40 / 38)
+
+
+@pytest.mark.parametrize(("before", "after"), [(20, 17), (5, 4), (4, 4), (2, 2)])
+def test_dividends_take_the_conversion_price_no_lower_than_a_tenth_of_todays(before, after):
+    assert protected(BY_PRICE, 0.0, 40.0, 40 / before, 50.0, 47.0).stock / 47 == pytest.approx(before / after)
 
 
 @pytest.mark.parametrize(
