@@ -62,11 +62,14 @@ def value_tomorrow(
     for name in ("length", "interest", "hazard", "variance", "carry"):
         nodes[name][is_today] *= days
     (stretched,) = pricer.moved(continuation, [(pricer.scenario.world._replace(nodes=nodes), spot)], sizes)
-    return (
-        continuation.mean
-        + (stretched - continuation.mean) / (1 - days)
-        - float(problem.events["coupon"][: problem.tomorrow].sum())
-    )
+    value = continuation.mean + (stretched - continuation.mean) / (1 - days)
+    value -= float(problem.events["coupon"][: problem.tomorrow].sum())
+    if nodes["is_close"][is_today].any() or not any(pricer.scenario.inputs.history.met_today):
+        return value
+    # With no close by tomorrow, a trigger that is met today is met then too.
+    tomorrow = nodes[nodes["time"] >= problem.events[problem.tomorrow]["time"]]
+    scenario = pricer.scenario._replace(world=pricer.scenario.world._replace(nodes=tomorrow))
+    return pricer._replace(scenario=scenario).today(spot, value)[0]
 
 
 def _away_from_level(pricer: Pricer, spot: float, reach: float) -> float:

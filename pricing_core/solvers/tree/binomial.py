@@ -36,7 +36,7 @@ from pricing_core.solvers.problem import (
 from pricing_core.solvers.spot_values import FIGURES, VALUE_TOMORROW
 from pricing_core.solvers.tree.default_branch import DefaultBranch, Step, continuation_value, default_branch, step_of
 from pricing_core.solvers.tree.level import Level, cross, read_today, redeem, sample_before
-from pricing_core.solvers.tree.soft_calls import SoftCalls, call_softly, lowest_forced
+from pricing_core.solvers.tree.soft_calls import SoftCalls, call_softly, call_tomorrow, lowest_forced
 
 # A level's stocks are `scale` times `nodes` points from `first` on. If the next level is at the same time, `event` is
 # the date between the two, if any. Otherwise a step leads there, in the windows that are open up to `event`, if any.
@@ -134,6 +134,7 @@ def _one_path(
             _read_tomorrow(problem, time, end, later, now, spot_values)
         later, to_maturity = now, to_maturity * step.discount
     read_today(problem, later, soft.today, spot_values)
+    call_tomorrow(problem, soft, spot_values)
 
 
 @inlined

@@ -39,7 +39,7 @@ from pricing_core.solvers.tree.default_branch import (
 )
 from pricing_core.solvers.tree.frame import Frame, anchor_at, frame_of, level_at
 from pricing_core.solvers.tree.level import Level, cross, new_level, read_today, redeem, sample_before
-from pricing_core.solvers.tree.soft_calls import SoftCalls, call_softly
+from pricing_core.solvers.tree.soft_calls import SoftCalls, call_softly, call_tomorrow
 
 # A run of equal steps. It ends on the span's end, or on a close that a trigger reads: `slot` is then that close's.
 STAGE = np.dtype([("start", float), ("end", float), ("steps", int), ("slot", int)])
@@ -92,6 +92,7 @@ def roll_back(problem: Problem, soft: SoftCalls, spans: NDArray[np.void], stages
             now.stocks, now.values, now.parts, forced_conversion_level(rights_during(problem, event, span["start"]))
         )
     read_today(problem, later, soft.today, spot_values)
+    call_tomorrow(problem, soft, spot_values)
     return spot_values
 
 
