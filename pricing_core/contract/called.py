@@ -52,12 +52,13 @@ def _until_redemption(bond: Bond, conversion: Conversion, called: Called) -> Con
     changes: dict[str, Any] = {"ratio": bond.conversion_ratio + extra, "price": None, "steps": steps}
     changes |= {"resets": (), "trigger": None, "start": None, "end": None}
     keeps = conversion.keeps_final_coupon and end == bond.maturity_date
-    changes["settlement"] = conversion.settlement and _after_notice(bond, conversion.settlement, end)
+    changes["settlement"] = conversion.settlement and _after_notice(bond, conversion.settlement, called)
     return conversion.model_copy(update=changes | {"keeps_final_coupon": keeps})
 
 
-def _after_notice(bond: Bond, terms: Settlement, end: date) -> Settlement | None:
+def _after_notice(bond: Bond, terms: Settlement, called: Called) -> Settlement | None:
     """Only closes after the notice are averaged. It is that of the call which was open then, or else nearest to it."""
+    end = called.redemption_date
 
     def days_from_open(call: Call) -> int:
         day = end if call.dates_are == "redemption" else end - timedelta(call.notice_days)
@@ -67,7 +68,8 @@ def _after_notice(bond: Bond, terms: Settlement, end: date) -> Settlement | None
     calls = [call for call in bond.calls if call.notice_days]
     if not (calls and terms.is_averaged):
         return terms
-    notice = end - timedelta(min(calls, key=days_from_open).notice_days)
+    used = min(calls, key=lambda call: (days_from_open(call), abs(call.price - called.price)))
+    notice = end - timedelta(used.notice_days)
     paid = roll(end, bond.trading_calendar, bond.coupon.business_day) if bond.coupon else end
     closes = averaged_days(terms.averaging_days, terms.averaging_lag, paid, bond.trading_calendar)
     count = int((closes > notice.toordinal()).sum())

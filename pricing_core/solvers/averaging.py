@@ -35,6 +35,7 @@ from pricing_core.solvers.problem import CARRY, HAZARD, RATE, VARIANCE, History,
 
 # Given the mean of a random walk, the deviation of its earlier points about that mean, over that of the whole walk.
 _DEVIATION_ABOUT_MEAN = 0.35
+_NET_SHARE_SKEW = 1.5  # the error over that under cash settlement, against a simulation of every close
 
 
 class _LaterShares(NamedTuple):
@@ -43,7 +44,7 @@ class _LaterShares(NamedTuple):
     chance: float = 0.0  # that a close fixes any
     expected: float = 0.0  # their share of its worth
     at_the_margin: float = 0.0  # the same where converting ties with redemption, which is where variance matters
-    stock: float = 1.0  # the mean of the closes that fix any
+    stock: float = 1.0  # their worth over their number
 
 
 def already_settled(problem: Problem, path: PathArrays, history: History) -> Settled:
@@ -77,7 +78,7 @@ def settling_on_average(problem: Problem, path: PathArrays, history: History) ->
         until_fixed = float((lengths * ahead)[:, 0] @ drift[:, 0])
         growth = math.exp(min(float(lengths[:, 0] @ drift[:, 0]) - until_fixed, 100.0))
         later = _later_shares(
-            forward=math.exp(min(until_fixed, 100.0)),
+            forward=math.exp(min(max(until_fixed, -100.0), 100.0)),
             variance=float((lengths * ahead_squared)[:, 0] @ rates[:, VARIANCE, 0]),
             own_variance=float(rates[-1, VARIANCE, 0] * (closes[-1] - closes[0])),
             at_face=face / parity,
@@ -117,9 +118,11 @@ def _later_shares(
     chance, excess = _above(forward, at_face, math.sqrt(variance))
     converts, _ = _above(forward, at_margin, math.sqrt(variance))
     _, at_the_margin = _above(max(at_margin, 1e-9), at_face, _DEVIATION_ABOUT_MEAN * math.sqrt(own_variance))
-    expected = min(excess / chance, 0.999) if chance > 1e-9 else 0.0
-    given_converts = 1.0 if chance >= converts else chance / converts
-    return _LaterShares(given_converts, given_converts * expected, at_the_margin, at_face / (1 - expected))
+    _, number = _above(forward * math.exp(-min(variance, 100.0)), at_face, math.sqrt(variance))
+    if min(excess, number) < 1e-9:
+        return _LaterShares(at_the_margin=at_the_margin)
+    converts = max(converts, chance)
+    return _LaterShares(chance / converts, excess / converts, at_the_margin, forward * excess / number)
 
 
 def _above(forward: float, strike: float, deviation: float) -> tuple[float, float]:
@@ -156,4 +159,5 @@ def averaging_allowances(problem: Problem, path: PathArrays) -> dict[str, float]
     )
     variance = by_end - before
     own_share = variance / max(variance + 3 * before, 1e-8)
-    return error_budget.LOGNORMAL_AVERAGE.of(variance * own_share**0.5 * len(closes) / path.delivery.days)
+    weight = _NET_SHARE_SKEW if path.settlement.is_net_share else 1.0
+    return error_budget.LOGNORMAL_AVERAGE.of(weight * variance * own_share**0.5 * len(closes) / path.delivery.days)
