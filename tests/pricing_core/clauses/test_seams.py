@@ -19,6 +19,7 @@ BOND = {
         "conversion": {"price": 50},
     },
     "market": NOTE["market"] | {"credit": {"spread": 0.03}},
+    "model": {"name": "afv"},
     "greeks": [],
 }
 PDE, TREE = {"name": "pde"}, {"name": "tree"}
@@ -159,7 +160,8 @@ def test_a_call_whose_trigger_was_met_on_friday_is_open_all_weekend(method, day)
 def test_fridays_theta_is_that_of_a_bond_that_is_called_on_saturday(method):
     call = CALL | {"price": 90, "trigger": {"level": 0.5}}
     request = vary(MET, bond__calls=[call], market__valuation_date="2025-11-07", market__spot=40, method=method)
-    assert priced(request, market__past_closes=[40], greeks=["theta"]).greeks.theta == pytest.approx(0.01, abs=1e-3)
+    result = priced(request, bond__coupon__rate=0.18, market__past_closes=[40], greeks=["theta"])
+    assert result.greeks.theta == pytest.approx(18 / 360, abs=1e-3)
 
 
 @pytest.mark.parametrize(
