@@ -197,6 +197,30 @@ def test_a_yield_comes_off_the_conversion_price_as_its_cash_dividends_do(method)
     assert_close(priced(request, market__dividend_yield=0.02), 136.1525, 0.15, slack=1e-3)
 
 
+@by({}, SIMULATION)
+def test_an_a_share_bond_with_a_dividend_yield(method):
+    rates = enumerate((0.004, 0.008, 0.015, 0.018, 0.02), 2026)
+    coupon = {"rate": 0.002, "frequency": "annual", "day_count": "ACT/ACT"}
+    coupon["steps"] = [{"start": f"{year}-07-15", "rate": rate} for year, rate in rates]
+    reset = {"trigger": COUNT | {"level": 0.85}, "floor": 5, "averaging_days": 20, "probability": 0.03}
+    call = {"start": "2026-01-15", "price": 100, "probability": 0.4, "cooling_days": 91}
+    bond = {
+        "face_value": 100,
+        "issue_date": "2025-07-15",
+        "maturity_date": "2031-07-15",
+        "redemption_price": 110,
+        "redemption_includes_coupon": True,
+        "coupon": coupon,
+        "calendar": "Shanghai",
+        "conversion": {"price": 10, "start": "2026-01-15", "resets": [reset], "dividend_protection": {"type": "price"}},
+        "calls": [call | {"trigger": COUNT | {"counts_from": "2026-01-15"}}],
+        "puts": [{"start": "2029-07-15", "price": 100, "trigger": {"level": 0.7, "days": 30}}],
+    }
+    market = {"spot": 10, "volatility": 0.4, "yield_curve": 0.018, "credit": {"spread": 0.02}, "dividend_yield": 0.02}
+    result = priced(PROTECTED, bond=bond, market=NOTE["market"] | market, method=method)
+    assert_close(result, 129.26, 0.5, slack=0.18)  # by a longer simulation, with its error
+
+
 def test_a_yield_a_fraction_and_cash_are_one_dividend_under_price_protection():
     share = -math.expm1(-0.02 / 4)
     for dividend in ({"fraction": share}, {"amount": 52 * share}):
