@@ -218,7 +218,7 @@ def test_an_a_share_bond_with_a_dividend_yield(method):
     }
     market = {"spot": 10, "volatility": 0.4, "yield_curve": 0.018, "credit": {"spread": 0.02}, "dividend_yield": 0.02}
     result = priced(PROTECTED, bond=bond, market=NOTE["market"] | market, method=method)
-    assert_close(result, 129.26, 0.5, slack=0.18)  # by a longer simulation, with its error
+    assert_close(result, 129.26, 0.5, slack=0.18)  # by simulation at its default tolerance, with its error
 
 
 def test_a_yield_a_fraction_and_cash_are_one_dividend_under_price_protection():
