@@ -6,7 +6,7 @@ Either way the solvers get an ordinary bond, with a maturity and known coupons, 
 import math
 from bisect import bisect_right
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -20,6 +20,7 @@ from pricing_core.base.units import LAST_YEAR
 from pricing_core.contract.cash_flow_terms import Coupon, CouponStep, Floating
 from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months
 from pricing_core.contract.coupons import CouponSchedule
+from pricing_core.contract.day_counts import FIXED_YEARS
 from pricing_core.contract.terms import Bond, ratio_on
 from pricing_core.market.data import parity_of
 from pricing_core.market.rate_grid import rate_grid
@@ -37,7 +38,8 @@ _YEARS_APART, _LONGEST_YEARS = 10, 150  # of the horizons that are tried
 # makes each year dear, and the tolerance wider.
 _SMALL_DISCOUNT, _SMALL_DOUBT, _SMALL_DOUBT_WITH_TRIGGER = 1e-3, 2e-4, 5e-3
 _LEAST_YIELD = 1e-3
-_DAYS_IN_COUPON_YEAR = {"ACT/360": 360, "ACT/365F": 365}
+
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class Projection(NamedTuple):
@@ -47,7 +49,7 @@ class Projection(NamedTuple):
 
 
 class Nudge(NamedTuple):
-    """Moves the cash flows along their derivative by an input, and leaves the market as it is."""
+    """Moves the cash flows, or protected dividends, with an input. The rest of the market stays as it is."""
 
     bump: Bump
     size: float
@@ -69,22 +71,22 @@ def projected(bond: Bond, state: MarketState, model: Model, nudge: Nudge | None 
         return np.asarray(lanes[..., 0] + slope)
 
     tail = _tail(bond, state, model, shifts) if bond.perpetual else None
-    bond = _with(bond, maturity_date=tail.horizon) if tail else bond
+    bond = unvalidated(bond, maturity_date=tail.horizon) if tail else bond
     moves_with: tuple[Input, ...] = ("rho",) if floating else ()
     last_rate: Array | float = _last_rate(bond.coupon)
-    if floating and (fixings := _fixings(bond, floating, state, shifts)):
+    if bond.coupon and floating and (fixings := _fixings(bond, floating, state, shifts)):
         starts, rates = fixings
         steps = zip(starts, nudged(rates).tolist(), strict=True)
         fixed = tuple(CouponStep.model_construct(start=start, rate=rate) for start, rate in steps)
-        bond, last_rate = _with(bond, coupon=_with(bond.coupon, steps=fixed)), rates[-1]
+        bond, last_rate = unvalidated(bond, coupon=unvalidated(bond.coupon, steps=fixed)), rates[-1]
     if tail is None:
         return Projection(bond, moves_with)
     worth = max(float(nudged(last_rate * tail.annuity + tail.recovered)), 0.01)
     moves_with = ("rho", "credit", "recovery") if tail.discount > _SMALL_DISCOUNT else moves_with
-    return Projection(_with(bond, redemption_price=worth), moves_with, tail.doubt)
+    return Projection(unvalidated(bond, redemption_price=worth), moves_with, tail.doubt)
 
 
-def _with(terms: Any, **changes: Any) -> Any:
+def unvalidated(terms: _Model, **changes: Any) -> _Model:
     """A copy that is not validated."""
     return BaseModel.model_copy(terms, update=changes)
 
@@ -166,7 +168,7 @@ def _tail(bond: Bond, state: MarketState, model: Model, shifts: Shifts) -> _Tail
 
     frequency = PERIODS_A_YEAR[coupon.frequency]
     period, paid = years[-1] / _YEARS_APART / frequency, PAR / frequency
-    paid *= 365.25 / _DAYS_IN_COUPON_YEAR.get(coupon.day_count, 365.25)
+    paid *= 365.25 / FIXED_YEARS.get(coupon.day_count, 365.25)
     later = np.maximum(decays[1:], _LEAST_YIELD / 2)
     annuities, recovered = paid / np.expm1(later * period), (hazards * recovery.cash)[1:] / later
     worths = np.maximum(_last_rate(coupon) * annuities[:, 0] + recovered[:, 0], 0.01)

@@ -1,5 +1,7 @@
 """The triggers that a bond has left: what each is for, and the dates between which it counts and has an effect."""
 
+import math
+from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -7,7 +9,9 @@ from pricing_core.base.schema import refuse
 from pricing_core.contract.clauses import ConversionTrigger, Reset, Trigger
 from pricing_core.contract.conventions import quarter_of, roll, trading_days
 from pricing_core.contract.embedded_options import Call
+from pricing_core.contract.terms import Bond
 from pricing_core.schedule.conditional_rights import OpenRight
+from pricing_core.schedule.payments import PAR
 from pricing_core.schedule.timeline import Timeline
 
 CALL, PUT, RESET, QUARTERLY, DAILY, KNOCK_IN = range(6)
@@ -42,17 +46,24 @@ class OpenReset(NamedTuple):
 
 def open_resets(timeline: Timeline) -> list[OpenReset]:
     """A reset dated today has happened, and is in the ratio."""
-    bond, maturity, found = timeline.bond, timeline.dates[-1], []
+    today, maturity = timeline.dates[0], timeline.dates[-1]
+    return [each for each in _resets(timeline.bond, maturity) if each.last > today]
+
+
+def resets_on(bond: Bond, day: date) -> list[OpenReset]:
+    """Those that are dated on a day."""
+    return [each for each in _resets(bond, bond.maturity) if each.terms.date and each.last == day]
+
+
+def _resets(bond: Bond, maturity: date) -> Iterator[OpenReset]:
     for index, reset in enumerate(bond.conversion.resets if bond.conversion else ()):
         first, last = reset.date or reset.start or bond.issue_date, reset.date or reset.end or maturity
         if reset.trigger and reset.date:
             first = last = roll(reset.date, bond.trading_calendar, "following")
         if reset.trigger and reset.trigger.counts_from:
             first = max(first, reset.trigger.counts_from)
-        if last > timeline.dates[0] and first <= last and reset.probability:
-            field = f"bond.conversion.resets[{index}]"
-            found.append(OpenReset(field, reset, min(first, maturity), min(last, maturity)))
-    return found
+        if first <= last and reset.probability:
+            yield OpenReset(f"bond.conversion.resets[{index}]", reset, min(first, maturity), min(last, maturity))
 
 
 def trigger_schedules(timeline: Timeline, rights: list[OpenRight], resets: list[OpenReset]) -> list[TriggerSchedule]:
@@ -77,6 +88,15 @@ def trigger_schedules(timeline: Timeline, rights: list[OpenRight], resets: list[
     return [each._replace(counts_from=_counts_from(each, timeline)) for each in found]
 
 
+def accreted_level(trigger: Trigger, bond: Bond, today: date) -> tuple[float, float]:
+    """A trigger's level today, or zero if it is on a price; and the logarithm of its growth until maturity."""
+    if not (trigger.level and trigger.accreted) or bond.perpetual:
+        return trigger.level or 0.0, 0.0
+    share_left = (bond.maturity - today) / (bond.maturity - bond.issue_date)
+    to_come = share_left * math.log(bond.redemption_price / (bond.issue_price or PAR))
+    return trigger.level * (bond.redemption_price / PAR * math.exp(-to_come)), to_come
+
+
 def _counts_from(schedule: TriggerSchedule, timeline: Timeline) -> date:
     """An A-share prospectus counts a put's closes within the put's own period."""
     is_a_share_put = schedule.use == PUT and timeline.bond.calendar == "Shanghai" and not schedule.terms.average
@@ -85,7 +105,7 @@ def _counts_from(schedule: TriggerSchedule, timeline: Timeline) -> date:
 
 
 def _conversion_schedule(timeline: Timeline, trigger: ConversionTrigger) -> TriggerSchedule | None:
-    open_on = [day for day, is_open in zip(timeline.dates, timeline.on["convertible"], strict=True) if is_open]
+    open_on = [day for day, is_open in zip(timeline.dates, timeline.on["convertible"].tolist(), strict=True) if is_open]
     if not open_on or (trigger.until and trigger.until <= open_on[0]):
         return None
     last_test = quarter_of(open_on[0], trigger.year_end_month) - timedelta(7)

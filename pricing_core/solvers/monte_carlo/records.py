@@ -25,13 +25,15 @@ NODE = np.dtype(
         ("step", int),  # the latest step of time, or -1
         # Integrals over the step, and what default recovers in it.
         *((name, float) for name in ("interest", "hazard", "variance", "carry", "recovery", "claim")),
+        ("shares_on_default", float),
         ("discount", float),  # from the middle of the step to maturity
         ("gap_by_normal", float),  # what RATE_NORMAL adds to RATE_GAP by the end of the latest step: see `notice`
         ("first_strike", int),
         ("stop_strike", int),
         # Paid on the way in. The dividend is a multiple of today's stock price.
         *((name, float) for name in ("coupon", "stock_kept", "cash_dividend", "parity_paid_on")),
-        *((name, float) for name in ("threshold", "conversion_price")),  # of its protection, likewise
+        ("threshold", float),  # of its protection, likewise
+        ("stepped", float),  # by which the ratio's steps have divided the conversion price
         ("can_ruin", bool),
         # The close.
         ("moment", int),  # or -1
@@ -75,7 +77,8 @@ PATH = np.dtype(
         ("multiple", float),  # by which resets and protection have raised the ratio
         ("next_multiple", float),  # after this node's resets, which nobody sees until its rights are used
         ("fx", float),  # as a multiple of today's
-        ("averaged", float),  # the sum of the closes in a final average
+        ("averaged", float),  # the sum of the closes in a final average; under net-share settlement, of their cash
+        ("net_shares", float),  # the number of shares that they have fixed, for each share of the ratio
         # Of the way in: the stock times its multiple at the start, its innovation, and integrals as in NODE.
         *((name, np.float32) for name in ("start", "move", "interest", "hazard", "variance", "discount", "paid")),
         ("hazard_factor", np.float32),  # negative once the stock has jumped
@@ -112,6 +115,7 @@ class World(NamedTuple):
     rate_correlation: float
     hazard_by_rate: float
     least_saving: float  # see `error_budget`
+    due: int  # a bit for each trigger that the first close meets, whatever that close is
 
 
 # The last axis of `Block.rates`: the step's rate less its forward, its normal, and that gap's integral to maturity.
