@@ -4,12 +4,14 @@ import resource
 import statistics
 import sys
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 from benchmarks.afv import AFV
 from benchmarks.library import pricing, quantlib_seconds
 from benchmarks.random_bonds import random_request
+from benchmarks.random_book import book_request
 from benchmarks.timing import Finding, median_seconds
 from pricing_core import HedgeRequest, Method, PriceRequest, price_request, simulate_hedge
 from pricing_core.solvers.monte_carlo import thread_count
@@ -17,6 +19,7 @@ from pricing_core.solvers.monte_carlo import thread_count
 # None of these seeds was looked at when the allowance for bias was chosen.
 _SEEDS = range(7000, 7120)
 _MILLION = Method(name="monte_carlo", paths=1_000_000)
+_CROWD = 14
 _PRINTED_GAINS = {0.0: 1.195, 0.5: 2.42, 1.0: 3.385}
 
 
@@ -26,6 +29,8 @@ def findings() -> Iterator[Finding]:
     with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:  # a spawned one would inherit this one's peak
         peak = fresh.submit(_peak_megabytes).result()
     yield Finding("A million paths: the process's peak memory", f"{peak:.0f} MB", "under 1 GB", peak < 1000)
+    if sys.platform == "linux":
+        yield crowded_memory()
     yield from _accuracy()
     yield from _hedges()
 
@@ -58,6 +63,33 @@ def _across_threads() -> Finding:
 def _peak_megabytes() -> float:
     pricing(AFV, method=_MILLION, greeks=[])()
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def crowded_memory() -> Finding:
+    with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
+        before, peak, after = fresh.submit(_megabytes_in_a_crowd).result()
+    return Finding(
+        f"{_CROWD} of the book's bonds simulated at once in one process: its memory before; at the peak; afterwards",
+        f"{before:.0f} MB; {peak:.0f} MB; {after:.0f} MB",
+        "at most 500 MB more; 150 MB more",
+        peak <= before + 500 and after <= before + 150,
+    )
+
+
+def _megabytes_in_a_crowd() -> tuple[float, float, float]:
+    """The threads are still alive afterwards, as a service's are."""
+
+    def simulate(seed: int) -> None:
+        pricing(book_request(seed), method=Method(name="monte_carlo", tolerance=0.2), greeks=[])()
+
+    def megabytes(name: str) -> float:
+        return int(Path("/proc/self/status").read_text().partition(f"{name}:")[2].split()[0]) / 1e3
+
+    simulate(9)  # a short one, which loads the kernels
+    before = megabytes("VmRSS")
+    with ThreadPoolExecutor(_CROWD) as threads:
+        list(threads.map(simulate, range(_CROWD)))
+        return before, megabytes("VmHWM"), megabytes("VmRSS")
 
 
 def _accuracy() -> Iterator[Finding]:

@@ -20,6 +20,7 @@ from pricing_core.schedule.trigger_schedules import RESET
 from pricing_core.solvers.monte_carlo import records
 from pricing_core.solvers.monte_carlo.carry import carry, innovations, with_hit
 from pricing_core.solvers.monte_carlo.levels import barrier_hit, forces_conversion, hit_at
+from pricing_core.solvers.monte_carlo.memory import mapped, mapped_copy
 from pricing_core.solvers.monte_carlo.motion import advance
 from pricing_core.solvers.monte_carlo.records import PATH, RATE_UNIT, Block, Policy, Records, World
 from pricing_core.solvers.monte_carlo.regression import (
@@ -81,9 +82,9 @@ def fit_policy(scenario: Scenario, spot: float, spread: float, paths: int) -> Po
     policy, last = _blank_policy(scenario, sample), len(world.nodes) - 1
     starts = spot * np.exp(_log_starts(scenario, spread, paths))
     block, stride = block_of(scenario, sample, starts), math.isqrt(last) + 1
-    trail, work, checkpoints = np.empty((stride + 1, paths), PATH), _workspace(policy, paths), [block]
+    trail, work, checkpoints = mapped((stride + 1, paths), PATH), _workspace(policy, paths), [block]
     for first in range(stride, last, stride):
-        block = Block(block.paths.copy(), block.windows.copy(), block.closes.copy(), block.rates)
+        block = Block(mapped_copy(block.paths), mapped_copy(block.windows), mapped_copy(block.closes), block.rates)
         _run_in_parts(world, block, first - stride, first, trail[:0])
         checkpoints.append(block)
     for first in reversed(range(0, last, stride)):

@@ -43,9 +43,14 @@ def closes_remembered(path: PathArrays) -> int:
     return int(max(each["averaging_days"].max(initial=1) for each in (path.resets, path.triggers)))
 
 
-def sizes_of(path: PathArrays, steps: int, tolerance: float, paths: int | None, has_rates: bool) -> Sizes:
+def bytes_to_fit(path: PathArrays, steps: int, has_rates: bool) -> float:
+    """For each path: its checkpoints, the stretch between two that is replayed, and its rates at every step."""
     remembered = 32 * len(path.triggers) + 4 * closes_remembered(path)
-    affordable = min(_MOST_FITTED / steps, _MOST_BYTES / (math.sqrt(steps) * (2 * PATH.itemsize + remembered)))
+    return math.sqrt(steps) * (2 * PATH.itemsize + remembered) + 12 * steps * has_rates
+
+
+def sizes_of(path: PathArrays, steps: int, tolerance: float, paths: int | None, has_rates: bool) -> Sizes:
+    affordable = min(_MOST_FITTED / steps, _MOST_BYTES / bytes_to_fit(path, steps, has_rates=False))
     wanted = USUAL_PATHS * (1 if paths else fineness_for(tolerance)) * (2 if has_rates else 1)
     fit = BLOCK * max(round(min(wanted, affordable) / BLOCK), 2)
     if paths:

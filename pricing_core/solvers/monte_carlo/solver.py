@@ -23,6 +23,7 @@ from pricing_core.solvers.error_budget import ErrorBudget
 from pricing_core.solvers.method import SIMULATION_TOLERANCE, Method
 from pricing_core.solvers.monte_carlo.closes import MAX_TRIGGERS
 from pricing_core.solvers.monte_carlo.greeks import reach_of, slope_and_curvature, value_tomorrow
+from pricing_core.solvers.monte_carlo.memory import room_for
 from pricing_core.solvers.monte_carlo.outcomes import simulated_outcomes
 from pricing_core.solvers.monte_carlo.policy import fit_policy
 from pricing_core.solvers.monte_carlo.pricing import Estimate, Pricer
@@ -34,6 +35,7 @@ from pricing_core.solvers.monte_carlo.sizes import (
     MAX_STEPS,
     USUAL_PATHS,
     Sizes,
+    bytes_to_fit,
     fineness_for,
     sizes_of,
 )
@@ -110,7 +112,7 @@ class Simulation:
         """`spread` starts the fitted paths farther apart than Greeks need."""
         scenario, sizes = scenario_of(problem, self.inputs, self.stops), self.sizes
         reach = reach_of(problem, scenario, spot)
-        pricer = Pricer(scenario, fit_policy(scenario, spot, max(reach, spread), sizes.fit_paths))
+        pricer = self._fitted(scenario, spot, max(reach, spread))
         continuation = pricer.estimate(spot, sizes)
         value, part, is_used = pricer.today(spot, continuation.mean)
         budget = _budget_of(scenario, self.stops, sizes, continuation)
@@ -135,6 +137,11 @@ class Simulation:
         )
         return Unbumped(pricer, reach, continuation, solution)
 
+    def _fitted(self, scenario: Scenario, spot: float, spread: float) -> Pricer:
+        paths, steps = self.sizes.fit_paths, len(scenario.world.nodes)
+        with room_for(paths * bytes_to_fit(self.inputs.path, steps, scenario.rates is not None)):
+            return Pricer(scenario, fit_policy(scenario, spot, spread, paths))
+
     def _widened(self, bumped: Problem, first: Problem) -> tuple[Scenario, float]:
         """And its multiple of the bump. A close that crosses a trigger is a jump, whose noise a wider bump thins."""
         rates = first.rates + _WIDER * (bumped.rates - first.rates)
@@ -146,7 +153,7 @@ class Simulation:
     def _bumped(self, scenario: Scenario, times: float, known: Unbumped, spot: float) -> float:
         pricer = known.pricer._replace(scenario=scenario)
         if scenario.world.default.split in RESET_SPLITS:
-            pricer = Pricer(scenario, fit_policy(scenario, spot, known.reach, self.sizes.fit_paths))
+            pricer = self._fitted(scenario, spot, known.reach)
         (continuation,) = pricer.moved(known.continuation, [(scenario.world, spot)], self.sizes)
         return pricer.today(spot, known.continuation.mean + (continuation - known.continuation.mean) / times)[0]
 
