@@ -7,7 +7,7 @@ its step. The stock's step is split into the previous delta and gamma, and what 
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import Field, ValidationError
 
@@ -89,20 +89,21 @@ def attribute(request: AttributionRequest) -> AttributionResult:
         raise
     notes = [(f"previous_{field}", text) for field, text in (*notes, *valuation.warnings) if field.startswith("market")]
     previous, _, _ = measures_at(0, start, valuation, ())
-    face, received = _holding(start.timeline, context.timeline)
-    change = face * result.price.dirty + received - previous.dirty
+    face, received, new_bonds, in_kind = _holding(start.timeline, context.timeline, result.price.dirty)
+    change = (face + new_bonds) * result.price.dirty + received - in_kind - previous.dirty
 
     parts: dict[str, float] = defaultdict(float)
     solution, move = valuation.solutions[0], request.market.spot / request.previous_market.spot - 1
     parts["delta"] = valuation.growth * solution.slope * move
     parts["gamma"] = valuation.growth * solution.curvature * move**2 / 2
-    repaid = PAR * (1 - face)  # negative where interest was paid in kind, which counts at par
+    repaid = PAR * (1 - face)  # negative where interest was paid in kind
+    # Interest is earned at par, as it accrues. What new bonds are worth beyond par was in the clean price all along.
     parts["coupons"] = face * result.price.accrued + received - repaid - previous.accrued
     last: float | None = previous.clean
     for name, clean in _steps(
         request, earlier, {earlier.market: previous.clean, request.market: result.price.clean}, notes
     ):
-        held = None if clean is None else face * clean + repaid
+        held = None if clean is None else face * clean + repaid + new_bonds * (clean + result.price.accrued) - in_kind
         if held is not None and last is not None and name != "stock":
             parts[name] += held - last
         last = held
@@ -118,13 +119,32 @@ def _in_previous(path: tuple[str | int, ...]) -> tuple[str | int, ...]:
     return ("previous_market", *path[1:]) if path[:1] == ("market",) else path
 
 
-def _holding(before: Timeline, after: Timeline) -> tuple[float, float]:
-    """Of 100 of face bought before: the multiple of it that is held after, and the points of cash received."""
-    payments, settlement = before.payments, after.settlement
-    paid = sum(cash for day, cash in payments.cash.items() if day <= settlement)
-    if before.schedule.is_sellers(period := before.schedule.period_of(settlement), settlement):  # it has gone ex
-        paid += payments.interest.get(before.schedule.dates[period + 1], 0.0)
-    return float(payments.face_on(settlement.toordinal())), paid
+class _Holding(NamedTuple):
+    """What 100 of face has become. Faces are multiples of it, and the rest are points."""
+
+    face: float  # after the repayments, and the coupons that were bound to be paid in kind
+    received: float  # every other payment that was made or has gone ex, at its nominal amount
+    new_bonds: float  # the face of those that come in kind: a coupon that has gone ex, or one that the issuer toggled
+    in_kind: float  # the part of `received` that they replace
+
+
+def _holding(before: Timeline, after: Timeline, dirty: float) -> _Holding:
+    """A toggle is taken to be used where today's price, `dirty`, makes new bonds cheaper to the issuer than cash."""
+    payments, schedule, settlement = before.payments, before.schedule, after.settlement
+    face = float(payments.face_on(settlement.toordinal()))
+    received = sum(cash for day, cash in payments.cash.items() if day <= settlement)
+    new_bonds = in_kind = 0.0
+    for period, day in enumerate(schedule.dates[1:]):
+        if day not in payments.interest or not schedule.is_sellers(period, settlement):
+            continue
+        is_unpaid, toggle = day > settlement, payments.toggles.get(day, 0.0)
+        received += payments.interest[day] * is_unpaid
+        if toggle and toggle * dirty < schedule.amounts[period]:
+            new_bonds, in_kind = new_bonds + toggle * (face + new_bonds), in_kind + payments.interest[day]
+        elif is_unpaid and day < schedule.maturity:  # bonds that are paid at maturity are redeemed at once
+            owed = face * schedule.in_kind[period]
+            new_bonds, in_kind = new_bonds + owed / PAR, in_kind + owed
+    return _Holding(face, received, new_bonds, in_kind)
 
 
 def _steps(

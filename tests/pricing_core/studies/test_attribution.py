@@ -65,6 +65,25 @@ def test_a_coupon_between_the_dates_is_no_loss(first, last, terms):
     assert result.parts.remainder == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.parametrize("kind", [{"type": "instead"}, {"type": "besides", "rate": 0.04}, {"type": "toggle"}])
+@pytest.mark.parametrize("spot", [15, 80], ids=["below par", "above par"])
+@pytest.mark.parametrize(("ex_days", "last"), [(10, 6), (10, 16), (0, 16)], ids=["goes ex", "ex and paid", "paid"])
+def test_a_coupon_in_kind_counts_at_its_value_and_so_its_day_is_like_the_next(kind, spot, ex_days, last):
+    coupon = {"rate": 0.04, "in_kind": kind, "ex_days": ex_days}
+    request = vary(DAY, bond__coupon=coupon, bond__calls=[], bond__puts=[], bond__maturity_date="2030-03-16")
+    request = vary(request, market__spot=spot, previous_market__spot=spot)
+
+    def over_a_day(day):
+        dates = {"previous_market__valuation_date": f"2026-09-{day - 1:02}"}
+        return attributed(request, market__valuation_date=f"2026-09-{day:02}", **dates)
+
+    across, after = over_a_day(last), over_a_day(last + 1)
+    # Cash that has gone ex counts in full, though it is ten days from being paid: about 0.005 points here.
+    assert across.change == pytest.approx(after.change, abs=0.008)
+    assert across.parts.coupons == pytest.approx(after.parts.coupons, abs=0.001)
+    assert across.parts.remainder == pytest.approx(0, abs=1e-9)
+
+
 def test_a_repayment_is_counted_per_100_of_the_previous_face():
     dates = {"previous_market__valuation_date": "2026-03-12", "market__valuation_date": "2026-03-16"}
     result = attributed(bond__amortisation=[{"date": "2026-03-15", "amount": 40}], **dates)
