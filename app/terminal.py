@@ -10,7 +10,7 @@ from rich.console import Console
 from app.references import Found, Reference, Stores
 from app.settings import Settings
 from app.storage.choice import store_url
-from pricing_core.base.schema import FieldMessage
+from pricing_core.base.schema import FieldMessage, FieldWarning
 from pricing_core.base.tables import as_rich, least_width, printable, tables_of
 
 _PIPED_WIDTH = 120
@@ -32,9 +32,18 @@ def fetch_stored(references: set[Reference], settings: Settings) -> Found:
 
 def report(label: str, messages: Iterable[FieldMessage]) -> None:
     for each in messages:
-        print(
-            printable(": ".join(part for part in (label, each.field, each.message) if part != "body")), file=sys.stderr
-        )
+        print(_line(label, each), file=sys.stderr)
+
+
+def report_warnings(warnings: Iterable[FieldWarning], row: object = None) -> None:
+    """Notes come last, and a terminal shows them faintly."""
+    for each in sorted(warnings, key=lambda each: each.level == "note"):
+        line = _line(each.level if row is None else f"{each.level}: {row}", each)
+        Console(stderr=True).out(line, style="dim" if each.level == "note" else None, highlight=False)
+
+
+def _line(label: str, said: FieldMessage) -> str:
+    return printable(": ".join(part for part in (label, said.field, said.message) if part != "body"))
 
 
 def show(result: object) -> None:
@@ -44,4 +53,4 @@ def show(result: object) -> None:
     for table in tables_of(result):
         console.size = max(width, least_width(table)), console.height
         console.print(as_rich(table))
-    report("warning", getattr(result, "warnings", ()))
+    report_warnings(getattr(result, "warnings", ()))

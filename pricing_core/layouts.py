@@ -171,12 +171,12 @@ def _comparison(result: CompareResult) -> list[Table]:
     columns |= _figures(rows, "greeks", "delta")
     columns["agrees"] = [_plain(each.agrees) for each in rows]
     notes = [
-        (f"{each.model_name} by {each.method_name}", note.field, note.message)
+        (f"{each.model_name} by {each.method_name}", note.level, note.field, note.message)
         for each in rows
         for note in each.warnings
     ]
     tables = [_of_columns(columns, words=("model", "method"), caption=f"In points. The prices span {result.range:.4f}")]
-    return tables + ([Table(notes, "<<<", title="Warnings about single prices")] if notes else [])
+    return tables + ([Table(notes, "<<<<", title="About single prices")] if notes else [])
 
 
 @tables_of.register

@@ -5,7 +5,7 @@ import datetime
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from pricing_core.base.listing import Listing
-from pricing_core.base.schema import FieldMessage, Output
+from pricing_core.base.schema import FieldWarning, Output
 from pricing_core.market.curves import CurveLabel
 from pricing_core.models.choices import Model
 from pricing_core.solvers.method import MethodName, Scheme
@@ -155,4 +155,4 @@ class PriceResult(Output):
     model: Model = Field(description="The model used, with its name's choices filled in.")
     method: MethodUsed = Field(description="The solver used, and its size.")
     curves: CurvesUsed = Field(description="The curves used, by id.")
-    warnings: tuple[FieldMessage, ...] = Field(description="Inputs that are odd or had no effect; a missed tolerance.")
+    warnings: tuple[FieldWarning, ...] = Field(description="Inputs that are odd or had no effect; a missed tolerance.")

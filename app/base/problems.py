@@ -1,6 +1,6 @@
 """Errors as RFC 9457 problem documents."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from http import HTTPStatus
 from typing import Self
 
@@ -34,6 +34,10 @@ class Refusal(Exception):
     @classmethod
     def of_field(cls, status: int, field: str, message: str) -> Self:
         return cls(status, message, [FieldMessage(field=field, message=message)])
+
+    @classmethod
+    def of_pairs(cls, faults: Iterable[tuple[str, str]]) -> Self:
+        return cls.of_fields([FieldMessage(field=field, message=message) for field, message in faults])
 
     @classmethod
     def of_fields(cls, errors: Sequence[FieldMessage]) -> Self:

@@ -25,7 +25,7 @@ from app.tables.text import tidy
 from app.web.engine import engine_of
 from app.web.parameters import no_repeats
 from pricing_core import PriceResult
-from pricing_core.base.schema import as_messages, dotted, field_errors, near_name, refuse, refuse_all
+from pricing_core.base.schema import dotted, field_errors, near_name, refuse, refuse_all
 from pricing_core.request import ALL_GREEKS, DEFAULT_GREEKS
 
 router = APIRouter(prefix="/v1/bonds", tags=["bonds"], dependencies=[Depends(no_repeats)])
@@ -84,7 +84,8 @@ async def price_saved_bond(request: Request, id_or_name: BondKey, query: Annotat
     except (ValidationError, Refusal) as error:
         raise _by_parameter(error, titles) from None
     priced = {name: part for name, part in from_json(line).items() if part is not None} | {"request": document}
-    headers = {"X-Cache": "hit" if hit else "miss", "X-Warnings": str(len(priced["result"]["warnings"]))}
+    warned = sum(each["level"] == "warning" for each in priced["result"]["warnings"])
+    headers = {"X-Cache": "hit" if hit else "miss", "X-Warnings": str(warned)}
     # The same URL gives another price once the bond or a curve is replaced.
     headers |= {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
     if figure is None:
@@ -110,7 +111,7 @@ def _request_in(pairs: Iterable[tuple[str, str]], options: _Parameters) -> tuple
             faults.append((title[:80], str(error)))
     document, gaps = parts.finish()
     if faults := faults or gaps:
-        raise Refusal.of_fields(as_messages(faults[:50]))
+        raise Refusal.of_pairs(faults[:50])
     return document | {"market": {"credit": {}} | document.get("market", {})}, titles
 
 
@@ -130,15 +131,13 @@ def _by_parameter(error: ValidationError | Refusal, titles: dict[str, str]) -> E
         (each.field if each.field.startswith("bond") else title_for(each.field, titles) or each.field, each.message)
         for each in faults
     ]
-    return Refusal.of_fields(as_messages(named)) if named else error
+    return Refusal.of_pairs(named) if named else error
 
 
 def _as_text(row: dict[str, Any], figure: ExportColumn) -> str:
     """A number has a decimal point and no exponent. A missing one is refused, since a sheet might take it for zero."""
-    [[value, warnings]] = cells_of([row], [figure, _FIGURES["warnings"]])
+    [[value, *remarks]] = cells_of([row], [figure, _FIGURES["warnings"], _FIGURES["notes"]])
     if value is None:
-        refuse(
-            ("figure",),
-            f"There is no {figure.title} for this bond and these inputs. {figure.meaning} {warnings}".strip(),
-        )
+        absent = f"There is no {figure.title} for this bond and these inputs. {figure.meaning}"
+        refuse(("figure",), " ".join(filter(None, (absent, *remarks))))
     return format(Decimal(repr(value)), "f") if isinstance(value, float) else str(value)

@@ -3,9 +3,10 @@
 import json
 import zlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
+from pydantic_core import from_json, to_json
 
 from app.bonds import records as bonds
 from app.curves import store as curves
@@ -13,9 +14,11 @@ from app.jobs.calls import Call
 from app.portfolios.inputs import Portfolio, PortfolioScenario
 from app.portfolios.rows import Row, rows_in
 from app.references import Found, Reference
-from pricing_core.base.schema import FieldMessage
+from pricing_core.base.schema import FieldWarning
 
-RECORD_FORMAT = 3  # 2 gave rows their warnings; 3 added saved bonds, and keeps the rows once the job has ended
+# 2 gave rows their warnings; 3 added saved bonds, and keeps the rows once the job has ended; 4 gave warnings a level.
+RECORD_FORMAT = 4
+_FIRST_WITH_LEVELS = 4
 
 # Room set aside for results, compressed. A row in a large block takes about half as much.
 _BYTES_PER_ROW, _BYTES_PER_SCENARIO, _BYTES_PER_BLOCK, _BYTES_PER_CALL = 500, 200, 1500, 50_000
@@ -27,7 +30,7 @@ class Plan(BaseModel):
     block_rows: int
     scenarios: tuple[PortfolioScenario, ...]
     columns: dict[str, str] | None
-    warnings: list[FieldMessage]
+    warnings: list[FieldWarning]
     call: Call | None
 
 
@@ -67,8 +70,19 @@ def pack_lines(lines: Sequence[bytes]) -> bytes:
     return zlib.compress(b"\n".join(lines), 3)
 
 
-def unpack_lines(packed: bytes) -> list[bytes]:
-    return zlib.decompress(packed).split(b"\n")
+def unpack_lines(packed: bytes, form: int) -> list[bytes]:
+    """As today's format has them, from a job of any format."""
+    lines = zlib.decompress(packed).split(b"\n")
+    return lines if form >= _FIRST_WITH_LEVELS else [to_json(_with_levels(from_json(line))) for line in lines]
+
+
+def _with_levels(part: Any) -> Any:
+    """What was stored as a warning stays one. A job that a later worker finished has some levels already."""
+    if isinstance(part, dict):
+        for each in part.get("warnings", ()):
+            each.setdefault("level", "warning")
+        return {name: _with_levels(value) for name, value in part.items()}
+    return list(map(_with_levels, part)) if isinstance(part, list) else part
 
 
 def field_of(reference: Reference) -> str:

@@ -12,7 +12,7 @@ from app.jobs.store import JobStore
 from app.portfolios.export import Format, Report, write_report
 from app.portfolios.outputs import is_priced, with_request
 from app.portfolios.totals import Tally
-from pricing_core.base.schema import FieldMessage
+from pricing_core.base.schema import FieldWarning
 
 _PAGE_BYTES = 16_000_000  # rows with many scenarios make a page shorter than was asked
 
@@ -28,7 +28,7 @@ def describe(store: JobStore, job_id: str) -> Job:
         warnings += tally.warnings()
     elif progress.status == "cancelled":
         message = f"The job was cancelled after {progress.done:,} of {progress.total:,} rows, and has no totals."
-        warnings.append(FieldMessage(field="results", message=message))
+        warnings.append(FieldWarning(field="results", message=message))
     return Job(**dict(progress), workers=store.figures()["workers"], totals=totals, warnings=warnings)
 
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 import pricing_core as core
 from app.portfolios.outputs import CurrencyTotal, RowResult
-from pricing_core.base.schema import FieldMessage
+from pricing_core.base.schema import FieldWarning
 
 Status = Literal["queued", "running", "done", "cancelled"]
 
@@ -30,7 +30,7 @@ class Job(Progress):
 
     workers: int = Field(description="The number of worker processes that can work. With none, jobs wait.")
     totals: list[CurrencyTotal] | None = Field(description="Positions by currency. Null until the job is done.")
-    warnings: list[FieldMessage] = Field(description="What in the file was not read, and what the totals leave out.")
+    warnings: list[FieldWarning] = Field(description="What in the file was not read, and what the totals leave out.")
 
 
 class JobList(BaseModel):
@@ -66,4 +66,4 @@ class Results(BaseModel):
     results: list[RowResult | RequestResult] = Field(description="A cancelled job has only the rows that finished.")
     next: int | None = Field(description="The `offset` to ask for next; null once there will be no more.")
     totals: list[CurrencyTotal] | None = Field(description="The job's totals, on the last page.")
-    warnings: list[FieldMessage] = Field(description="The job's warnings.")
+    warnings: list[FieldWarning] = Field(description="The job's warnings.")

@@ -163,13 +163,15 @@ class JobStore:
         """The place and the JSON of each finished row from `offset` on, fetched a few shares at a time."""
         key = f"{PREFIX}{job}:results"
         with self._connected() as redis:
+            form = int(redis.hget(PREFIX + job, "format") or RECORD_FORMAT)  # it has none once it is removed
             found = redis.zrange(key, offset, 0, desc=True, byscore=True, offset=0, num=1)
         lowest = offset + 1
         while True:
             for entry in found:
                 start, stop, packed = entry.split(b" ", 2)
                 lowest = max(lowest, int(stop))
-                yield from (row for row in enumerate(records.unpack_lines(packed), int(start)) if row[0] >= offset)
+                rows = enumerate(records.unpack_lines(packed, form), int(start))
+                yield from (row for row in rows if row[0] >= offset)
             with self._connected() as redis:
                 if not (found := redis.zrange(key, lowest, "+inf", byscore=True, offset=0, num=20)):
                     return

@@ -11,7 +11,7 @@ from app.portfolios.vendors import NOT_APPLICABLE
 from app.tables.dates import SERIAL_ZERO, is_serial
 from app.tables.numbers import Figure
 from app.tables.workbook import Cell
-from pricing_core.base.schema import InputWarning
+from pricing_core.base.schema import InputWarning, note
 
 _REMEMBERED = 2000  # distinct cells of a column: enough for its dates and round figures
 
@@ -63,7 +63,7 @@ class ColumnReader:
 
     def _note(self, number: int, message: str) -> None:
         """Once for the column."""
-        self.notes = self.notes or [(place(number, self.column.title), message)]
+        self.notes = self.notes or [note(place(number, self.column.title), message)]
 
 
 def _has_currency_sign(cell: Cell) -> bool:

@@ -26,9 +26,9 @@ from app.portfolios.pricer import RowPricer
 from app.portfolios.rows import rows_in
 from app.portfolios.totals import Tally
 from app.settings import Settings
-from app.terminal import fetch_stored, report
+from app.terminal import fetch_stored, report, report_warnings
 from app.warming import warm_up_leanly
-from pricing_core.base.schema import FieldMessage
+from pricing_core.base.schema import FieldMessage, FieldWarning
 from pricing_core.base.tables import printable
 
 SOME_ROWS_FAILED = 3  # 1 is for a refused file, and 2 for a wrong option
@@ -47,7 +47,7 @@ def price_portfolio(portfolio: Portfolio, output: Path | None, as_json: bool, se
     pricer = RowPricer(portfolio.scenarios, portfolio.columns, fetch_stored(portfolio.references, settings).get)
     # Beside the output, so that a folder that cannot be written shows before the work, and the file appears whole.
     with _scratch_folder(output) as scratch, tempfile.TemporaryFile() as spool:
-        report("warning", portfolio.warnings)
+        report_warnings(portfolio.warnings)
         tally = _price_into(spool, pricer, portfolio, settings.worker_processes or settings.processes)
         names = [scenario.name for scenario in portfolio.scenarios]
         totals, warnings = tally.totals(names), list(tally.warnings())
@@ -59,14 +59,14 @@ def price_portfolio(portfolio: Portfolio, output: Path | None, as_json: bool, se
             Console().print(*_total_tables(totals), Text(printable(f"Wrote {len(portfolio.rows):,} rows to {output}.")))
         elif sys.stdout.isatty() and not as_json:
             Console().print(_row_table(_lines(spool), len(portfolio.rows)), *_total_tables(totals))
-            _report_warnings(_lines(spool))
+            _report_row_warnings(_lines(spool))
         else:
             write_report(whole, form, written := Path(scratch) / "results")
             with open(written, "rb") as file:
                 shutil.copyfileobj(file, sys.stdout.buffer)
         if failed := tally.rows["failed"]:
             _report_errors(_lines(spool), failed)
-        report("warning", warnings)
+        report_warnings(warnings)
     return SOME_ROWS_FAILED if failed else 0
 
 
@@ -130,10 +130,10 @@ def _report_errors(lines: Iterable[bytes], failed: int) -> None:
         )
 
 
-def _report_warnings(lines: Iterable[bytes]) -> None:
+def _report_row_warnings(lines: Iterable[bytes]) -> None:
     """Of the rows in the terminal's table, which has no room for them."""
     for row in map(from_json, islice(lines, _ROWS_SHOWN)):
-        report(f"warning: {row['id']}", (FieldMessage(**each) for each in row.get("result", {}).get("warnings", ())))
+        report_warnings((FieldWarning(**each) for each in row.get("result", {}).get("warnings", ())), row["id"])
 
 
 def _row_table(lines: Iterable[bytes], count: int) -> Table:

@@ -14,7 +14,7 @@ from pydantic_core import from_json, to_json
 from app.portfolios.export_columns import DATE_FORMAT, ExportColumn, cells_of, result_columns, total_columns
 from app.portfolios.outputs import CurrencyTotal
 from app.tables.text import without_formulas
-from pricing_core.base.schema import FieldMessage
+from pricing_core.base.schema import FieldWarning
 
 Format = Literal["json", "csv", "xlsx"]
 
@@ -26,7 +26,7 @@ MEDIA_TYPES: dict[Format, str] = {
 
 _LONGEST_CELL = 32_767
 _WIDTHS = {"id": 28, "column": 28, "unit": 24, "field": 28} | dict.fromkeys(
-    ("error", "warnings", "message", "meaning"), 100
+    ("error", "warnings", "notes", "message", "meaning"), 100
 )
 
 
@@ -34,7 +34,7 @@ class Report(NamedTuple):
     lines: Iterable[bytes]  # each row's JSON; for a table, with its request
     scenario_names: Sequence[str]
     totals: Sequence[CurrencyTotal]
-    warnings: Sequence[FieldMessage]
+    warnings: Sequence[FieldWarning]
 
 
 def write_report(report: Report, form: Format, path: Path) -> None:
@@ -71,8 +71,8 @@ def _write_workbook(report: Report, path: Path) -> None:
         filled = _write_sheet(book, "Results", results, cells_of(map(from_json, report.lines), results))
         sums = (total.model_dump(mode="json") for total in report.totals)
         _write_sheet(book, "Totals", totals, ([column.value_in(total) for column in totals] for total in sums))
-        notes = ([each.field, each.message] for each in report.warnings)
-        _write_sheet(book, "Warnings", _text_columns("field", "message"), notes)
+        notes = ([each.field, each.message, each.level] for each in report.warnings)
+        _write_sheet(book, "Warnings", _text_columns("field", "message", "level"), notes)
         legend = ([column.title, column.unit, column.meaning] for column in filled)
         _write_sheet(book, "Columns", _text_columns("column", "unit", "meaning"), legend)
 

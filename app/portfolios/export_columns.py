@@ -121,8 +121,9 @@ _LATER = [
     ),
 ]
 _REMARKS = [
+    ExportColumn("notes", ("remarks", "notes"), "What is only worth knowing, such as a clause that has no effect."),
     ExportColumn("error", ("remarks", "error"), "Why the row failed."),
-    ExportColumn("warnings", ("remarks", "warnings"), "Inputs that are odd or had no effect; a missed tolerance."),
+    ExportColumn("warnings", ("remarks", "warnings"), "Why the price may not be what was meant."),
 ]
 
 
@@ -152,12 +153,14 @@ def total_columns(scenario_names: Sequence[str]) -> list[ExportColumn]:
 def cells_of(rows: Iterable[dict[str, Any]], columns: Sequence[ExportColumn]) -> Iterator[list[Any]]:
     """Of rows as their JSON has them, each with its `request` if that is known."""
     for row in rows:
-        warnings = row["result"]["warnings"] if "result" in row else []
+        said = row["result"]["warnings"] if "result" in row else []
+        warnings, notes = ([each for each in said if each["level"] == level] for level in ("warning", "note"))
         for scenario in row.get("scenarios", ()):
             if error := scenario.get("error"):
                 warnings.append({"field": scenario["name"], "message": error["errors"][0]["message"]})
         row["status"] = "failed" if "error" in row else "ok"
-        row["remarks"] = {"error": _joined(row.get("error", {}).get("errors", ())), "warnings": _joined(warnings)}
+        errors = row.get("error", {}).get("errors", ())
+        row["remarks"] = {"notes": _joined(notes), "error": _joined(errors), "warnings": _joined(warnings)}
         if "request" in row:
             row["request"]["market"].setdefault("volatility", row.get("implied_volatility"))
         yield [column.value_in(row) for column in columns]

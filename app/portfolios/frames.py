@@ -29,7 +29,7 @@ from pricing_core.base.schema import refusal_of
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_ALWAYS = ("status", "clean", "accrued", "dirty", "price_error", "error", "warnings")
+_ALWAYS = ("status", "clean", "accrued", "dirty", "price_error", "notes", "error", "warnings")
 _OWN_ROW = re.compile(r"(^| \| )row \d+[,:] ")
 
 
@@ -103,6 +103,6 @@ def _results(lines: list[bytes], scenario_names: list[str]) -> "DataFrame":
     columns = result_columns(scenario_names)
     frame = frame_of(cells_of(map(from_json, lines), columns), [column.title for column in columns])
     frame["settlement_date"] = from_extra("pandas").to_datetime(frame["settlement_date"])
-    for title in ("error", "warnings"):
+    for title in ("notes", "error", "warnings"):
         frame[title] = [_OWN_ROW.sub(r"\1", text) for text in frame[title]]
     return frame[[title for title in frame if title in _ALWAYS or frame[title].notna().any()]]

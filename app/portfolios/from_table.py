@@ -21,7 +21,7 @@ from app.references import Reference, references_in
 from app.tables.dates import DateOrder, read_date
 from app.tables.numbers import DecimalMark, spelled_number
 from app.tables.workbook import Cell
-from pricing_core.base.schema import InputWarning, Path, as_messages, dotted
+from pricing_core.base.schema import InputWarning, Path, as_messages, dotted, note
 
 _STRAIGHT = "With no conversion_ratio or conversion_price it is priced as a straight bond"
 
@@ -62,7 +62,7 @@ def portfolio_in_layout(layout: Layout, options: FileOptions) -> Portfolio:
         others = f", as are {len(straight) - 1:,} more rows" if straight[1:] else ""
         layout.notes.append((place(straight[0]), f"{_STRAIGHT}{others}."))
     titles = {dotted(column.path): column.title for column in layout.columns}
-    notes = [*layout.notes, *(note for reader in readers for note in reader.notes), *_about_dates(layout, order)]
+    notes = [*layout.notes, *(each for reader in readers for each in reader.notes), *_about_dates(layout, order)]
     return Portfolio(rows, references, (), titles, list(as_messages(notes)))
 
 
@@ -173,7 +173,7 @@ def _about_dates(layout: Layout, order: DateOrder | None) -> Iterator[InputWarni
         each for each in texts if not re.search("[0-9]{4}", each[0]) and (order or not cells.is_ambiguous_date(each[0]))
     ]
     for text, where, day in (doubtful + short)[:1]:
-        yield where, f"'{text}' was read as {day}, and other dates likewise."
+        yield note(where, f"'{text}' was read as {day}, and other dates likewise.", unless=bool(doubtful))
     # A spreadsheet in another locale makes dates of those that it can read, the wrong way round, and leaves the rest.
     typed = [cell for _, line in layout.lines[:1000] for cell in line if isinstance(cell, datetime.date)]
     if typed and all(day.day <= 12 for day in typed) and cells.orders_shown(text for text, *_ in texts):

@@ -9,7 +9,7 @@ from app.base.problems import Refusal
 from app.portfolios.cells import NUMERIC, as_text, is_figure_or_date
 from app.portfolios.columns import NAMED, Column, column_for, is_field, nearest_name, squeezed, vendors_column
 from app.tables.workbook import Cell
-from pricing_core.base.schema import InputWarning, Path, as_messages, dotted
+from pricing_core.base.schema import InputWarning, Path, dotted, note
 
 Line = tuple[int, Sequence[Cell]]  # a row's number and cells
 
@@ -91,21 +91,22 @@ class Titles:
             if not title:
                 notes += [(where, "This column has no title, and was not read.")] if sample else []
             elif passed_over := vendors_column(index, title):
-                notes.append((where, "It was not read, since another column gives the same field."))
                 unread_terms += [title] if sample and passed_over.path != ("id",) else []
+                message = "It was not read, since another column gives the same field."
+                notes.append(note(where, message, unless=title in unread_terms))
             elif nearest and is_slip and NAMED[nearest] not in fields:  # to go on would price with a default
                 fix = f"Rename it {nearest}, or start its title with # if it is not for pricing."
                 faults.append((where, f"Unknown column. {fix}"))
             else:
-                notes.append((where, f"Unknown column, not read.{_hint(title)}"))
                 if sample and (nearest or _TERM_WORDS.search(title.lower()) or any(map(is_figure_or_date, sample))):
                     unread_terms.append(title)
+                notes.append(note(where, f"Unknown column, not read.{_hint(title)}", unless=title in unread_terms))
         if missing := _missing(columns):
             what = f"are no columns {', '.join(missing[:-1])} and" if missing[1:] else "is no column"
             fix = "If the file has another title for one, set the option columns."
             faults.insert(0, (place(number), f"There {what} {missing[-1]}, which every bond needs. {fix}"))
         if faults:
-            raise Refusal.of_fields(as_messages(faults[:50]))
+            raise Refusal.of_pairs(faults[:50])
         return Header(columns, unread_terms)
 
     def _name_of(self, title: str) -> str:

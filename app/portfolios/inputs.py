@@ -11,7 +11,7 @@ from app.references import Reference
 from app.tables.dates import DateOrder
 from app.tables.numbers import DecimalMark
 from pricing_core import PriceRequest
-from pricing_core.base.schema import FieldMessage, Input, refuse
+from pricing_core.base.schema import FieldWarning, Input, refuse
 from pricing_core.base.units import Number, Rate, decimal, whole
 from pricing_core.market.curve_inputs import Name
 
@@ -120,4 +120,4 @@ class Portfolio(NamedTuple):
     references: set[Reference]  # the stored curves and saved bonds that rows name
     scenarios: tuple[PortfolioScenario, ...]
     columns: dict[str, str] | None  # for a table: the title of the column that gives each field
-    warnings: list[FieldMessage]
+    warnings: list[FieldWarning]

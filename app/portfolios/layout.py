@@ -17,7 +17,7 @@ from app.tables.encodings import decode
 from app.tables.numbers import UNITS, Unit
 from app.tables.text import TITLE_LINES, find_table, refuse_other_formats
 from app.tables.workbook import Cell, Sheet, is_workbook, open_sheets
-from pricing_core.base.schema import InputWarning, Path, dotted
+from pricing_core.base.schema import InputWarning, Path, dotted, note
 
 _HEADER_HINT = f"It needs columns such as {', '.join(REQUIRED)}. The option columns maps other titles to these."
 _MATURITY = ("bond", "maturity_date")
@@ -75,10 +75,10 @@ def layout_of(content: bytes, options: FileOptions, most_bytes: int) -> Layout:
     if titled > MOST_COLUMNS:
         raise Refusal.of_field(422, place(number), f"A portfolio has at most {MOST_COLUMNS} columns.")
     if found.above:
-        notes.append((place(found.above[0]), f"What lies above the header, which is row {number}, was not read."))
+        notes.append(note(place(found.above[0]), f"What lies above the header, which is row {number}, was not read."))
     (columns, unread_terms), lines = titles.read((number, cells[:titled]), found.lines, notes), found.lines
     if lines and (units := _units_in(lines[0][1], columns)):
-        notes.append((place(lines[0][0]), "It was read as the columns' units. Only % and bp have an effect."))
+        notes.append(note(place(lines[0][0]), "It was read as the columns' units. Only % and bp have an effect."))
         columns, lines = units, lines[1:]
     lines = list(_bonds(lines, cells, titles, columns, notes))
     if not lines:
@@ -144,7 +144,7 @@ def _in_workbook(
         if names[1:]:
             raise Refusal.of_field(422, "sheet", f"{listed(names)} each hold a portfolio. Set the option sheet.")
         if others := [name for name in others if name not in names]:
-            notes.append(("body", f"These sheets have no portfolio's header, and were not read: {listed(others)}."))
+            notes.append(note("body", f"These sheets have no portfolio's header, and were not read: {listed(others)}."))
         above, header, sheet = tables[names[0]]
         _count_bonds_first(sheet.peek, header, titles)
         return _Found(above, header, _gathered(sheet.rows), None, sheet.serial_zero)
@@ -206,7 +206,7 @@ def _bonds(
                 raise Refusal.of_field(422, place(number), message)
             continue
         if cells[dated : dated + 1] in ([], [""]) and any(_TOTAL.fullmatch(as_text(cell)) for cell in cells):
-            notes.append((place(number), "It looks like a row of totals, and was not read."))
+            notes.append(note(place(number), "It looks like a row of totals, and was not read."))
         else:
             yield number, cells
 

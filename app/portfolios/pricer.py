@@ -19,7 +19,7 @@ from app.portfolios.rows import Row
 from app.portfolios.totals import Tally, position_of
 from app.references import Lookup, resolved
 from pricing_core.base.budget import OutOfTime
-from pricing_core.base.schema import NO_EFFECT, FieldMessage, as_messages
+from pricing_core.base.schema import NO_EFFECT, FieldWarning, as_messages, note
 
 _log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ class RowPricer:
     def price(self, row: Row) -> RowResult:
         try:
             if row.faults:
-                return self.failed(row, Refusal.of_fields(as_messages(row.faults)))
+                return self.failed(row, Refusal.of_pairs(row.faults))
             return self.priced(row)
         except ValidationError as error:
             return self.failed(row, self._by_column(row, Refusal.of_validation(error)))
@@ -77,7 +77,7 @@ class RowPricer:
         errors = [
             (place(row.number, title_for(each.field, self.columns)), each.message) for each in refusal.problem.errors
         ]
-        return Refusal.of_fields(as_messages(errors))
+        return Refusal.of_pairs(errors)
 
     def priced(self, row: Row) -> RowResult:
         """As `price`, but it raises what goes wrong."""
@@ -90,11 +90,11 @@ class RowPricer:
             name: getattr(holding, name) for name in holding.model_fields_set if name in core.PriceRequest.model_fields
         }
         extras: dict[str, Any] = {}
-        notes: list[FieldMessage] = []
+        notes: list[FieldWarning] = []
         if is_solved_for:
             extras["implied_volatility"], notes = _implied(request, holding)
             request["market"] = holding.market.model_copy(update={"volatility": extras["implied_volatility"]})
-            notes += as_messages([("market.volatility", "None is given, so the row is priced at the implied one.")])
+            notes += as_messages([note("market.volatility", "None is given, so the row is priced at the implied one.")])
         result = core.price_request(core.PriceRequest.model_validate(request))
         if holding.clean_price is not None:
             extras["clean_price"] = holding.clean_price
@@ -104,7 +104,7 @@ class RowPricer:
                 extras["implied_volatility"], notes = _implied(request, holding)
             except ValidationError as error:
                 message = f"There is no implied volatility. {core.field_errors(error)[0].message}"
-                extras["implied_volatility"], notes = None, [FieldMessage(field="clean_price", message=message)]
+                extras["implied_volatility"], notes = None, [FieldWarning(field="clean_price", message=message)]
         if holding.quantity is not None:
             extras["position"] = position_of(result, holding.bond.face_value, holding.quantity, holding.clean_price)
         if self.scenarios:
@@ -116,7 +116,7 @@ class RowPricer:
         return RowResult(id=row.id, result=labelled(result, label), **extras)
 
     def _moved(
-        self, request: dict[str, Any], quantity: float | None, base: core.PriceResult, notes: list[FieldMessage]
+        self, request: dict[str, Any], quantity: float | None, base: core.PriceResult, notes: list[FieldWarning]
     ) -> Iterator[tuple[str, RowScenario]]:
         """Scenarios that differ only in the spot share a solve."""
         groups: dict[tuple[float, ...], list[PortfolioScenario]] = {}
@@ -133,8 +133,8 @@ class RowPricer:
                 continue
             # A scenario is for the whole book. So that a move means nothing to one bond is no news, and a move of the
             # spot cannot have been meant as one stock's price.
-            notes += as_messages(
-                (_in_job(each.field), each.message)
+            notes += (
+                each.model_copy(update={"field": _in_job(each.field)})
                 for each in found.warnings
                 if each.field != "moves.spot"
                 and not (each.field.startswith("moves") and each.message.startswith(NO_EFFECT))
@@ -158,7 +158,7 @@ def _lend_volatility(document: Any) -> bool:
     return True
 
 
-def _implied(request: dict[str, Any], holding: Holding) -> tuple[float, list[FieldMessage]]:
+def _implied(request: dict[str, Any], holding: Holding) -> tuple[float, list[FieldWarning]]:
     search = {"clean_price": holding.clean_price, "solve_for": "volatility", "greeks": ()}
     found = core.implied(core.ImpliedRequest.model_validate(request | search))
     return found.value, [warning for warning in found.warnings if warning.field == "clean_price"]
@@ -166,7 +166,7 @@ def _implied(request: dict[str, Any], holding: Holding) -> tuple[float, list[Fie
 
 def _as_problem(error: ValidationError) -> Problem:
     errors = ((_in_job(each.field), each.message) for each in core.field_errors(error))
-    return Refusal.of_fields(as_messages(errors)).problem
+    return Refusal.of_pairs(errors).problem
 
 
 def _in_job(field: str) -> str:

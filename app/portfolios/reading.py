@@ -8,7 +8,7 @@ from app.base.problems import Refusal
 from app.portfolios.from_json import portfolio_in_json
 from app.portfolios.from_table import portfolio_in_table
 from app.portfolios.inputs import FileOptions, Portfolio, PortfolioScenario
-from pricing_core.base.schema import FieldMessage, refuse_all
+from pricing_core.base.schema import FieldWarning, refuse_all
 
 MAX_NAMED = 10_000  # curves, and as many saved bonds
 MAX_PRICES = 2_000_000  # rows times scenarios
@@ -43,9 +43,9 @@ def read_portfolio(
 
     warnings = portfolio.warnings[:_MOST_WARNINGS]
     if unshown := len(portfolio.warnings) - len(warnings):
-        warnings.append(FieldMessage(field="body", message=f"There are {unshown:,} more warnings like these."))
+        warnings.append(FieldWarning(field="body", message=f"There are {unshown:,} more warnings like these."))
     if repeated := [row_id for row_id, count in Counter(portfolio.rows.ids).items() if count > 1]:
         others = f", and so are {len(repeated) - 1:,} other ids" if repeated[1:] else ""
         message = f"'{repeated[0]}' is on more than one row{others}. Each row is priced, and counts in the totals."
-        warnings.append(FieldMessage(field="id", message=message))
+        warnings.append(FieldWarning(field="id", message=message))
     return portfolio._replace(warnings=warnings)

@@ -9,7 +9,7 @@ from pydantic_core import from_json, to_json
 
 from app.portfolios.outputs import CurrencyTotal, Exposure, Position, RowResult, ScenarioTotal
 from pricing_core import PriceResult
-from pricing_core.base.schema import FieldMessage
+from pricing_core.base.schema import FieldWarning
 
 # Sums are of whole billionths, so that they do not depend on how the rows were shared out.
 _PARTS = 10**9
@@ -46,7 +46,7 @@ class Tally:
         if row.result is None:
             self.rows["failed"] += 1
             return
-        self.rows["warned"] += bool(getattr(row.result, "warnings", ()))
+        self.rows["warned"] += any(each.level == "warning" for each in getattr(row.result, "warnings", ()))
         self.rows["scenario_failed"] += any(scenario.error for scenario in row.scenarios)
         self.rows["held" if row.position else "without_quantity"] += 1
         if row.position:
@@ -72,7 +72,7 @@ class Tally:
     def totals(self, scenario_names: Sequence[str]) -> list[CurrencyTotal]:
         return [_total(currency, sums, scenario_names) for currency, sums in sorted(self.sums.items())]
 
-    def warnings(self) -> Iterator[FieldMessage]:
+    def warnings(self) -> Iterator[FieldWarning]:
         """What a reader of the totals alone would miss."""
         for name, where, what in (
             ("failed", "totals", "Rows that failed, and are left out"),
@@ -81,7 +81,7 @@ class Tally:
             ("warned", "results", "Rows with warnings of their own"),
         ):
             if self.rows[name] and (self.sums or where != "totals"):
-                yield FieldMessage(field=where, message=f"{what}: {self.rows[name]:,}.")
+                yield FieldWarning(field=where, message=f"{what}: {self.rows[name]:,}.")
 
 
 def _total(currency: str, sums: Counter[str], scenario_names: Sequence[str]) -> CurrencyTotal:

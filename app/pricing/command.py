@@ -21,7 +21,7 @@ from app.portfolios.reading import read_portfolio
 from app.pricing.options import Options, about_options, given, option_for, overlaid
 from app.references import references_in, resolved
 from app.settings import Settings
-from app.terminal import fetch_stored, report, show
+from app.terminal import fetch_stored, report, report_warnings, show
 from pricing_core.base.schema import FieldMessage, as_messages, dotted
 from pricing_core.studies.implied import PRICE_FIELDS
 
@@ -61,7 +61,7 @@ def price_file(
             if not (output or scenarios or any(reading.values())):
                 return _answer("price", request, options, as_json, settings)
             content = _as_portfolio(overlaid(request, options, "price"))
-            report("warning", as_messages(about_options(request, options)))
+            report_warnings(as_messages(about_options(request, options)))
         elif named := " and ".join(given(options)):
             message = f"It is a portfolio, whose rows have their own markets. Leave out {named}, or use --scenarios."
             raise Refusal.of_field(422, "body", message)
@@ -94,7 +94,7 @@ def _answer(command: str, in_file: Any, options: Options, as_json: bool, setting
         print(result.model_dump_json(indent=2))
     else:
         show(result)
-    report("warning", as_messages(about_options(in_file, options)))
+    report_warnings(as_messages(about_options(in_file, options)))
     return 0
 
 

@@ -16,7 +16,7 @@ from pricing_core.assembly.market_state import MarketState, grid_of, market_stat
 from pricing_core.assembly.projection import Nudge, Projection, latest_date, projected
 from pricing_core.base.budget import check_time
 from pricing_core.base.caching import remembered
-from pricing_core.base.schema import NO_EFFECT, InputWarning
+from pricing_core.base.schema import InputWarning, no_effect
 from pricing_core.contract.called import as_it_stands
 from pricing_core.contract.conventions import add_months
 from pricing_core.contract.day_counts import DayCount
@@ -76,7 +76,7 @@ def context_for(request: PriceRequest) -> PricingContext:
         state = state._replace(quoted_on=market.valuation_date)
     if state.expiries and not request.depends_on_stock:
         flat = market.model_copy(update={"volatility": state.expiries[0].volatilities[0]})
-        idle = "market.volatility", f"{NO_EFFECT}: the bond does not depend on the stock."
+        idle = no_effect("market.volatility", "the bond does not depend on the stock.")
         state = state._replace(market=flat, expiries=(), warnings=(*state.warnings, idle))
     model = (
         filled_in(request.model, conversion.exchangeable, conversion.pledged)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.base.budget import check_time
-from pricing_core.base.schema import InputWarning
+from pricing_core.base.schema import InputWarning, no_effect
 from pricing_core.contract.clauses import MAX_WINDOW, ConversionTrigger
 from pricing_core.contract.conventions import Ordinals, quarter_of, trading_days
 from pricing_core.market.data import Market, parity_of
@@ -134,6 +134,6 @@ def _about(market: Market, needed: int, has_triggers: bool) -> Iterator[InputWar
         taken = f"There are {len(given)}, and the earlier ones are taken to equal the oldest"
         yield _FIELD, f"The last {needed} closes matter. {taken if given else 'All are taken to equal the spot'}."
     if given and not (needed > 0 or has_triggers):
-        yield _FIELD, "It has no effect: no trigger or average reaches back to it."
+        yield no_effect(_FIELD, "no trigger or average reaches back to it.")
     elif given and not 0.5 < given[-1] / market.spot < 2:
         yield _FIELD, f"The last is {given[-1]:g}, far from the spot. They run oldest first, in the stock's currency."

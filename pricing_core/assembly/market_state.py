@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from pricing_core.base.caching import remembered
-from pricing_core.base.schema import InputWarning, dotted, refuse, within
+from pricing_core.base.schema import InputWarning, dotted, no_effect, note, refuse, within
 from pricing_core.calibration.given import refuse_reference, seen_from, yield_curve_of, yield_shape
 from pricing_core.calibration.hazard_curve import calibrate_hazard_curve
 from pricing_core.calibration.options import Expiry, expiries_of
@@ -64,13 +64,11 @@ def market_state(market: Market, horizon: date | None, short_rate: ShortRate | N
     horizon = horizon or expiries[-1].date
     needed = next((count for count, expiry in enumerate(expiries, 1) if expiry.date >= horizon), len(expiries))
     warnings += [
-        (dotted(expiry.path), "It has no effect: an earlier expiry covers the bond's life.")
-        for expiry in expiries[needed:]
+        no_effect(dotted(expiry.path), "an earlier expiry covers the bond's life.") for expiry in expiries[needed:]
     ]
     if expiries and expiries[-1].date < horizon - timedelta(31):
-        warnings.append(
-            ("market.volatility", f"The last expiry is {expiries[-1].date}. Its local volatility is kept to {horizon}.")
-        )
+        message = f"The last expiry is {expiries[-1].date}. Its local volatility is kept to {horizon}."
+        warnings.append(note("market.volatility", message))
 
     with within("market"):
         rate_shape, rate_label, found = yield_shape(rates, today, horizon)

@@ -48,8 +48,11 @@ def flattened(row: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
         if isinstance(value, BaseModel):
             parts = flattened(value, prefix if name in _UNPREFIXED else f"{prefix}{name}_")
             yield from ((f"{name}_error" if title == "error" else title, figure) for title, figure in parts)
-        elif name in ("warnings", "errors"):
+        elif name == "errors":
             yield prefix + name, _joined(value)
+        elif name == "warnings":
+            for level in ("warning", "note"):
+                yield f"{prefix}{level}s", _joined(each for each in value if each.level == level)
         elif value is not None or _is_a_null_figure(row, name):
             yield prefix + name, value
 

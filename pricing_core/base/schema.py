@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NoReturn, Self
+from typing import Any, Literal, NoReturn, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ModelWrapValidatorHandler, ValidationError, model_validator
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 from pricing_core.base.tables import Printable
 
 Path = tuple[str | int, ...]
-InputWarning = tuple[str, str]  # a warning's field and message
+InputWarning = tuple[str, str]  # a field and a message, whose level is `warning` unless `note` made them
 
 NO_EFFECT = "It has no effect"
 
@@ -32,12 +32,34 @@ _PLAIN_WORDING = {
 
 
 class FieldMessage(BaseModel):
-    """An error or a warning about one input."""
+    """What is said about one input: an error, or a term that was assumed."""
 
     model_config = ConfigDict(frozen=True)
 
     field: str = Field(description="The input's path, such as `bond.calls[0].price`.")
     message: str = Field(description="What is wrong or odd, and the likely fix.")
+
+    def __eq__(self, other: object) -> bool:
+        """A warning's level is left out, so a program can look for one by its field and message alone."""
+        return isinstance(other, FieldMessage) and (self.field, self.message) == (other.field, other.message)
+
+    def __hash__(self) -> int:
+        return hash((self.field, self.message))
+
+
+class FieldWarning(FieldMessage):
+    """A warning or a note about one input."""
+
+    model_config = ConfigDict(from_attributes=True)  # so that a plain `FieldMessage` is taken for a warning
+
+    level: Literal["warning", "note"] = Field(
+        default="warning",
+        description="`warning` where the result may not be what was meant; `note` for what is only worth knowing.",
+    )
+
+
+class _Note(str):
+    """The message carries the mark, so a note stays one when its field is put under another path."""
 
 
 class Input(BaseModel):
@@ -165,8 +187,21 @@ def near_name(name: str, known: Collection[str]) -> str | None:
     return longer[0] if len(longer) == 1 else None
 
 
-def as_messages(warnings: Iterable[InputWarning]) -> tuple[FieldMessage, ...]:
-    return tuple(FieldMessage(field=field, message=message) for field, message in warnings)
+def note(field: str, message: str, *, unless: bool = False) -> InputWarning:
+    """Marks what is only worth knowing. Where `unless` holds, it stays a warning."""
+    return field, message if unless else _Note(message)
+
+
+def no_effect(field: str, reason: str) -> InputWarning:
+    """A note about an input that is harmless to leave in."""
+    return note(field, f"{NO_EFFECT}: {reason}")
+
+
+def as_messages(warnings: Iterable[InputWarning]) -> tuple[FieldWarning, ...]:
+    return tuple(
+        FieldWarning(field=field, message=message, level="note" if isinstance(message, _Note) else "warning")
+        for field, message in warnings
+    )
 
 
 def field_errors(error: ValidationError) -> list[FieldMessage]:

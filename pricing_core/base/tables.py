@@ -37,13 +37,14 @@ class Printable:
             console.size = max(_TEXT_WIDTH, least_width(table)), 25
             console.print(as_rich(table, box=None, pad_edge=False), "")
         lines = [line.rstrip() for line in text.getvalue().splitlines()]
-        return "\n".join([*lines, *_warnings(self)]).rstrip()
+        return "\n".join([*lines, *(line for _, line in _warnings(self))]).rstrip()
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
-        notes = (f"<p>{html.escape(line)}</p>" for line in _warnings(self))
+        forms = {"warning": "<p>{}</p>", "note": '<p style="opacity: 0.6"><small>{}</small></p>'}
+        notes = (forms[level].format(html.escape(line)) for level, line in _warnings(self))
         return "\n".join([*map(_as_html, _shortened(tables_of(self))), *notes])
 
 
@@ -86,8 +87,10 @@ def _shortened(tables: Iterable[Table]) -> Iterable[Table]:
         yield table
 
 
-def _warnings(result: object) -> list[str]:
-    return [printable(f"warning: {each.field}: {each.message}") for each in getattr(result, "warnings", ())]
+def _warnings(result: object) -> list[tuple[str, str]]:
+    """Each one's level and line, with the notes last."""
+    found = sorted(getattr(result, "warnings", ()), key=lambda each: each.level == "note")
+    return [(each.level, printable(f"{each.level}: {each.field}: {each.message}")) for each in found]
 
 
 def _as_html(table: Table) -> str:

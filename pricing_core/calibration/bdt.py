@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from pricing_core.base.public import public
-from pricing_core.base.schema import NO_EFFECT, FieldMessage, Input, InputWarning, Output, as_messages, refuse
+from pricing_core.base.schema import NO_EFFECT, FieldWarning, Input, InputWarning, Output, as_messages, note, refuse
 from pricing_core.base.units import Date, Number, decimal
 from pricing_core.calibration.given import yield_shape
 from pricing_core.contract.conventions import PERIODS_A_YEAR, Frequency
@@ -84,7 +84,7 @@ class BdtResult(Output):
         description="The fitted model. Give it as `model.short_rate`, which simulates it in continuous time."
     )
     yield_curve: CurveLabel | None = Field(description="The curve used, by id; null for yields or a flat rate.")
-    warnings: tuple[FieldMessage, ...] = Field(description="Inputs that had no effect, or were extended.")
+    warnings: tuple[FieldWarning, ...] = Field(description="Inputs that had no effect, or were extended.")
 
 
 @public
@@ -128,7 +128,7 @@ def _integrals(request: BdtRequest, maturities: Array) -> tuple[Array, CurveLabe
         beyond = np.maximum(maturities - years[-1], 0.0) * (totals[-1] - totals[-2]) / (years[-1] - years[-2])
         warnings = _unread("yields", [each.tenor for each in request.yields], maturities)
         if beyond.any():
-            warnings.append(("yields", f"They end at {request.yields[-1].tenor}, and the last forward rate is kept."))
+            warnings.append(note("yields", f"They end at {request.yields[-1].tenor}. The last forward rate is kept."))
         return np.interp(maturities, years, totals) + beyond, None, warnings
     assert request.yield_curve is not None and request.valuation_date
     today = request.valuation_date
@@ -142,4 +142,4 @@ def _unread(name: str, tenors: list[str], read: Array) -> list[InputWarning]:
     """Those with no maturity of the tree between their neighbours."""
     years = [-math.inf, *map(years_in, tenors), math.inf]
     idle = [tenor for at, tenor in enumerate(tenors) if not ((years[at] < read) & (read < years[at + 2])).any()]
-    return [(name, f"{NO_EFFECT} at {', '.join(idle)}: the tree reads no maturity there.")] if idle else []
+    return [note(name, f"{NO_EFFECT} at {', '.join(idle)}: the tree reads no maturity there.")] if idle else []

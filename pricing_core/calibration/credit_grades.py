@@ -8,7 +8,7 @@ from pydantic import Field
 
 from pricing_core.base.listing import Listing
 from pricing_core.base.public import public
-from pricing_core.base.schema import FieldMessage, Input, Output, as_messages, refuse
+from pricing_core.base.schema import FieldWarning, Input, Output, as_messages, note, refuse
 from pricing_core.base.units import Amount, Date, Spread, Volatility
 from pricing_core.calibration.given import yield_shape
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY, QuotedRecovery, YieldInput
@@ -74,7 +74,7 @@ class CreditGradesResult(Output):
         "may already have been reached."
     )
     points: Listing[CreditGradesPoint] = Field(description="One entry for each tenor, in the order given.")
-    warnings: tuple[FieldMessage, ...] = Field(description="Inputs that are odd or had no effect.")
+    warnings: tuple[FieldWarning, ...] = Field(description="Inputs that are odd or had no effect.")
 
 
 @public
@@ -86,7 +86,7 @@ def calibrate_credit_grades(request: CreditGradesRequest) -> CreditGradesResult:
     rates, _, found = yield_shape(request.yield_curve, today, max(ends))
     notes = [(f"yield_curve{field}", message) for field, message in found]
     if request.spread is None and request.spread_tenor != "5Y":
-        notes.append(("spread_tenor", "It has no effect without a spread."))
+        notes.append(note("spread_tenor", "It has no effect without a spread."))
 
     if request.volatility and request.debt_per_share:
         firm = _Firm(request, rates, request.volatility, request.debt_per_share)

@@ -4,13 +4,14 @@ from datetime import date
 from typing import NoReturn
 
 from pricing_core.base.caching import remembered
-from pricing_core.base.schema import InputWarning, refuse, within
+from pricing_core.base.schema import InputWarning, note, refuse, within
 from pricing_core.calibration.yield_curve import calibrate_yield_curve
 from pricing_core.market.curve_inputs import CurveReference, YieldQuotes
 from pricing_core.market.curves import CurveLabel, HazardCurve, YieldCurve, label_of, shape_of
 from pricing_core.market.shape import Shape
 
-_GRACE_DAYS = 31  # a bond this much longer than a curve is not worth a warning
+_GRACE_DAYS = 31  # a bond this much longer than a curve is not worth a note
+_FRESH_DAYS = 4  # the last close before a long weekend is this old
 
 Seen = tuple[Shape, CurveLabel | None, list[InputWarning]]
 
@@ -33,13 +34,13 @@ def seen_from(curve: YieldCurve | HazardCurve, today: date, horizon: date, is_in
     """A shape is read only in differences from today, which is what rolls an older curve forward."""
     if curve.valuation_date > today:
         refuse((), f"The curve is from the future: it is dated {curve.valuation_date}, after {today}.")
-    warnings = [(f".{warning.field}", warning.message) for warning in curve.warnings] if is_inline else []
+    own = curve.warnings if is_inline else ()
+    warnings = [note(f".{each.field}", each.message, unless=each.level == "warning") for each in own]
     if curve.valuation_date < today:
-        warnings.append(
-            ("", f"The curve is dated {curve.valuation_date}, and is rolled along its forwards to {today}.")
-        )
+        message = f"The curve is dated {curve.valuation_date}, and is rolled along its forwards to {today}."
+        warnings.append(note("", message, unless=(today - curve.valuation_date).days > _FRESH_DAYS))
     if (horizon - (last := curve.pillars[-1].date)).days > _GRACE_DAYS:
-        warnings.append(("", f"The curve ends on {last}, and is extended to {horizon}."))
+        warnings.append(note("", f"The curve ends on {last}, and is extended to {horizon}."))
     return shape_of(curve), label_of(curve), warnings
 
 

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from pricing_core.base.budget import check_time
 from pricing_core.base.public import public
-from pricing_core.base.schema import FieldMessage, Input, InputWarning, Output, as_messages, refuse
+from pricing_core.base.schema import FieldWarning, Input, InputWarning, Output, as_messages, refuse
 from pricing_core.base.units import Date, Number, Rate, decimal
 from pricing_core.calibration.given import yield_shape
 from pricing_core.calibration.option_formulas import bachelier, black
@@ -90,7 +90,7 @@ class HullWhiteResult(Output):
     short_rate: ShortRate = Field(description="Ready for `model.short_rate`, once it is given a correlation.")
     caps: tuple[FittedCap, ...] = Field(description="In the order given.")
     yield_curve: CurveLabel | None = Field(description="The curve used; null for a flat rate.")
-    warnings: tuple[FieldMessage, ...] = Field(description="A poor fit, and inputs that look odd.")
+    warnings: tuple[FieldWarning, ...] = Field(description="A poor fit, and inputs that look odd.")
 
 
 class _Cap(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing_core.base.schema import InputWarning, Path, dotted, refuse, refuse_all
+from pricing_core.base.schema import InputWarning, Path, dotted, no_effect, refuse, refuse_all
 from pricing_core.calibration.local_volatility import Targets, fit_expiry
 from pricing_core.calibration.options import Expiry, Options, refuse_arbitrage
 from pricing_core.market.rate_grid import RateGrid
@@ -140,7 +140,7 @@ def _options(
                 expiry.path, f"Every strike is far from the forward, {forward:.4g} times the spot. Check their unit."
             )
         far = (path for path, near in zip(expiry.quote_paths, is_near, strict=True) if not near)
-        warnings += [(dotted(path), "It has no effect: its option is worth next to nothing.") for path in far]
+        warnings += [no_effect(dotted(path), "its option is worth next to nothing.") for path in far]
         kept = np.flatnonzero(is_near).tolist()
         expiry = expiry._replace(
             volatilities=tuple(expiry.volatilities[index] for index in kept),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
-from pricing_core.base.schema import NO_EFFECT, InputWarning
+from pricing_core.base.schema import InputWarning, no_effect, note
 from pricing_core.calibration.pillars import about_coupons
 from pricing_core.contract.exchanges import about_estimate, is_estimated
 from pricing_core.market.curve_inputs import YieldQuotes
@@ -20,13 +20,13 @@ def about_conventions(body: YieldQuotes, spot: date, ends: list[date]) -> Iterat
     kinds = {quote.type for quote in body.quotes}
     starts_at_spot = kinds & {"deposit", "swap", "ois"}
     if body.spot_days and not (starts_at_spot or "bond" in kinds):
-        yield "spot_days", f"{NO_EFFECT}: only deposits, swaps and bonds start at spot."
+        yield no_effect("spot_days", "only deposits, swaps and bonds start at spot.")
     uses_calendar = starts_at_spot or (body.spot_days and "bond" in kinds)
     for name, is_given in (("calendar", body.calendar != "weekdays"), ("holidays", body.holidays)):
         if is_given and not uses_calendar:
-            yield name, f"{NO_EFFECT}: none of these quotes moves off a holiday."
+            yield no_effect(name, "none of these quotes moves off a holiday.")
     if uses_calendar and is_estimated(body.calendar, spot.year):
-        yield "calendar", about_estimate(body.calendar, spot)
+        yield note("calendar", about_estimate(body.calendar, spot))
     for index, quote in enumerate(body.quotes):
         if quote.type == "swap" and not (quote.frequency or quote.day_count):
             yield (

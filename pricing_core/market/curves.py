@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from pricing_core.base.listing import Listing
-from pricing_core.base.schema import FieldMessage, Input, Output, refuse
+from pricing_core.base.schema import FieldWarning, Input, Output, refuse
 from pricing_core.base.units import Date
 from pricing_core.market.quotes import HazardQuote, YieldQuote
 from pricing_core.market.shape import Interpolation, Shape
@@ -86,7 +86,7 @@ class YieldCurve(CurveLabel):
     svensson: Svensson | None = Field(description="The fitted parameters, under `nelson_siegel_svensson`.")
     pillars: Listing[YieldPoint] = Field(description="One for each date on which a quote ends, in order.")
     quotes: Listing[_RepricedYield] = Field(description="By date.")
-    warnings: tuple[FieldMessage, ...] = Field(description="Quotes that look odd.")
+    warnings: tuple[FieldWarning, ...] = Field(description="Quotes that look odd.")
 
     def at(self, dates: Iterable[datetime.date | str]) -> Listing[YieldPoint]:
         """The curve on each date, in the order given."""
@@ -111,7 +111,7 @@ class HazardCurve(CurveLabel):
     yield_curve: float | CurveLabel | None = Field(description="What discounted them: a decimal per year, or a curve.")
     pillars: Listing[HazardPoint] = Field(description="One for each quote, by date.")
     quotes: Listing[_RepricedHazard] = Field(description="In the pillars' order.")
-    warnings: tuple[FieldMessage, ...] = Field(description="Quotes that look odd.")
+    warnings: tuple[FieldWarning, ...] = Field(description="Quotes that look odd.")
 
     def at(self, dates: Iterable[datetime.date | str]) -> Listing[HazardPoint]:
         """The curve on each date, in the order given."""

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationError
 
 from pricing_core.base.listing import Listing
 from pricing_core.base.public import public
-from pricing_core.base.schema import FieldMessage, Output, Path, dotted, field_errors, refuse, refuse_all
+from pricing_core.base.schema import FieldMessage, FieldWarning, Output, Path, dotted, field_errors, refuse, refuse_all
 from pricing_core.base.units import named
 from pricing_core.models.choices import Model, ModelName
 from pricing_core.pricing import price_request
@@ -84,7 +84,7 @@ class Compared(Output):
     model: Model | None = Field(default=None, description="The model used, with its name's choices filled in.")
     method: MethodUsed | None = Field(default=None, description="The solver used, and its size.")
     errors: tuple[FieldMessage, ...] = Field(default=(), description="Why this model or method refused the bond.")
-    warnings: tuple[FieldMessage, ...] = Field(
+    warnings: tuple[FieldWarning, ...] = Field(
         default=(),
         description="This price's own warnings. Those that every price shares are in the comparison's `warnings`.",
     )
@@ -106,7 +106,7 @@ class CompareResult(Output):
     agree: bool = Field(description="Whether there is no disagreement.")
     disagreements: tuple[Disagreement, ...] = Field(description="Each pair that disagrees.")
     range: float = Field(description="Points: the highest price less the lowest.")
-    warnings: tuple[FieldMessage, ...] = Field(
+    warnings: tuple[FieldWarning, ...] = Field(
         description="The warnings that every price shares, and one for each refusal and each disagreement."
     )
 
@@ -179,9 +179,9 @@ def _under(field: str, lists: dict[str, Path | None]) -> str:
     return f"{dotted(path)}{dot}{rest}" if (path := lists.get(head)) else field
 
 
-def _about_refusals(found: list[Compared]) -> list[FieldMessage]:
+def _about_refusals(found: list[Compared]) -> list[FieldWarning]:
     return [
-        FieldMessage(
+        FieldWarning(
             field=error.field, message=f"{each.model_name} by {each.method_name} has no price. {error.message}"
         )
         for each in found
@@ -189,9 +189,9 @@ def _about_refusals(found: list[Compared]) -> list[FieldMessage]:
     ]
 
 
-def _about(disagreement: Disagreement, found: list[Compared]) -> FieldMessage:
+def _about(disagreement: Disagreement, found: list[Compared]) -> FieldWarning:
     first, second = found[disagreement.first], found[disagreement.second]
-    return FieldMessage(
+    return FieldWarning(
         field="methods",
         message=f"Under {first.model_name}, {first.method_name} and {second.method_name} are "
         f"{abs(disagreement.difference):.3g} points apart, and their errors allow {disagreement.allowed:.3g}.",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pydantic import Field, ValidationError
 
 from pricing_core.assembly.context import PricingContext
-from pricing_core.base.schema import InputWarning, Output, Path, dotted, field_errors
+from pricing_core.base.schema import InputWarning, Output, Path, dotted, field_errors, note
 from pricing_core.contract.embedded_options import MAX_QUALIFIED, Call, Conversion
 from pricing_core.contract.terms import Bond
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY
@@ -49,7 +49,7 @@ def defaults_relied_on(
             change = clean_price(reduce(lambda each, path: changed(each, path, value), paths, request)).clean - clean
         except ValidationError as refusal:
             why = field_errors(refusal)[0].message
-            notes.append((dotted(paths[0]), f"It is at its default, and {in_words} could not be tried. {why}"))
+            notes.append(note(dotted(paths[0]), f"It is at its default, and {in_words} could not be tried. {why}"))
             continue
         if abs(change) > _WORTH_NAMING:
             found.append(DefaultReliedOn(field=dotted(paths[0]), default=default, alternative=in_words, change=change))

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from pricing_core.base.listing import Listing
 from pricing_core.base.public import public
-from pricing_core.base.schema import Output
+from pricing_core.base.schema import Output, note
 from pricing_core.contract.terms import Bond
 from pricing_core.engines.outcomes import outcomes_of
 from pricing_core.measures.calendar import CalendarEntry, CashFlow, calendar_of, cash_flows_of
@@ -19,7 +19,7 @@ from pricing_core.studies.variants import Priced, as_price_request, fields_for_s
 from pricing_core.valuation import Valuation, value
 
 _DEFAULTS_TOLERANCE = 0.02  # a fifth of the least change that is named
-_NO_OUTCOMES = "model", "Under it neither the PDE nor simulation can tell how the bond ends, so outcomes is null."
+_NO_OUTCOMES = note("model", "Under it neither the PDE nor simulation can tell how the bond ends, so outcomes is null.")
 
 
 class ExplainRequest(PriceRequest):
@@ -52,7 +52,7 @@ class ExplainResult(PriceResult):
 
     cash_flows: Listing[CashFlow] = Field(description="The payments after settlement, by date.")
     calendar: Listing[CalendarEntry] = Field(description="The rights that have not expired, by their first date.")
-    outcomes: Outcomes | None = Field(description="How the bond ends. Null, with a warning, under `firm_value`.")
+    outcomes: Outcomes | None = Field(description="How the bond ends. Null, with a note, under `firm_value`.")
     expected_life: float | None = Field(
         description="The mean number of years until the bond ends. A future call ends it on the day of notice."
     )

@@ -13,7 +13,7 @@ from pydantic import Field
 
 from pricing_core.assembly.context import PricingContext, problem_of
 from pricing_core.base.public import public
-from pricing_core.base.schema import NO_EFFECT, FieldMessage, InputWarning, Output, as_messages, refuse
+from pricing_core.base.schema import FieldWarning, InputWarning, Output, as_messages, no_effect, refuse
 from pricing_core.base.units import Fraction, whole
 from pricing_core.engines.choice import engine_for
 from pricing_core.engines.monte_carlo import simulation_inputs
@@ -103,7 +103,7 @@ class HedgeResult(Output):
     actual_default: Model = Field(description="The model that says what default really does.")
     method: MethodUsed = Field(description="The simulation's size.")
     curves: CurvesUsed = Field(description="The curves used, by id.")
-    warnings: tuple[FieldMessage, ...] = Field(description="Inputs that are odd or had no effect; a missed tolerance.")
+    warnings: tuple[FieldWarning, ...] = Field(description="Inputs that are odd or had no effect; a missed tolerance.")
 
 
 @public
@@ -181,10 +181,10 @@ def _spread(profits: Array) -> Spread:
 
 def _about_hedge(request: HedgeRequest, found: Outcomes, used: MethodUsed, life: float) -> Iterator[InputWarning]:
     if request.greeks and request.greeks != DEFAULT_GREEKS:
-        yield "greeks", f"{NO_EFFECT}: a hedge simulation gives none."
+        yield no_effect("greeks", "a hedge simulation gives none.")
     if not found.is_held:
         yield "market.spot", "At this spot the bond is called, put or converted today, so there is nothing to hedge."
     elif request.actual_stock_drop is not None and not found.default_probability:
-        yield "actual_stock_drop", f"{NO_EFFECT}: the issuer cannot default."
+        yield no_effect("actual_stock_drop", "the issuer cannot default.")
     if (used.steps or 0) < 0.75 * life * request.rebalances_a_year:
         yield "rebalances_a_year", f"The hedge is set only at the simulation's {used.steps} steps, which are fewer."

@@ -24,7 +24,14 @@ from pricing_core.rules.outcomes import CALLED, CONVERTED, LIFE, PUT
 from pricing_core.solvers.method import DEFAULT_TOLERANCE
 from pricing_core.studies.market_quote import MOST_POINTS, MarketPrice
 from pricing_core.studies.roots import Trial, between, crossing_guess, newton, places_of_roots, survey
-from pricing_core.studies.unknowns import UnknownName, about_replaced, in_words, problems_with, unknown_of
+from pricing_core.studies.unknowns import (
+    SOLVED_FIELDS,
+    UnknownName,
+    about_replaced,
+    in_words,
+    problems_with,
+    unknown_of,
+)
 from pricing_core.studies.variants import as_price_request, fields_for_study
 
 # A bond can trade a little above its riskless value. Its spread continues the model's price to a hazard this low.
@@ -90,8 +97,10 @@ def implied(request: ImpliedRequest) -> ImpliedResult:
     found = search.from_rough_scan(notes) or search.from_survey(notes)
     if found.at < 0:
         notes.append((search.target.field, _NEGATIVE_SPREAD if request.solve_for == "spread" else _NEGATIVE_BORROW))
-    fields = fields_for_study(search.results[found.at], request, notes)
-    return ImpliedResult(**fields, solve_for=request.solve_for, value=found.at)
+    result, solved = search.results[found.at], SOLVED_FIELDS.get(request.solve_for)
+    # Nobody typed the value that was found, so its unit is in no doubt.
+    result = result.model_copy(update={"warnings": [each for each in result.warnings if each.field != solved]})
+    return ImpliedResult(**fields_for_study(result, request, notes), solve_for=request.solve_for, value=found.at)
 
 
 class _Target(NamedTuple):

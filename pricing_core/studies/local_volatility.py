@@ -9,7 +9,7 @@ from pydantic import Field
 from pricing_core.assembly.dynamics import fitted_dynamics
 from pricing_core.assembly.market_state import grid_of, market_state
 from pricing_core.base.public import public
-from pricing_core.base.schema import NO_EFFECT, FieldMessage, Input, Output, as_messages, refuse
+from pricing_core.base.schema import NO_EFFECT, FieldWarning, Input, Output, as_messages, note, refuse
 from pricing_core.base.units import OrItsName
 from pricing_core.calibration.joint_fit import FittedExpiry
 from pricing_core.market.data import Market
@@ -59,7 +59,7 @@ class VolatilityResult(Output):
     expiries: tuple[FittedSmile, ...] = Field(description="By date.")
     stock_drop: float = Field(description="The share of its price that the stock loses on default, a decimal.")
     curves: CurvesUsed = Field(description="The curves used, by id.")
-    warnings: tuple[FieldMessage, ...] = Field(description="Quotes that were missed or had no effect.")
+    warnings: tuple[FieldWarning, ...] = Field(description="Quotes that were missed or had no effect.")
 
 
 @public
@@ -68,7 +68,7 @@ def calibrate_volatility(request: VolatilityRequest) -> VolatilityResult:
     market, drop = request.market, default_rule(filled_in(request.model)).stock_drop
     state = market_state(market, None)
     fit = fitted_dynamics(state, grid_of(state, None), hazard_link(market), drop, {})
-    notes = [*state.warnings, *fit.warnings, *((field, f"{NO_EFFECT} on options.") for field in _unread(request))]
+    notes = [*state.warnings, *fit.warnings, *(note(field, f"{NO_EFFECT} on options.") for field in _unread(request))]
     smiles = tuple(_smile(each, market.spot) for each in fit.expiries)
     return VolatilityResult(expiries=smiles, stock_drop=drop, curves=state.curves, warnings=as_messages(notes))
 

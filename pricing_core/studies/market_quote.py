@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from pricing_core.assembly.context import PricingContext
-from pricing_core.base.schema import NO_EFFECT, Input, InputWarning, Output, Path, refuse
+from pricing_core.base.schema import Input, InputWarning, Output, Path, no_effect, refuse
 from pricing_core.base.units import Amount, Date, Number, decimal
 from pricing_core.contract.conventions import add_trading_days
 from pricing_core.measures.analytics import bond_figures
@@ -102,11 +102,11 @@ def moved_quote(
             )
             notes.append((f"{name}.stock_price", f"It is far from the spot. {message}"))
     if quote.delta is not None and not move:
-        notes.append((f"{name}.delta", f"{NO_EFFECT}: the quote is against today's stock price."))
+        notes.append(no_effect(f"{name}.delta", "the quote is against today's stock price."))
     if move and not request.depends_on_stock:
-        notes.append((f"{name}.stock_price", f"{NO_EFFECT}: the bond does not depend on the stock."))
+        notes.append(no_effect(f"{name}.stock_price", "the bond does not depend on the stock."))
     if quote.date and quote.clean_price:
-        notes.append((f"{name}.date", f"{NO_EFFECT}: it only sets the accrued interest in a dirty_price."))
+        notes.append(no_effect(f"{name}.date", "it only sets the accrued interest in a dirty_price."))
     clean, accrued = _clean(quote, context) + change, bond_figures(context.timeline).accrued
     if min(clean, clean + accrued) <= 0:
         refuse(

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field, SerializerFunctionWrapHandler, ValidationError, field_serializer
 
 from pricing_core.base.public import public
-from pricing_core.base.schema import FieldMessage, InputWarning, Output, as_messages, blamed_on
+from pricing_core.base.schema import FieldMessage, FieldWarning, InputWarning, Output, as_messages, blamed_on
 from pricing_core.contract.cash_flow_terms import Coupon
 from pricing_core.contract.clauses import MakeWhole
 from pricing_core.contract.conventions import PERIODS_A_YEAR, Frequency, add_months, add_trading_days
@@ -33,7 +33,7 @@ class TermSheet(Output):
     assumptions: tuple[FieldMessage, ...] = Field(
         description="The terms that the release did not give. Check them against the prospectus."
     )
-    warnings: tuple[FieldMessage, ...] = Field(description="Figures of the release that are odd.")
+    warnings: tuple[FieldWarning, ...] = Field(description="Figures of the release that are odd.")
 
     # With no return annotation, the JSON schema stays that of the field.
     @field_serializer("bond", mode="wrap")
@@ -53,7 +53,7 @@ def term_sheet(release: PressRelease) -> TermSheet:
     draft = _Draft(release)
     with blamed_on("type"):
         bond = Bond.model_validate(_WRITERS[release.type](draft))
-    return TermSheet(bond=bond, assumptions=as_messages(draft.assumptions), warnings=as_messages(draft.warnings))
+    return TermSheet(bond=bond, assumptions=tuple(draft.assumptions), warnings=as_messages(draft.warnings))
 
 
 class _Draft:
@@ -61,11 +61,11 @@ class _Draft:
 
     def __init__(self, release: PressRelease) -> None:
         self.release = release
-        self.assumptions: list[InputWarning] = []
+        self.assumptions: list[FieldMessage] = []
         self.warnings: list[InputWarning] = []
 
     def assume(self, field: str, message: str) -> None:
-        self.assumptions.append((f"bond.{field}", message))
+        self.assumptions.append(FieldMessage(field=f"bond.{field}", message=message))
 
     def outline(self, currency: str, calendar: str, settlement_days: int) -> _Terms:
         release = self.release

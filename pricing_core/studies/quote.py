@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError
 from pricing_core.assembly.bumps import Bump
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.public import public
-from pricing_core.base.schema import InputWarning, Output, field_errors, refuse, refuse_all
+from pricing_core.base.schema import InputWarning, Output, field_errors, note, refuse, refuse_all
 from pricing_core.measures.analytics import bond_figures
 from pricing_core.measures.breakeven import breakeven_years
 from pricing_core.measures.call_yields import Workout, call_workouts, yield_for_ever
@@ -168,6 +168,6 @@ def _convexity(context: PricingContext, method: Method, dirty: float, notes: lis
         )
     except ValidationError as refusal:
         why = field_errors(refusal)[0].message
-        notes.append(("market.yield_curve", f"It cannot be moved by 50 basis points, so convexity is null. {why}"))
+        notes.append(note("market.yield_curve", f"It cannot be moved by 50 basis points, so convexity is null. {why}"))
         return None
     return (up - down) / (2 * _RATE_MOVE * dirty)

@@ -15,12 +15,14 @@ from pricing_core.assembly.market_state import MarketState
 from pricing_core.base.listing import Listing
 from pricing_core.base.public import public
 from pricing_core.base.schema import (
-    FieldMessage,
+    FieldWarning,
     Input,
     InputWarning,
     Output,
     as_messages,
     blamed_on,
+    no_effect,
+    note,
     refuse,
     refuse_all,
 )
@@ -131,7 +133,7 @@ class ScenarioResult(Output):
     boundaries: Listing[Boundary] | None = Field(description="By date, if they were asked for.")
     model: Model = Field(description="The model used, with its name's choices filled in.")
     curves: CurvesUsed = Field(description="The curves used, by id.")
-    warnings: tuple[FieldMessage, ...] = Field(description="Inputs that are odd or had no effect; a missed tolerance.")
+    warnings: tuple[FieldWarning, ...] = Field(description="Inputs that are odd or had no effect; a missed tolerance.")
 
     def to_frame(self) -> "DataFrame":
         """A row for each scenario."""
@@ -242,7 +244,7 @@ def _raised(curve: float | Shape, rate: float) -> float | Shape:
 def _about_moves(request: ScenarioRequest, base: PricingContext) -> Iterator[InputWarning]:
     path = base.path.arrays if base.path else None
     if path and any(request.moves.days) and (path.moments["is_close"].any() or path.protection == BY_RATIO):
-        yield "moves.days", "Nothing happens in those days: past closes, `already_met` and the ratio stay as they are."
+        yield note("moves.days", "Nothing happens meanwhile: past closes, `already_met` and the ratio stay the same.")
     last_day = base.timeline.settlement.toordinal() + max(request.moves.days)
     if (face := float(base.timeline.payments.face_on(last_day))) != 1:
         change = f"Repayments or interest in kind take the face to {face:.1%} of today's in those days."
@@ -250,7 +252,7 @@ def _about_moves(request: ScenarioRequest, base: PricingContext) -> Iterator[Inp
     if not request.depends_on_stock:
         for name in ("spot", "spot_prices", "volatility"):
             if any(getattr(request.moves, name) or ()):
-                yield f"moves.{name}", "It has no effect: the bond does not depend on the stock."
+                yield no_effect(f"moves.{name}", "the bond does not depend on the stock.")
     elif _look_like_prices(request.moves.spot, spot := request.market.spot):
         move = max(request.moves.spot)
         example = f"{move:g} is a rise of {move:.0%}, from {spot:g} to {spot * (1 + move):g}"

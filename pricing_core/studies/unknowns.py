@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
-from pricing_core.base.schema import NO_EFFECT, InputWarning, Path
+from pricing_core.base.schema import InputWarning, Path, no_effect, note
 from pricing_core.base.units import MAX_HAZARD
 from pricing_core.contract.cash_flow_terms import Coupon
 from pricing_core.contract.terms import Bond
@@ -13,6 +13,13 @@ from pricing_core.market.data import conversion_price_of, parity_of
 from pricing_core.request import PriceRequest
 
 UnknownName = Literal["volatility", "spread", "coupon", "conversion_price", "borrow_rate"]
+# The fields of those whose size can draw a warning about its unit.
+SOLVED_FIELDS = {
+    "spread": "market.credit.spread",
+    "coupon": "bond.coupon.rate",
+    "conversion_price": "bond.conversion.ratio",
+    "borrow_rate": "market.borrow_rate",
+}
 
 
 class Unknown(NamedTuple):
@@ -87,15 +94,15 @@ def about_replaced(request: PriceRequest, name: UnknownName) -> Iterator[InputWa
     """The inputs that the value found overrides, or leaves as they are though they belong with it."""
     bond, market = request.bond, request.market
     if name == "volatility" and not isinstance(market.volatility, float):
-        yield "market.volatility", f"{NO_EFFECT}: the volatility that is solved for is flat."
+        yield no_effect("market.volatility", "the volatility that is solved for is flat.")
     if name == "spread" and market.credit.curve is not None:
-        yield "market.credit.curve", f"{NO_EFFECT}: the spread that is solved for is flat."
+        yield no_effect("market.credit.curve", "the spread that is solved for is flat.")
     if name == "coupon" and bond.coupon is None:
-        yield "bond.coupon", "There is none, so the coupon that is solved for is semiannual and accrues on 30/360."
+        yield note("bond.coupon", "There is none, so the coupon that is solved for is semiannual, on 30/360.")
     if name == "coupon" and bond.coupon and bond.coupon.steps:
-        yield "bond.coupon.steps", "They stay as given: the rate that is solved for is the one before the first step."
+        yield note("bond.coupon.steps", "They stay as given: the rate that is found holds until the first step.")
     if name == "coupon" and bond.coupon and bond.coupon.floating:
-        yield "bond.coupon.floating", "It stays as given: the rate that is solved for is the current period's alone."
+        yield note("bond.coupon.floating", "It stays as given: the rate that is found is the current period's alone.")
     for index, call in enumerate(bond.calls if name == "conversion_price" else ()):
         if call.make_whole and call.make_whole.shares:
             yield f"bond.calls[{index}].make_whole", "Its table stays as given, whatever the conversion price."

@@ -1,9 +1,10 @@
 """Warnings about figures that are valid as they stand, but far more usual in another unit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pricing_core.base.schema import InputWarning
-from pricing_core.contract.clauses import Trigger
+from pricing_core.contract.clauses import Reset
+from pricing_core.contract.embedded_options import Call, Conversion, Put
 from pricing_core.contract.terms import Bond
 from pricing_core.market.data import Market, conversion_price_of
 
@@ -14,15 +15,14 @@ _FAR_TRIGGER = 5  # times the conversion price, or that many times less; term sh
 
 def about_magnitudes(bond: Bond, market: Market) -> Iterator[InputWarning]:
     yield from _about_rates(market)
-    if bond.conversion:
+    for field, price in _trigger_prices(bond, bond.conversion) if bond.conversion else ():
         conversion_price = conversion_price_of(bond, market)
-        for field, trigger in _triggers(bond):
-            if trigger and trigger.price and not 1 / _FAR_TRIGGER <= trigger.price / conversion_price <= _FAR_TRIGGER:
-                yield (
-                    f"{field}.trigger.price",
-                    f"{trigger.price:g} is far from the conversion price, {conversion_price:.6g}. It is a stock price, "
-                    "in the same unit as the spot; a multiple of the conversion price goes in level.",
-                )
+        if not 1 / _FAR_TRIGGER <= price / conversion_price <= _FAR_TRIGGER:
+            yield (
+                f"{field}.trigger.price",
+                f"{price:g} is far from the conversion price, {conversion_price:.6g}. It is a stock price, "
+                "in the same unit as the spot; a multiple of the conversion price goes in level.",
+            )
 
 
 def _about_rates(market: Market) -> Iterator[InputWarning]:
@@ -42,10 +42,11 @@ def _about_rates(market: Market) -> Iterator[InputWarning]:
             yield f"market.{name}", f"{rate:,.0%} a year is unusual. {fix}"
 
 
-def _triggers(bond: Bond) -> Iterator[tuple[str, Trigger | None]]:
-    """Each clause that can have a trigger, by its path."""
-    yield from ((f"bond.calls[{index}]", call.trigger) for index, call in enumerate(bond.calls))
-    yield from ((f"bond.puts[{index}]", put.trigger) for index, put in enumerate(bond.puts))
-    if conversion := bond.conversion:
-        yield "bond.conversion", conversion.trigger
-        yield from ((f"bond.conversion.resets[{index}]", each.trigger) for index, each in enumerate(conversion.resets))
+def _trigger_prices(bond: Bond, conversion: Conversion) -> Iterator[tuple[str, float]]:
+    """Of each trigger that is given as a stock price, by its clause's path."""
+    clauses: dict[str, Sequence[Call | Put | Conversion | Reset]] = {"calls[{}]": bond.calls, "puts[{}]": bond.puts}
+    clauses |= {"conversion": (conversion,), "conversion.resets[{}]": conversion.resets}
+    for path, listed in clauses.items():
+        for index, clause in enumerate(listed):
+            if clause.trigger and clause.trigger.price:
+                yield f"bond.{path.format(index)}", clause.trigger.price

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pricing_core.base.schema import NO_EFFECT, InputWarning
+from pricing_core.base.schema import NO_EFFECT, InputWarning, no_effect, note
 from pricing_core.contract.terms import Bond
 from pricing_core.market.curve_inputs import DEFAULT_RECOVERY
 from pricing_core.market.data import Credit, Market, parity_of
@@ -22,7 +22,9 @@ def about_request(request: PriceRequest, used: Model, timeline: Timeline) -> Ite
     """`used` is the request's model with its choices filled in."""
     bond, market = request.bond, request.market
     if market.valuation_date < bond.issue_date:
-        yield "market.valuation_date", f"It is before issue_date, {bond.issue_date}: the bond is priced as when issued."
+        yield note(
+            "market.valuation_date", f"It is before issue, {bond.issue_date}: the bond is priced as when issued."
+        )
     parity = parity_of(bond, market)
     if bond.conversion and not _LOW_PARITY <= parity <= _HIGH_PARITY:
         yield (
@@ -30,7 +32,7 @@ def about_request(request: PriceRequest, used: Model, timeline: Timeline) -> Ite
             f"Parity is {parity:.4g} points. Check the spot, and that the ratio is shares per bond of face_value.",
         )
     if bond.called and bond.change_of_control:
-        yield "bond.change_of_control", f"{NO_EFFECT}: the takeover value is not worked out for a called bond."
+        yield no_effect("bond.change_of_control", "the takeover value is not worked out for a called bond.")
     stock_matters = request.depends_on_stock
     if market.fx or (bond.conversion and bond.conversion.dividend_protection):
         yield from about_clauses_in_market(bond, market, timeline)
@@ -42,22 +44,22 @@ def about_request(request: PriceRequest, used: Model, timeline: Timeline) -> Ite
 def _about_market(market: Market, timeline: Timeline, stock_matters: bool) -> Iterator[InputWarning]:
     credit, maturity = market.credit, timeline.schedule.maturity
     if market.past_closes and not path_terms_of(timeline):
-        yield "market.past_closes", f"{NO_EFFECT}: the bond has no trigger."
+        yield no_effect("market.past_closes", "the bond has no trigger.")
     if _is_riskless(credit) and credit.recovery not in (0, DEFAULT_RECOVERY):
-        yield "market.credit.recovery", f"{NO_EFFECT} on the price: the issuer cannot default."
+        yield note("market.credit.recovery", f"{NO_EFFECT} on the price: the issuer cannot default.")
     if credit.link:
         yield from _about_link(credit.link, credit)
     if not stock_matters:
         for name in ("dividend_yield", "borrow_rate", "dividends"):
             if getattr(market, name):
-                yield f"market.{name}", f"{NO_EFFECT}: the bond does not depend on the stock."
+                yield no_effect(f"market.{name}", "the bond does not depend on the stock.")
         return
     for index, dividend in enumerate(market.dividends):
         if dividend.ex_date > maturity and not isinstance(market.volatility, float):
             continue  # it may still move the forward of the last option
         if not market.valuation_date < dividend.ex_date <= maturity:
             when = "after maturity" if dividend.ex_date > maturity else "already gone"
-            yield f"market.dividends[{index}].ex_date", f"{NO_EFFECT}: the dividend is {when}."
+            yield no_effect(f"market.dividends[{index}].ex_date", f"the dividend is {when}.")
         elif dividend.amount and dividend.amount > market.spot / 2:
             yield f"market.dividends[{index}].amount", "It is more than half the spot. It is cash per share."
     if timeline.bond.perpetual and market.dividends and not market.dividend_yield:
@@ -74,27 +76,27 @@ def _is_riskless(credit: Credit) -> bool:
 def _about_link(link: Link, credit: Credit) -> Iterator[InputWarning]:
     levels = ["rate", "a0", "a1", "a3"]
     if _is_riskless(credit) or not (link.follows_stock or any(getattr(link, name) for name in levels)):
-        yield "market.credit.link", f"{NO_EFFECT} on the price: the hazard, or the link's strength, is zero."
+        yield note("market.credit.link", f"{NO_EFFECT} on the price: the hazard, or the link's strength, is zero.")
     elif credit.curve is not None:
         for name in levels if link.type == "credit_grades" else [*levels, "reference_spot"]:
             if getattr(link, name):
-                yield f"market.credit.link.{name}", f"{NO_EFFECT}: the hazard's level is refitted to the curve."
+                yield no_effect(f"market.credit.link.{name}", "the hazard's level is refitted to the curve.")
 
 
 def _about_model(asked: Model, used: Model, bond: Bond, market: Market, stock_matters: bool) -> Iterator[InputWarning]:
     for name in ("recovery_of", "split", "convert_on_default") if bond.conversion and bond.conversion.mandatory else ():
         if getattr(asked, name) is not None:
-            yield f"model.{name}", f"{NO_EFFECT}: on default a mandatory recovers only its shares."
+            yield no_effect(f"model.{name}", "on default a mandatory recovers only its shares.")
     is_unread = market.credit.hazard_rate and market.credit.recovery != DEFAULT_RECOVERY
     if is_unread and bond.conversion and bond.conversion.mandatory:
-        yield "market.credit.recovery", f"{NO_EFFECT} on the price: a mandatory recovers only its shares."
+        yield note("market.credit.recovery", f"{NO_EFFECT} on the price: a mandatory recovers only its shares.")
     if used.name == "firm_value":
         if market.credit.hazard_rate is not None and market.credit.recovery != DEFAULT_RECOVERY:
-            yield "market.credit.recovery", f"{NO_EFFECT} on the price: recovery follows from the firm's assets."
+            yield note("market.credit.recovery", f"{NO_EFFECT} on the price: recovery follows from the firm's assets.")
         if asked.volatility_after_default and not asked.reorganisation_years:
-            yield "model.volatility_after_default", f"{NO_EFFECT}: there is no reorganisation."
+            yield no_effect("model.volatility_after_default", "there is no reorganisation.")
     if (rate := asked.short_rate) and rate.correlation and not (stock_matters and rate.volatility != 0):
-        yield "model.short_rate.correlation", f"{NO_EFFECT}: the rate is not random, or the stock does not matter."
+        yield no_effect("model.short_rate.correlation", "the rate is not random, or the stock does not matter.")
     if rate and rate.name in ("hull_white", "vasicek") and (rate.volatility or 0.0) > _HIGH_RATE_VOLATILITY:
         yield (
             "model.short_rate.volatility",
@@ -102,18 +104,18 @@ def _about_model(asked: Model, used: Model, bond: Bond, market: Market, stock_ma
         )
     is_claimed = used.name == "firm_value" or (used.recovery_of in ("par", "discounted_par") and market.credit.recovery)
     if bond.issue_price and not (is_claimed and (used.name == "firm_value" or not _is_riskless(market.credit))):
-        yield "bond.issue_price", f"{NO_EFFECT} on the price: nothing is recovered as a share of the claim in default."
+        yield note("bond.issue_price", f"{NO_EFFECT} on the price: no share of the claim in default is recovered.")
     if asked.call_delay != 1 and not bond.calls:
-        yield "model.call_delay", f"{NO_EFFECT}: the bond has no calls."
+        yield no_effect("model.call_delay", "the bond has no calls.")
     if asked.split and used.recovery_of not in NEED_A_SPLIT:
-        yield "model.split", f"{NO_EFFECT}: recovery of {used.recovery_of} does not divide the bond."
+        yield no_effect("model.split", f"recovery of {used.recovery_of} does not divide the bond.")
     if asked.convert_on_default is not None and (used.stock_drop == 1 or not bond.conversion):
-        yield "model.convert_on_default", f"{NO_EFFECT}: on default there are no shares of any value to take."
+        yield no_effect("model.convert_on_default", "on default there are no shares of any value to take.")
     if asked.stock_drop is not None and not stock_matters:
-        yield "model.stock_drop", f"{NO_EFFECT}: the bond does not depend on the stock."
+        yield no_effect("model.stock_drop", "the bond does not depend on the stock.")
     if _is_riskless(market.credit):
         for name in ("stock_drop", "recovery_of"):
             if getattr(asked, name) is not None:
-                yield f"model.{name}", f"{NO_EFFECT} on the price: the issuer cannot default."
+                yield note(f"model.{name}", f"{NO_EFFECT} on the price: the issuer cannot default.")
     elif used.recovery_of == "equity_part" and market.credit.hazard_rate and market.credit.recovery != DEFAULT_RECOVERY:
-        yield "market.credit.recovery", f"{NO_EFFECT} on the price: equity_part recovers nothing of the bond."
+        yield note("market.credit.recovery", f"{NO_EFFECT} on the price: equity_part recovers nothing of the bond.")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from pricing_core.base.caching import remembered
-from pricing_core.base.schema import NO_EFFECT, InputWarning
+from pricing_core.base.schema import NO_EFFECT, InputWarning, no_effect, note
 from pricing_core.contract.conventions import is_month_end
 from pricing_core.contract.coupons import regular_dates
 from pricing_core.contract.embedded_options import Right
@@ -27,39 +27,42 @@ def about_terms(timeline: Timeline) -> tuple[InputWarning, ...]:
 def _about_terms(bond: Bond, timeline: Timeline) -> Iterator[InputWarning]:
     yield from _about_coupon(bond)
     yield from _about_conventions(bond, timeline)
-    yield from _about_price("bond.issue_price", bond.issue_price, bond)
-    if not bond.perpetual:
-        yield from _about_price("bond.redemption_price", bond.redemption_price, bond)
+    yield from _about_prices(bond)
     if bond.issue_price == bond.redemption_price == PAR:
-        yield "bond.issue_price", f"{NO_EFFECT}: the claim in default is 100 without it."
+        yield no_effect("bond.issue_price", "the claim in default is 100 without it.")
     if bond.amortisation and (total := sum(each.amount for each in bond.amortisation)) <= 1:
         yield "bond.amortisation", f"It repays only {total:g}% of the face. Amounts are points: for 20% write 20."
-    if bond.change_of_control:
-        yield from _about_price("bond.change_of_control.put_price", bond.change_of_control.put_price, bond)
     rolls = bond.coupon and bond.coupon.business_day != "unadjusted"
-    path = path_terms_of(timeline)
-    counts_closes = path and path.arrays.moments["is_close"].any()
-    yield from _about_calendar(bond, timeline.settlement, bool(bond.settlement_days or rolls or counts_closes))
-    yield from _about_rights("calls", bond.calls, -1, bond, timeline)
-    yield from _about_rights("puts", bond.puts, 1, bond, timeline)
-    if (timeline.on["put"] > timeline.on["call"]).any():
+    is_used = bond.settlement_days or rolls or _counts_closes(timeline)
+    yield from _about_calendar(bond, timeline.settlement, bool(is_used))
+    for name, rights, better in (("calls", bond.calls, -1), ("puts", bond.puts, 1)):
+        if len(rights) > 1:
+            yield from _about_rights(name, rights, better, bond, timeline)
+    if bond.calls and bond.puts and (timeline.on["put"] > timeline.on["call"]).any():
         yield "bond.puts", "A put is above a call that is open at the same time. The holder's right is taken to win."
+
+
+def _counts_closes(timeline: Timeline) -> bool:
+    path = path_terms_of(timeline)
+    return bool(path and path.arrays.moments["is_close"].any())
 
 
 def _about_calendar(bond: Bond, settlement: date, is_used: bool) -> Iterator[InputWarning]:
     for name, is_given in (("calendar", bond.calendar != "weekdays"), ("holidays", bond.holidays)):
         if is_given and not is_used:
-            yield f"bond.{name}", f"{NO_EFFECT} without a trigger, an average, settlement_days or coupon.business_day."
+            yield note(
+                f"bond.{name}", f"{NO_EFFECT} without a trigger, an average, settlement_days or coupon.business_day."
+            )
     if is_used and is_estimated(bond.calendar, settlement.year):
-        yield "bond.calendar", about_estimate(bond.calendar, settlement)
+        yield note("bond.calendar", about_estimate(bond.calendar, settlement))
 
 
 def _about_coupon(bond: Bond) -> Iterator[InputWarning]:
     if (coupon := bond.coupon) is None:
         if bond.redemption_includes_coupon:
-            yield "bond.redemption_includes_coupon", f"{NO_EFFECT}: the bond has no coupon."
+            yield no_effect("bond.redemption_includes_coupon", "the bond has no coupon.")
         if bond.conversion and bond.conversion.pays_accrued:
-            yield "bond.conversion.pays_accrued", f"{NO_EFFECT}: the bond has no coupon."
+            yield no_effect("bond.conversion.pays_accrued", "the bond has no coupon.")
         return
     steps = () if coupon.floating else coupon.steps  # a floater's are its projected rates
     rates = {"rate": coupon.rate} | {f"steps[{index}].rate": step.rate for index, step in enumerate(steps)}
@@ -79,7 +82,7 @@ def _about_coupon(bond: Bond) -> Iterator[InputWarning]:
             yield f"bond.coupon.{name}", f"A coupon of {rate:.1%} is unusual. For {rate:g}% write {rate / 100:g}."
     for index, step in enumerate(steps):
         if step.start == bond.maturity:
-            yield f"bond.coupon.steps[{index}].start", f"{NO_EFFECT}: nothing accrues from maturity on."
+            yield no_effect(f"bond.coupon.steps[{index}].start", "nothing accrues from maturity on.")
         elif step.start <= bond.issue_date and step.rate != coupon.rate:
             yield "bond.coupon.rate", f"{NO_EFFECT}: the step of {step.start} holds from issue."
     if coupon.first_date and coupon.first_date not in regular_dates(bond, coupon):
@@ -92,20 +95,20 @@ def _about_coupon(bond: Bond) -> Iterator[InputWarning]:
 def _about_conventions(bond: Bond, timeline: Timeline) -> Iterator[InputWarning]:
     if (coupon := bond.coupon) is None:
         return
-    if coupon.end_of_month is None and is_month_end(bond.cycle_anchor):
+    if coupon.end_of_month is None and bond.cycle_anchor.day >= 28 and is_month_end(bond.cycle_anchor):
         later = (day for day in regular_dates(bond, coupon) if bond.issue_date < day < bond.maturity)
         if day := next((day for day in later if not is_month_end(day)), None):
-            yield (
+            yield note(
                 "bond.coupon.end_of_month",
                 f"Coupons are counted from {bond.cycle_anchor}, a month's last day, and one falls on {day}. "
                 "Say true if they are paid on each month's last day, or false if not.",
             )
     if not coupon.adjust_accrual and coupon.business_day == "unadjusted":
-        yield "bond.coupon.adjust_accrual", f"{NO_EFFECT}: without business_day no payment moves."
+        yield no_effect("bond.coupon.adjust_accrual", "without business_day no payment moves.")
     if coupon.in_kind and not any((*timeline.schedule.in_kind, *timeline.schedule.toggles)):
         yield "bond.coupon.in_kind", f"{NO_EFFECT}: its rate is zero, or no coupon is due by until."
     if coupon.floating and not coupon.steps:
-        yield "bond.coupon.floating", f"{NO_EFFECT}: the current period is the last."
+        yield no_effect("bond.coupon.floating", "the current period is the last.")
 
 
 def _about_rights(
@@ -116,8 +119,6 @@ def _about_rights(
     stronger: list[Window] = []
     for index in sorted(range(len(windows)), key=lambda index: -better * windows[index].price):
         first, last, _, growth = window = windows[index]
-        for field in ("price", "end_price"):
-            yield from _about_price(f"bond.{name}[{index}].{field}", getattr(rights[index], field), bond)
         first = max(first, timeline.settlement)
         if first > last or growth != 1:
             continue
@@ -130,10 +131,16 @@ def _about_rights(
             stronger.append(window)
 
 
-def _about_price(field: str, price: float | None, bond: Bond) -> Iterator[InputWarning]:
-    if price and price < _LOW_PRICE:
-        fix = f"for {price:.0%} write {100 * price:g}"
-        yield field, f"{price:g} points is unusually low. Prices are per 100 of face: {fix}."
-    elif price and price > _HIGH_PRICE:
-        fix = f": for {price:g} a bond write {100 * price / bond.face_value:g}" if bond.face_value > 100 else ""
-        yield field, f"{price:g} points is unusually high. Prices are per 100 of face{fix}."
+def _about_prices(bond: Bond) -> Iterator[InputWarning]:
+    prices = {"issue_price": bond.issue_price, "redemption_price": None if bond.perpetual else bond.redemption_price}
+    prices["change_of_control.put_price"] = bond.change_of_control.put_price if bond.change_of_control else None
+    for name, rights in (("calls", bond.calls), ("puts", bond.puts)):
+        for index, right in enumerate(rights):
+            prices[f"{name}[{index}].price"], prices[f"{name}[{index}].end_price"] = right.price, right.end_price
+    for name, price in prices.items():
+        if price and price < _LOW_PRICE:
+            fix = f"for {price:.0%} write {100 * price:g}"
+            yield f"bond.{name}", f"{price:g} points is unusually low. Prices are per 100 of face: {fix}."
+        elif price and price > _HIGH_PRICE:
+            fix = f": for {price:g} a bond write {100 * price / bond.face_value:g}" if bond.face_value > 100 else ""
+            yield f"bond.{name}", f"{price:g} points is unusually high. Prices are per 100 of face{fix}."

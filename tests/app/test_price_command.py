@@ -44,7 +44,7 @@ def test_the_table_shows_figures_with_units_and_warnings_go_to_stderr(tmp_path):
     done = run(tmp_path, "bond.json", json.dumps(vary(SEASONED, method__seed=1)))
     assert done.exit_code == 0
     assert any("111.084" in line and "dirty" in line and "points" in line for line in done.stdout.splitlines())
-    assert done.stderr.startswith("warning: method.seed: ")
+    assert done.stderr.startswith("note: method.seed: ")
 
 
 def test_the_table_has_a_row_for_every_figure():

@@ -21,7 +21,7 @@ def test_a_price_prints_with_its_units_and_its_warnings():
     result = priced(SEASONED, model__name="afv", method__seed=1)
     rows = rows_of(result)
     assert ["clean", f"{result.price.clean:.4f}", "points"] in rows
-    assert rows[-1][:2] == ["warning:", "method.seed:"]
+    assert rows[-1][:2] == ["note:", "method.seed:"]
     assert len(rows) < 30
     assert f">{result.price.clean:.4f}</td>" in result._repr_html_()
     assert ["delta", f"{result.greeks.delta:.6g}"] in rows_of(result.greeks)

@@ -1,7 +1,14 @@
+from datetime import timedelta
+
 import pytest
 
-from pricing_core import PriceRequest
+from app.examples import RELEASES
+from pricing_core import PressRelease, PriceRequest, PriceResult, implied, price, term_sheet
+from pricing_core.base.schema import FieldMessage, as_messages
+from pricing_core.result import MethodUsed
+from pricing_core.solvers.method import Method
 from pricing_core.warnings.magnitudes import about_magnitudes
+from pricing_core.warnings.method import about_method
 from tests.bonds import ABSENT, AFV, SEASONED, STRAIGHT, priced, vary
 
 DIVIDEND = {"ex_date": "2026-05-06", "amount": 1}
@@ -60,7 +67,8 @@ def test_an_ordinary_request_draws_none(bond):
 
 @pytest.mark.parametrize(("changes", "field"), ODD)
 def test_an_odd_value_is_priced_and_pointed_out(changes, field):
-    assert warned(priced(SEASONED, model={"name": "afv"}, **changes)) == [field]
+    (found,) = priced(SEASONED, model={"name": "afv"}, **changes).warnings
+    assert (found.field, found.level) == (field, "note" if field == "market.valuation_date" else "warning")
 
 
 @pytest.mark.parametrize(("bond", "changes", "field"), IDLE)
@@ -108,3 +116,70 @@ def test_coupon_terms_without_a_coupon_are_pointed_out():
 
 def test_a_tolerance_beside_a_fixed_size_is_pointed_out():
     assert warned(priced(AFV, method={"tolerance": 0.01, "nodes": 100})) == ["method.tolerance"]
+
+
+@pytest.mark.parametrize("style", ["us_144a", "european", "a_share", "mandatory"])
+def test_our_own_term_sheets_draw_notes_at_most_in_an_ordinary_market(style):
+    release = PressRelease.model_validate(RELEASES[style]["value"])
+    bond = term_sheet(release).bond
+    for days, moneyness, dividend_yield in ((0, 1.0, 0.0), (400, 0.9, 0.01), (800, 1.2, 0.0)):
+        spot = moneyness * release.stock_price
+        market = {"valuation_date": release.issue_date + timedelta(days), "spot": spot, "past_closes": [spot] * 120}
+        market |= {"volatility": 0.35, "yield_curve": 0.03, "credit": {"spread": 0.03}}
+        found = price(bond, market | {"dividend_yield": dividend_yield}, greeks=[]).warnings
+        assert [each for each in found if each.level != "note"] == []
+
+
+def test_a_note_keeps_its_level_under_another_path():
+    quotes = [{"type": "zero", "tenor": "10Y", "rate": 0.3}]
+    result = priced(SEASONED, model={"name": "desk"}, market__yield_curve={"quotes": quotes, "calendar": "NYSE"})
+    levels = {each.field.removeprefix("market.yield_curve."): each.level for each in result.warnings}
+    assert levels == {"calendar": "note", "quotes[0].rate": "warning"}
+
+
+@pytest.mark.parametrize(
+    ("asked", "used", "error", "level"),
+    [
+        (None, 0.05, 0.052, "note"),
+        (None, 0.001, 0.04, "note"),
+        (None, 0.05, 1e10, "warning"),
+        (0.001, 0.001, 0.0015, "note"),
+        (0.001, 0.001, 0.04, "warning"),
+    ],
+)
+def test_a_missed_tolerance_is_a_warning_only_where_the_error_is_large(asked, used, error, level):
+    method = MethodUsed(name="pde", tolerance=used, nodes=100, steps=100)
+    (found,) = as_messages(about_method(Method(tolerance=asked), method, error))
+    assert (found.field, found.level) == ("method.tolerance", level)
+    assert f"about {error:.3g} points, against a tolerance of {used:g}." in found.message
+    assert ("is small" in found.message) == (level == "note")
+
+
+@pytest.mark.parametrize(
+    ("name", "field"),
+    [("spread", "market__credit__spread"), ("borrow_rate", "market__borrow_rate"), ("coupon", "bond__coupon__rate")],
+)
+def test_a_solved_value_is_not_queried_as_a_typo(name, field):
+    request = vary(SEASONED, model={"name": "desk"}, bond__calls=[], bond__puts=[], market__spot=40)
+    typed = priced(request, **{field: 0.3})
+    assert warned(typed) == [field.replace("__", ".")]
+    parts = {name: request[name] for name in ("bond", "market", "model")}
+    solved = implied(**parts, solve_for=name, clean_price=typed.price.clean)
+    assert solved.value == pytest.approx(0.3, abs=0.005)
+    assert field.replace("__", ".") not in warned(solved)
+
+
+def test_notes_are_printed_last_and_faintly():
+    result = priced(SEASONED, bond__calendar="NYSE", market__borrow_rate=0.25)
+    assert [line.split(":")[0] for line in str(result).splitlines()[-2:]] == ["warning", "note"]
+    assert "<small>note: bond.calendar" in result._repr_html_()
+
+
+def test_a_message_with_no_level_is_found_among_warnings_and_is_taken_for_one():
+    result = priced(SEASONED, bond__calendar="NYSE")
+    (found,) = result.warnings
+    plain = FieldMessage(field=found.field, message=found.message)
+    assert found.level == "note" and plain == found and found == plain and plain in set(result.warnings)
+    assert plain.model_dump().keys() == {"field", "message"}
+    for given in (plain, plain.model_dump()):
+        assert PriceResult(**dict(result) | {"warnings": [given]}).warnings[0].level == "warning"

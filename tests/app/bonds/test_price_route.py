@@ -74,9 +74,10 @@ def test_a_market_price_gives_cheapness_and_the_implied_volatility(get):
 
 def test_warnings_are_counted_in_a_header_and_are_a_figure_of_their_own(get):
     dividend = {"market.dividends[0].ex_date": "2020-01-02", "market.dividends[0].amount": "1", "model": "desk"}
-    assert get(figure="clean", **dividend).headers["x-warnings"] == "1"
-    assert get(figure="warnings", **dividend).text.startswith("market.dividends")
-    assert get(figure="warnings", model="desk").text == ""
+    assert get(figure="clean", borrow_rate="0.25", **dividend).headers["x-warnings"] == "1"
+    assert get(figure="warnings", borrow_rate="0.25", **dividend).text.startswith("market.borrow_rate")
+    assert get(figure="warnings", **dividend).text == ""
+    assert get(figure="notes", **dividend).text.startswith("market.dividends")
 
 
 @pytest.mark.parametrize(

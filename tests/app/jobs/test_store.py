@@ -10,7 +10,7 @@ from kombu import Connection
 from app.base.problems import Refusal
 from app.jobs import PREFIX
 from app.jobs.broker import broker_url
-from app.jobs.records import RECORD_FORMAT, pack
+from app.jobs.records import RECORD_FORMAT, pack, pack_lines, unpack_lines
 from app.jobs.reports import describe, page_of_results
 from app.jobs.store import JobStore
 from app.jobs.turns import Turns
@@ -129,6 +129,15 @@ def test_a_job_from_a_later_version_is_left_for_its_workers(store, redis):
         describe(store, later)
 
 
+def test_results_that_were_stored_without_levels_have_warnings_at_every_depth():
+    def row(**level):
+        said = [{"field": "model", "message": "It is odd."} | level]
+        return {"id": 1, "result": {"range": 0.1 + 0.2, "results": [{"warnings": said}], "warnings": said}}
+
+    stored = pack_lines([json.dumps(each).encode() for each in (row(), row(level="note"))])
+    assert list(map(json.loads, unpack_lines(stored, 3))) == [row(level="warning"), row(level="note")]
+
+
 def test_every_format_has_a_released_sample():
     assert [path.stem for path in RELEASED] == [f"format_{number}" for number in range(1, RECORD_FORMAT + 1)]
 
@@ -148,6 +157,9 @@ def test_a_job_that_a_release_left_half_done_is_finished(store, redis, sample):
     assert [total["positions"] for total in page["totals"]] == released["positions"]
     warned = [each["field"] for row in page["results"] for each in row.get("result", {}).get("warnings", ())]
     assert [field for field in warned if field != "model"] == released.get("warned", [])  # those jobs named no model
+    said = [*page["warnings"], *(each for row in page["results"] for each in row.get("result", {}).get("warnings", ()))]
+    assert all(each["level"] in ("warning", "note") for each in said)
+    assert "levels" not in released or [each["level"] for each in said] == released["levels"]
     assert page["results"][-1]["result"]["curves"]["yield_curve"]["name"] == "usd"
 
 

@@ -9,6 +9,7 @@ from app.portfolios.outputs import with_request
 from app.portfolios.pricer import Priced
 from app.portfolios.totals import Tally
 from tests.app.portfolios.sample import as_text, changed, read, results_of
+from tests.bonds import SEASONED, vary
 
 # As the first release wrote them. Programs read them by title and by place.
 RELEASED = """id status currency quantity clean accrued dirty price_error implied_volatility delta gamma vega theta rho
@@ -72,3 +73,20 @@ def test_an_export_has_the_market_that_each_row_was_priced_in(folder):
     ]
     assert (implied["market.volatility"], implied["market.credit.recovery"]) == (implied["implied_volatility"], 0.4)
     assert (given["clean_price"], given["cheapness"]) == (112.5, pytest.approx(given["clean"] - 112.5))
+
+
+def test_notes_have_a_column_of_their_own_and_do_not_count_as_warnings(tmp_path):
+    portfolio = read({"requests": [vary(SEASONED, bond__calendar="NYSE"), vary(SEASONED, market__borrow_rate=0.25)]})
+    priced = Priced.of(results_of(portfolio))
+    write_report(Report(priced.lines, [], [], []), "csv", tmp_path / "out.csv")
+    rows = csv.DictReader((tmp_path / "out.csv").read_text().splitlines())
+    fields = [[row[title].partition(":")[0] for title in ("notes", "warnings")] for row in rows]
+    assert fields == [["bond.calendar", ""], ["", "market.borrow_rate"]]
+    assert [each.message for each in Tally.of_parts([priced.tally]).warnings()] == [
+        "Rows with warnings of their own: 1."
+    ]
+
+
+def test_a_column_of_labels_draws_a_note_and_one_that_may_hold_terms_a_warning():
+    portfolio = read(as_text(changed(desk="A", next_reset="2027-01-15")))
+    assert [each.level for each in portfolio.warnings] == ["note", "warning"]

@@ -217,3 +217,11 @@ def test_boundaries_with_a_short_rate_are_shown_over_time_and_against_the_rate(b
     bench.page.get_by_label("Show boundaries").select_option(label="By rate, on 2029-01-03")
     bench.page.locator("#boundaries line-chart").press("End")
     expect(figures).to_have_text(["6.00%", "86.00"])
+
+
+def test_a_note_is_quiet_and_comes_after_the_warnings(bench):
+    bench.open(changed(bond={"calendar": "NYSE"}, market={"yield_curve": 0.25, "credit": {"spread": 0.04}}))
+    expect(bench.page.locator("#figures .message")).to_have_class(["message warning", "message note", "message note"])
+    expect(bench.message("bond.calendar")).to_have_class("message note")
+    expect(bench.page.locator("#request [data-level]")).to_have_count(1)
+    expect(bench.page.locator("#comparison .message.note", has_text="calls can raise the price")).to_have_count(1)

@@ -110,14 +110,12 @@ def test_the_page_says_so_while_the_service_compiles(bench):
     expect(bench.page.locator("#compiling")).to_be_empty()
 
 
-@pytest.mark.parametrize(("error", "is_warned"), [(0.0015, False), (0.003, True)])
-def test_a_plot_that_narrowly_misses_the_default_tolerance_states_its_error_without_a_warning(bench, error, is_warned):
+@pytest.mark.parametrize("level", ["note", "warning"])
+def test_a_plot_shows_a_missed_tolerance_at_its_level(bench, level):
     def with_a_miss(route):
-        reply = route.fetch().json()
-        reply["scenarios"][0]["price"]["error"] = error
-        route.fulfill(json=reply | {"warnings": [{"field": "method.tolerance", "message": "Not reached."}]})
+        miss = {"field": "method.tolerance", "message": "Not reached.", "level": level}
+        route.fulfill(json=route.fetch().json() | {"warnings": [miss]})
 
     bench.page.route("**/v1/scenarios", with_a_miss)
     bench.open(DESK)
-    expect(bench.page.locator("#heat-map")).to_contain_text("Not reached" if is_warned else "is ± 0.0015")
-    expect(bench.page.locator("#heat-map .message")).to_have_count(int(is_warned))
+    expect(bench.page.locator(f"#heat-map .message.{level}")).to_contain_text("Not reached")

@@ -41,9 +41,14 @@ export class Comparison extends Study {
     await this.panels[0].load(
       (how) => compute("v1/compare", { ...rest, ...lists, greeks: GREEKS[across] }, how),
       (reply) => {
-        const warnings = reply.results.flatMap((each) =>
-          newWarnings(each, result).map(({ message }) => ({ field: nameOf(each), message })),
+        const said = reply.results.flatMap((each) =>
+          newWarnings(each, result).map((warning) => ({ ...warning, name: nameOf(each) })),
         );
+        // What several rows say is said once, under all their names.
+        const warnings = [...new Set(said.map(({ message }) => message))].map((message) => {
+          const same = said.filter((each) => each.message === message);
+          return { ...same[0], field: `${same.map(({ name }) => name.replace(/:$/, "")).join(", ")}:` };
+        });
         this.panels[0].show([rowsOf(reply, GREEKS[across]), h("p", { class: "basis" }, verdictOf(reply))], warnings);
       },
     );

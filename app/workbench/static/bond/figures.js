@@ -1,6 +1,6 @@
 // The price with its error, the analytics, the Greeks and the triggers; and the price again in the top bar.
 import { sayIfCompiling } from "../common/compiling.js";
-import { button, byId, fill, h, messageLines } from "../common/dom.js";
+import { button, byId, fill, h, messageLines, notesLast } from "../common/dom.js";
 import * as write from "../common/format.js";
 import { Panel, retryButtons } from "../common/panel.js";
 import { figureRow } from "./cells.js";
@@ -95,7 +95,7 @@ export class Figures {
       this.#list("Bond", "Analytics", analytics.implied_recovery == null ? DEBT : FIRM, analytics),
       this.#greeks(greeks),
     );
-    const warnings = this.#linked([...this.form.doubts, ...result.warnings]);
+    const warnings = this.#linked([...this.form.doubts, ...notesLast(result.warnings)]);
     const content = [columns, pillars(greeks), distribution(result), triggers(result), warnings];
     clearTimeout(this.#timer);
     fill(this.#alert);

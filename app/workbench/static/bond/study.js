@@ -1,9 +1,6 @@
 // What the plots and tables share: each follows from a request that has just been priced, and goes stale with it.
 import { compute } from "../common/compute.js";
-import { button, h } from "../common/dom.js";
-import { errorBound } from "../common/format.js";
-
-const NEAR_MISS = 2; // a multiple of the default tolerance
+import { button } from "../common/dom.js";
 
 /** A subclass has `panels`, and `draw(priced)`, which fetches and shows. */
 export class Study {
@@ -50,18 +47,8 @@ export class Study {
     return button(label, () => this.priced && this.draw(this.priced, ...how));
   }
 
-  /** A plot that narrowly misses a tolerance which nobody asked for states its error, in place of the warning. */
   scenarios(fields, show) {
-    const { request, result } = this.priced;
-    return this.ask("v1/scenarios", { ...request, ...fields }, (reply, warnings) => {
-      const error = Math.max(...(reply.scenarios ?? []).map(({ price }) => price.error));
-      const isNear = request.method?.tolerance == null && error <= NEAR_MISS * result.method.tolerance;
-      const kept = warnings.filter(({ field }) => !(isNear && field === "method.tolerance"));
-      show(reply, kept);
-      const [panel] = this.panels;
-      if (kept.length < warnings.length && panel.state === "fresh")
-        panel.body.append(h("p", { class: "basis" }, `The largest error of these prices is ${errorBound(error)}.`));
-    });
+    return this.ask("v1/scenarios", { ...this.priced.request, ...fields }, show);
   }
 
   /** Calls a route. `show` gets the reply, and those of its warnings that the price did not already have. */

@@ -39,11 +39,13 @@ export function table(label, headings, rows, attributes = {}) {
   return h("div", { class: "scroller", role: "group", "aria-label": label, tabindex: 0 }, whole);
 }
 
-/** The API's `{field, message}` pairs. `level` is `error` or `warning`. */
-export const messageLines = (messages, level) =>
-  messages.map(({ field, message }) =>
+/** The API's errors or warnings. `usual`, which is `error` or `warning`, is the level of those that name none. */
+export const messageLines = (messages, usual) =>
+  messages.map(({ field, message, level = usual }) =>
     h("p", { class: `message ${level}` }, field && field !== "body" ? h("b", {}, `${field} `) : null, message),
   );
+
+export const notesLast = (warnings) => warnings.toSorted((a, b) => (a.level === "note") - (b.level === "note"));
 
 /** A modal dialog, which leaves the page when it closes. */
 export function showDialog(label, content, size) {

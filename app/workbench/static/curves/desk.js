@@ -181,9 +181,9 @@ export class CurveDesk {
   /** Those about settings go to the form; the rest go under the quotes, by line. */
   #showMessages(errors, warnings) {
     const isSetting = ({ field }) => !field.startsWith("quotes") && /^[a-z_]+($|[.[])/.test(field) && field !== "body";
-    const byLine = ({ field, message }) => ({
+    const byLine = ({ field, ...rest }) => ({
       field: field.replace(QUOTE, (path, index) => (this.#lines[index] ? `Line ${this.#lines[index]} ` : path)).trim(),
-      message,
+      ...rest,
     });
     const others = (messages, level) => messageLines(messages.filter((each) => !isSetting(each)).map(byLine), level);
     this.form.showMessages(errors.filter(isSetting), warnings.filter(isSetting));

@@ -56,7 +56,7 @@ export class Form {
 
   /** Puts each beside its field, which is brought onto the form if it was not there, as are those `awaited`. */
   showMessages(errors, warnings = [], awaited = []) {
-    const levelled = (level) => (message) => ({ ...message, level });
+    const levelled = (level) => (message) => ({ level, ...message });
     this.#messages = [...errors.map(levelled("error")), ...[...this.doubts, ...warnings].map(levelled("warning"))];
     const isUnseen = ({ field }) => !this.#places.has(field) && !this.#revealed.has(field);
     const unseen = [...this.#messages, ...awaited].filter(isUnseen);
@@ -68,8 +68,8 @@ export class Form {
   }
 
   /** A message as it reads beside its field. */
-  worded({ field, message }) {
-    return { field, message: inUnitOf(nearestPlace(this.#places, field).place, message) };
+  worded({ field, message, level }) {
+    return { field, level, message: inUnitOf(nearestPlace(this.#places, field).place, message) };
   }
 
   /** What the form calls a field, with the clause that it is in: "Coupon rate". */

@@ -32,7 +32,7 @@ export function placeMessages(form, places, messages) {
       continue;
     }
     element.after(line);
-    element.dataset.level = level;
+    if (level !== "note") element.dataset.level = level;
     control.setAttribute("aria-describedby", `${line.id} ${control.getAttribute("aria-describedby") ?? ""}`.trim());
     if (level === "error") control.setAttribute("aria-invalid", "true");
   }
