@@ -6,7 +6,7 @@ import numpy as np
 
 from pricing_core.assembly.augmentation import augmentation_for, bare_augmentation, condition_is_idle
 from pricing_core.assembly.context import PricingContext
-from pricing_core.base.schema import NO_EFFECT
+from pricing_core.base.schema import NO_EFFECT, note
 from pricing_core.engines.engine import Engine, Unsupported, refuse_unsupported
 from pricing_core.measures.greeks import is_bumped
 from pricing_core.models.default import AFV, RESET_SPLITS
@@ -27,7 +27,9 @@ from pricing_core.solvers.pde.augmented import Augmentation
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.solution import Solution
 
-_IDLE_CONDITION = "bond.conversion.trigger", f"{NO_EFFECT} on the price: with no dividend, converting early never pays."
+_IDLE_CONDITION = note(
+    "bond.conversion.trigger", f"{NO_EFFECT} on the price: with no dividend, converting early never pays."
+)
 
 
 def augmented_engine(context: PricingContext, problem: Problem, method: Method) -> Engine:

@@ -1,7 +1,7 @@
 """Picks the method for a request."""
 
 from pricing_core.assembly.context import PricingContext
-from pricing_core.base.schema import dotted, refuse
+from pricing_core.base.schema import dotted, note, refuse
 from pricing_core.engines.augmented import augmented_engine
 from pricing_core.engines.cash_flows import allowing_for_cash_flows
 from pricing_core.engines.engine import Engine, refuse_unsupported
@@ -71,8 +71,8 @@ def _chosen(context: PricingContext, problem: Problem, method: Method) -> Engine
 
 
 def _simulating(context: PricingContext, problem: Problem, method: Method, reason: str) -> Engine:
-    engine, note = monte_carlo_engine(context, problem, method), f"Priced by simulation, since the PDE {reason}."
-    return engine._replace(warnings=(("method.name", note), *engine.warnings))
+    engine, why = monte_carlo_engine(context, problem, method), f"Priced by simulation, since the PDE {reason}."
+    return engine._replace(warnings=(note("method.name", why), *engine.warnings))
 
 
 def _without_closed_form(context: PricingContext, problem: Problem) -> str | None:
