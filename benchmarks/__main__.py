@@ -19,6 +19,7 @@ NAMES = (
     "simulation",
     "rates",
     "agreement",
+    "referee",
     "first_start",
     "jobs",
     "load",
