@@ -199,6 +199,10 @@ class Day:
 
     # Calls, puts and resets
 
+    @property
+    def calls_and_puts(self) -> tuple[Call | Put, ...]:
+        return (*self.bond.calls, *self.bond.puts)
+
     def dates_of(self, right: Call | Put | Reset) -> tuple[datetime.date, datetime.date]:
         """The first and last on which it can be used, or notice of it given."""
         first, last = right.date or right.start or self.bond.issue_date, right.date or right.end or self.maturity

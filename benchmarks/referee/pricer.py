@@ -37,7 +37,9 @@ def priced(day: Day, greeks: Sequence[str] = _USUAL_GREEKS) -> PriceResult:
     with refusals_reported(request):
         result = _remembered(json.dumps(request))
     if result.method.name == "monte_carlo":
-        raise NotPriced("simulated", " ".join(note.message for note in result.warnings[:1]), request)
+        raise NotPriced(
+            "simulated", " ".join(note.message for note in result.warnings if note.field == "method.name"), request
+        )
     return result
 
 

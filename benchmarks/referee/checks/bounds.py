@@ -80,6 +80,6 @@ def _ceiling(day: Day, floor: float) -> float:
 
 def _can_step(day: Day) -> bool:
     """Whether anything but the shares makes the value depend on the stock."""
-    calls, conversion = day.bond.calls, day.conversion
-    has_clauses = conversion.trigger or conversion.resets or any(not each.is_plain for each in (*calls, *day.bond.puts))
+    conversion = day.conversion
+    has_clauses = conversion.trigger or conversion.resets or any(not each.is_plain for each in day.calls_and_puts)
     return bool(has_clauses or day.market.credit.link or day.model == "tsiveriotis_fernandes")

@@ -70,8 +70,9 @@ def _broken(day: Day, morning: Day, today: PriceResult) -> Iterator[tuple[str, s
         yield from _in_expectation(day, today, still, is_quiet, _FINE_EDGES)
 
     theta, value = greek(today, "theta"), today.price.dirty
-    # Theta is read before a dividend, and before a call that would have saved the issuer the coupon.
-    is_comparable = not (dividend_on(day, morning.date) or (still.may_be_called and payment_gone_ex(day, morning)))
+    # Theta is read before a dividend, and allows for a call that forestalls tomorrow's coupon or new ratio.
+    is_costly = payment_gone_ex(day, morning) or any(each.day.ratio != day.ratio for each in decisions(morning))
+    is_comparable = not (dividend_on(day, morning.date) or (still.may_be_called and is_costly))
     slack = today.price.error + still.error + _SLACK
     if is_comparable and not is_within(value + theta, still.least, still.most, slack=slack):
         yield "theta is not the change", f"theta is {theta:+.4f}, and the price moves by {still.least - value:+.4f}"
@@ -225,7 +226,7 @@ def _is_quiet(day: Day, morning: Day) -> bool:
         return False
     if day.share_of_parity(day.date) != morning.share_of_parity(tomorrow):
         return False
-    if any(day.can_use(right) != morning.can_use(right) for right in (*day.bond.calls, *day.bond.puts)):
+    if any(day.can_use(right) != morning.can_use(right) for right in day.calls_and_puts):
         return False
     events = {each for payment in day.payments for each in (payment.date, payment.record_date)}
     events |= {dividend.ex_date for dividend in day.market.dividends}

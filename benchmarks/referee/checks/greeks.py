@@ -99,7 +99,7 @@ def _under_full_protection(day: Day) -> Iterator[Fault]:
     conversion, protection = day.conversion, day.conversion.dividend_protection
     if not (protection and protection.type == "ratio") or protection.threshold or protection.yearly_thresholds:
         return
-    triggers = (conversion.trigger, *(right.trigger for right in (*day.bond.calls, *day.bond.puts)))
+    triggers = (conversion.trigger, *(right.trigger for right in day.calls_and_puts))
     reads_the_stock = conversion.resets or day.market.credit.link or any(each and each.price for each in triggers)
     if not reads_the_stock and abs(found := greek(priced(day, _NAMES), "dividend")) > _NO_DIVIDEND_RISK:
         yield Fault("dividend risk under full protection", f"the Greek is {found:+.5f}", _requests(day))

@@ -203,6 +203,21 @@ def one_day_of_notice_against_none(day: Day) -> Iterator[Pair]:
 
 
 @spelling
+def one_day_of_notice_on_a_hard_call(day: Day) -> Iterator[Pair]:
+    """A soft call forces conversion. A call that pays cash, as it does ahead of a put at the same price, shows what
+    notice does to a risky cash part.
+    """
+    third = (day.maturity - day.date) / 3
+    if day.model == "tsiveriotis_fernandes" and not (day.bond.called or day.conversion.mandatory):
+        hard = day.with_bond(
+            conversion=Conversion(ratio=day.ratio, fixed_fx=day.conversion.fixed_fx),
+            calls=(Call(start=day.date + third, price=100),),
+            puts=(Put(date=day.date + 2 * third, price=100),),
+        )
+        yield from one_day_of_notice_against_none(hard)
+
+
+@spelling
 def call_window_against_its_two_parts(day: Day) -> Iterator[Pair]:
     calls = _calls_ahead(day)
     if len(calls) != 1 or day.bond.perpetual or not calls[0].start or calls[0].end_price or calls[0].can_be_waived:
@@ -229,7 +244,7 @@ def already_met_against_past_closes(day: Day) -> Iterator[Pair]:
 @spelling
 def later_settlement_against_carry(day: Day) -> Iterator[Pair]:
     """With nothing due or expiring in between, the price for settlement is today's, grown at the riskless rate."""
-    rights = (*day.bond.calls, *day.bond.puts)
+    rights = day.calls_and_puts
     dates = [each for right in rights for each in day.dates_of(right)]
     dates += [each for payment in day.payments for each in (payment.date, payment.record_date)]
     dates += [day.conversion.end or day.maturity, *(each - ONE_DAY for each in day.averaged_days[:1])]
