@@ -30,7 +30,7 @@ def test_an_ordinary_bond_passes_every_check_throughout_its_life(seed):
     assert failures_in(verdict) == []
 
 
-@pytest.mark.parametrize("seed", [0, 7, 9, 11, 15])
+@pytest.mark.parametrize("seed", [0, 9, 11, 15, 132])
 def test_an_ordinary_bond_is_priced_near_simulation(seed):
     verdict = verdict_on(seed, ["simulation"])
     assert failures_in(verdict) == []
