@@ -14,7 +14,7 @@ from pricing_core import ExplainRequest, HedgeRequest, PriceRequest, explain, pr
 from pricing_core.base.version import engine_version
 from pricing_core.numerics.compiling import NotCompiled, without_compiling
 from pricing_core.numerics.compiling_notice import LOG
-from pricing_core.numerics.kernel_cache import cache_root, has_disk_cache, missing_kernels
+from pricing_core.numerics.kernel_cache import KernelCache, cache_root, has_disk_cache, missing_kernels
 
 _SOFT_CALL = {"start": "2025-03-17", "price": 100, "notice_days": 30, "trigger": {"level": 1.3, "days": 2, "window": 3}}
 _SHORT_RATE = {"name": "hull_white", "mean_reversion": 0.1, "volatility": 0.01}
@@ -26,7 +26,7 @@ def _price(**changes: Any) -> None:
 
 def _examples(*, plain: bool) -> None:
     for name, example in PRICES.items():
-        if name != "soft_call" and ("method" not in example["value"]) == plain:  # `_augmented` reaches its kernels
+        if name != "soft_call" and ("method" not in example["value"]) == plain:  # `_clauses` reaches its kernels
             price_request(PriceRequest.model_validate(example["value"]))
 
 
@@ -34,9 +34,8 @@ def _plain() -> None:
     _examples(plain=True)
 
 
-def _augmented() -> None:
-    near_trigger = CALLABLE["market"] | {"spot": 80}  # only there are its first windows corrected
-    _price(bond=CALLABLE["bond"] | {"calls": [_SOFT_CALL]}, market=near_trigger)
+def _clauses(**changes: Any) -> None:
+    _price(bond=CALLABLE["bond"] | {"calls": [_SOFT_CALL]}, **changes)
 
 
 def _trees() -> None:
@@ -46,16 +45,17 @@ def _trees() -> None:
 def _simulation() -> None:
     explain(ExplainRequest.model_validate(CALLABLE | {"method": {"name": "monte_carlo", "paths": 2000, "steps": 20}}))
     simulate_hedge(HedgeRequest.model_validate(CALLABLE | {"method": {"paths": 1000}}))
+    _clauses(method={"name": "monte_carlo", "paths": 2000})  # for the table of a bond under notice
 
 
 def _reference_schemes() -> None:
     _price(model={"short_rate": _SHORT_RATE}, method={"scheme": "yanenko", "tolerance": 1})
 
 
-# By the package that each compiles, in the order in which requests are likely to need them. `plain` has the rest.
+# By the module or package that each compiles, in the order of likely need. `plain` has the rest.
 _GROUPS: dict[str, Callable[[], None]] = {
     "plain": _plain,
-    "augmented": _augmented,
+    "one_mesh": _clauses,
     "monte_carlo": _simulation,
     "tree": _trees,
     "reference_schemes": _reference_schemes,
@@ -81,12 +81,12 @@ def compile_all(stopping: threading.Event) -> None:
 def ask_for(kernel: NotCompiled) -> None:
     """Has whichever process is compiling put this kernel's group first."""
     with suppress(OSError):
-        _marker(_group_of(kernel.module)).touch()
+        _marker(_group_of(kernel.cache)).touch()
 
 
 def _compile_in_children(stopping: threading.Event) -> None:
     """One a core. A group that a request waits for starts at once, and those that none waits for give way to it."""
-    missing = {_group_of(each.module) for each in missing_kernels()}
+    missing = {_group_of(each) for each in missing_kernels()}
     queue, running = [name for name in _GROUPS if name in missing], dict[str, subprocess.Popen[bytes]]()
     try:
         while (queue or running) and not stopping.wait(0.05):
@@ -108,8 +108,11 @@ def _compile_in_children(stopping: threading.Event) -> None:
             _marker(name).unlink(missing_ok=True)
 
 
-def _group_of(module: str) -> str:
-    return next((name for name in _GROUPS if name in module.split(".")), "plain")
+def _group_of(kernel: KernelCache | None) -> str:
+    names = f"{kernel.module}.{kernel._name}".split(".") if kernel else []
+    if "notice_table" in names:  # it is beside the PDE's kernel, but only simulation calls it
+        return "monte_carlo"
+    return next((name for name in _GROUPS if name in names), "plain")
 
 
 def _marker(name: str) -> Path:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pricing_core.assembly.augmentation import bare_augmentation
+from pricing_core.assembly.augmentation import augmented
 from pricing_core.assembly.context import PricingContext, context_for
 from pricing_core.base.public import public
 from pricing_core.base.schema import InputWarning, as_messages
@@ -17,7 +17,7 @@ from pricing_core.models.choices import Model
 from pricing_core.request import DEFAULT_GREEKS, Greek, PriceRequest
 from pricing_core.result import Analytics, Greeks, MethodUsed, Price, PriceDistribution, PriceResult
 from pricing_core.solvers.method import Method
-from pricing_core.solvers.pde.augmented import recoveries_today
+from pricing_core.solvers.pde import clause_solver
 from pricing_core.solvers.problem import Problem
 from pricing_core.valuation import Valuation, value
 from pricing_core.warnings.method import about_method
@@ -130,7 +130,7 @@ def method_used(method: Method, valuation: Valuation) -> MethodUsed:
 
 
 def _implied_recovery(context: PricingContext, problem: Problem, index: int) -> float:
-    return recoveries_today(problem, bare_augmentation(context))[index] / float(problem.events["claim"][0])
+    return clause_solver.recoveries_today(*augmented(context, problem)[:2])[index] / float(problem.events["claim"][0])
 
 
 def _distribution(valuation: Valuation, accrued: float) -> PriceDistribution | None:

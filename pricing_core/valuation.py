@@ -1,6 +1,7 @@
 """Picks a solver, and runs it once for each set of bumped lanes that the Greeks need."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from pydantic import ValidationError
@@ -8,9 +9,10 @@ from pydantic import ValidationError
 from pricing_core.assembly.bumps import Bump, Shifts, tiny_shifts, wide_shifts
 from pricing_core.assembly.context import PricingContext, context_of, growth_until, problem_of
 from pricing_core.assembly.projection import Nudge
-from pricing_core.base.schema import InputWarning, refuse
+from pricing_core.base.schema import InputWarning, note, refuse
 from pricing_core.engines.choice import engine_for
 from pricing_core.engines.engine import Engine
+from pricing_core.engines.guard import Impossible
 from pricing_core.measures.greeks import bumps_for, is_bumped, sensitivities
 from pricing_core.numerics.lanes import WIDTH
 from pricing_core.request import Greek
@@ -38,6 +40,21 @@ class Valuation(NamedTuple):
 
 
 def value(context: PricingContext, method: Method, greeks: Sequence[Greek]) -> Valuation:
+    """An impossible figure is never passed on: under `auto` simulation takes over, or else the request is refused."""
+    try:
+        return _value(context, method, greeks)
+    except Impossible as fault:
+        name, what = fault.args
+    if method.name == "auto" and name != "monte_carlo" and not (method.nodes or method.scheme):
+        with suppress(Impossible, ValidationError):
+            found = _value(context, method.model_copy(update={"name": "monte_carlo"}), greeks)
+            found.warnings.append(note("method.name", f"Priced by simulation, since {name} gave {what}."))
+            return found
+    advice = "Check the market's units." if method == Method() else "Use auto, with no nodes, steps or paths."
+    refuse(("method", "name"), f"There is no price to rely on: {name} gave {what}. {advice}")
+
+
+def _value(context: PricingContext, method: Method, greeks: Sequence[Greek]) -> Valuation:
     problem, warnings = problem_of(context, _USUAL_SHIFTS)
     engine = engine_for(context, problem, method)
     is_wide = engine.bumps_widely
@@ -51,12 +68,12 @@ def value(context: PricingContext, method: Method, greeks: Sequence[Greek]) -> V
 
     def values_under(shifts: Shifts) -> list[list[float]]:
         shifted, _ = problem_of(context, shifts)
-        return at_settlement(shifted, _solve(engine, shifted))
+        return at_settlement(shifted, engine.solve(shifted))
 
     if is_wide:
         is_needed = engine.bumps_are_free or is_bumped(greeks)
         problem, _ = problem_of(context, sides_of(_USUAL_BUMPS)[0] if is_needed else {})
-    solutions = _solve(engine, problem)
+    solutions = engine.solve(problem)
     derivatives: list[dict[Bump, float]] = [{} for _ in solutions]
     if wanted := bumps_for(greeks, context.state, context.timeline.schedule.maturity):
         others = [bump for bump in wanted if bump not in _USUAL_BUMPS]
@@ -89,7 +106,7 @@ def _through_cash_flows(context: PricingContext, method: Method, bump: Bump) -> 
             engine = engine_for(moved, problem, method)
         except ValidationError:  # a first dividend brings in protection, which the method asked for may lack
             engine = engine_for(moved, problem, Method(tolerance=method.tolerance))
-        return [each.values[0] for each in _solve(engine, problem)]
+        return [each.values[0] for each in engine.solve(problem)]
 
     up, down = _CASH_FLOW_MOVE, -_CASH_FLOW_MOVE
     if bump.input == "dividend" and context.state.undated:
@@ -100,18 +117,7 @@ def _through_cash_flows(context: PricingContext, method: Method, bump: Bump) -> 
 def _by_fx(engine: Engine, problem: Problem) -> list[float]:
     """Parity moves with the exchange rate, and nothing else does."""
     up, down = (
-        _solve(engine, problem._replace(terms=problem.terms._replace(parity=problem.terms.parity * (1 + move))))
+        engine.solve(problem._replace(terms=problem.terms._replace(parity=problem.terms.parity * (1 + move))))
         for move in (_FX_MOVE, -_FX_MOVE)
     )
     return [(high.values[0] - low.values[0]) / (2 * _FX_MOVE) for high, low in zip(up, down, strict=True)]
-
-
-def _solve(engine: Engine, problem: Problem) -> list[Solution]:
-    solutions = engine.solve(problem)
-    for each in solutions:
-        total = sum(each.values) + each.slope + each.curvature + each.value_tomorrow + each.bond_part
-        if not abs(total + each.budget.total + each.bond_floor) < 1e100:  # false for NaN too
-            refuse(
-                ("market",), "These rates over this life take the value beyond the range of numbers. Check their units."
-            )
-    return solutions

@@ -1,6 +1,7 @@
-"""What the augmented PDE needs of a request besides its problem."""
+"""What the PDE needs of a request with clauses, a short rate or a firm, besides its problem."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import Path
@@ -11,34 +12,48 @@ from pricing_core.models.rate_process import process_of
 from pricing_core.schedule.path_terms import BY_PRICE, NO_DELIVERY, without_clauses
 from pricing_core.schedule.payments import PAR
 from pricing_core.schedule.trigger_schedules import KNOCK_IN, QUARTERLY
-from pricing_core.solvers.pde.augmented import Augmentation, RateModel, random_exchange_rate, with_counts_for_averages
+from pricing_core.solvers.pde import (
+    NO_SHORT_RATE,
+    Clauses,
+    RandomExchangeRate,
+    clauses_of,
+    random_exchange_rate,
+    short_rate_terms,
+    with_shifted_rates,
+)
 from pricing_core.solvers.planning import converting_early_may_pay, opens_after_condition
 from pricing_core.solvers.problem import NO_HISTORY, Problem
 
 
-def augmentation_for(context: PricingContext, problem: Problem) -> Augmentation:
-    added, market = bare_augmentation(context), context.state.market
-    if context.path is None:
-        return added
-    path, history = with_counts_for_averages(problem, context.path.arrays, context.history)
+class Augmented(NamedTuple):
+    problem: Problem  # under a short rate, with its rates shifted
+    clauses: Clauses
+    fx: RandomExchangeRate | None  # only where some clause reads the stock in its own currency
+
+
+def augmented(context: PricingContext, problem: Problem) -> Augmented:
+    model, market, firm, short_rate, fx = context.model, context.state.market, NO_FIRM, NO_SHORT_RATE, None
+    path, history = (
+        (context.path.arrays, context.history)
+        if context.path
+        else (without_clauses(context.timeline).arrays, NO_HISTORY)
+    )
     if path.delivery.is_settlement:  # the problem's dynamics stand for it
         path = path._replace(delivery=NO_DELIVERY)
     has_knocked_in = path.free_from and path.triggers[0]["use"] == KNOCK_IN and history.is_convertible
     if has_knocked_in or condition_is_idle(context, problem):
         path = path._replace(free_from=0)
     if market.fx and isinstance(market.volatility, float) and any(reads_stock_alone(context)):
-        added = added._replace(fx=random_exchange_rate(problem, path, market.fx, market.volatility))
-    return added._replace(path=path, history=history)
-
-
-def bare_augmentation(context: PricingContext) -> Augmentation:
-    """With no clause, as for a bond floor."""
-    model, market, firm = context.model, context.state.market, NO_FIRM
+        fx = random_exchange_rate(problem, path, market.fx, market.volatility)
     if model.name == "firm_value":
         years, variance = model.reorganisation_years or 0.0, (model.volatility_after_default or 0.0) ** 2
         firm = Firm(PAR * market.spot / context.bond.face_value, years, variance)
-    rates = RateModel(process_of(model.short_rate), rate_slope(market.credit.link)) if model.short_rate else RateModel()
-    return Augmentation(without_clauses(context.timeline).arrays, NO_HISTORY, rates, firm)
+    if model.short_rate:
+        process, slope = process_of(model.short_rate), rate_slope(market.credit.link)
+        problem = with_shifted_rates(problem, process, slope)
+        short_rate = short_rate_terms(problem, process, slope, firm)
+    clauses = clauses_of(problem, path, history, short_rate, firm)
+    return Augmented(problem, clauses._replace(fx=fx.central) if fx else clauses, fx)
 
 
 def condition_is_idle(context: PricingContext, problem: Problem) -> bool:

@@ -48,6 +48,7 @@ class PricingContext(NamedTuple):
     past: Past | None
     projection: Projection  # whose bond is the timeline's
     greeks: Sequence[Greek] = DEFAULT_GREEKS  # a solver may skip what the others would need
+    lanes: int = 1  # how many are markets in their own right, whose error the PDE must hold and state
     spots: Array = AT_SPOT
 
     @property

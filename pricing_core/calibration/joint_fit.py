@@ -17,7 +17,7 @@ from pricing_core.calibration.options import Expiry, Options, refuse_arbitrage
 from pricing_core.market.rate_grid import RateGrid
 from pricing_core.models.links import HazardLink, hazard_factor
 from pricing_core.numerics.lanes import WIDTH, Array
-from pricing_core.solvers.pde.fokker_planck import PIECE, Distribution, Dynamics
+from pricing_core.solvers.fokker_planck import PIECE, Distribution, Dynamics
 from pricing_core.solvers.problem import CARRY, HAZARD, NO_SMILES, RATE, VARIANCE, Smiles
 
 _FAIR_MISS, _WORST_MISS = 0.0005, 0.005  # in implied volatility: the first is warned of, the second refused

@@ -11,7 +11,7 @@ import numpy as np
 from pricing_core.base.budget import check_time
 from pricing_core.calibration.option_formulas import black
 from pricing_core.numerics.lanes import WIDTH, Array
-from pricing_core.solvers.pde.fokker_planck import Distribution, Dynamics
+from pricing_core.solvers.fokker_planck import Distribution, Dynamics
 
 _LOWEST, _HIGHEST = np.log(0.001), np.log(8.0)
 # A bend in the log of the smile costs this much implied volatility: enough only to settle what the quotes leave open.

@@ -9,6 +9,8 @@ from pricing_core.contract.conventions import PERIODS_A_YEAR, add_months, averag
 from pricing_core.contract.embedded_options import Call, Called, Conversion
 from pricing_core.contract.terms import Bond
 
+_USUAL_NOTICE = 90  # days, at most, where the term sheet gives none
+
 
 def as_it_stands(bond: Bond) -> Bond:
     """The bond itself, unless it has been called."""
@@ -29,11 +31,18 @@ def as_it_stands(bond: Bond) -> Bond:
                 "end_of_month": coupon.end_of_month if last else False,
                 "steps": [each for each in coupon.steps if each.start < end],
                 "in_kind": in_kind,
+                "ex_days": coupon.ex_days if _has_regular_coupon_under_notice(bond, last, end) else 0,
             }
         )
     if bond.conversion:
         changes["conversion"] = _until_redemption(bond, bond.conversion, called)
     return bond.model_copy(update=changes)
+
+
+def _has_regular_coupon_under_notice(bond: Bond, last: date | None, end: date) -> bool:
+    """Only such a coupon has a record date. Interest up to any other redemption date is paid with the principal."""
+    notice = max((call.notice_days for call in bond.calls), default=0) or _USUAL_NOTICE
+    return last is not None and (end - last).days <= notice
 
 
 def _last_coupon_by(end: date, bond: Bond, coupon: Coupon) -> date | None:

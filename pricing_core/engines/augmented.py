@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pricing_core.assembly.augmentation import augmentation_for, bare_augmentation, condition_is_idle
+from pricing_core.assembly.augmentation import augmented, condition_is_idle, reads_stock_alone
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import NO_EFFECT, note
 from pricing_core.engines.engine import Engine, Unsupported, refuse_unsupported
@@ -14,6 +14,7 @@ from pricing_core.models.links import follows_stock
 from pricing_core.numerics.lanes import WIDTH
 from pricing_core.schedule.conditional_rights import NONE
 from pricing_core.schedule.path_terms import BY_RATIO
+from pricing_core.solvers import reference_schemes
 from pricing_core.solvers.method import (
     DEFAULT_TOLERANCE,
     PERPETUAL_TOLERANCE,
@@ -22,8 +23,7 @@ from pricing_core.solvers.method import (
     TWO_FACTOR_TOLERANCE,
     Method,
 )
-from pricing_core.solvers.pde import augmented, moving_grid, reference_schemes
-from pricing_core.solvers.pde.augmented import Augmentation
+from pricing_core.solvers.pde import Clauses, clause_solver, plain_solver
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.solution import Solution
 
@@ -33,53 +33,71 @@ _IDLE_CONDITION = note(
 
 
 def augmented_engine(context: PricingContext, problem: Problem, method: Method) -> Engine:
-    added, is_reference = augmentation_for(context, problem), method.scheme in ("yanenko", "finite_element")
-    tolerance = method.tolerance or max(_usual_tolerance(added), PERPETUAL_TOLERANCE * context.bond.perpetual)
+    is_reference, resets_part = method.scheme in ("yanenko", "finite_element"), problem.default.split in RESET_SPLITS
+    tolerance = method.tolerance or default_tolerance(context, problem)
     if is_reference:
         refuse_unsupported(str(method.scheme), _beyond_the_papers(context, problem), "Use adi.")
 
-    def solve(each: Problem) -> list[Solution]:
+    def solve(given: Problem) -> list[Solution]:
+        each, clauses, fx = augmented(context, given)
         if is_reference:
             solutions = reference_schemes.solve(
-                each, added, method, tolerance, WIDTH if is_bumped(context.greeks) else 1
+                each, clauses, method, tolerance, WIDTH if is_bumped(context.greeks) else 1
             )
         else:
-            solutions = augmented.solve(each, added, tolerance, method.nodes, method.steps)
-        floors = _floors(context, each, added)
+            solutions = clause_solver.solve(each, clauses, fx, tolerance, (method.nodes, method.steps), context.lanes)
+        floors = (
+            clause_solver.bond_floors(each, clauses)
+            if _floor_sees_model(given, clauses)
+            else plain_solver.bond_floors(given)
+        )
         return [found._replace(bond_floor=floor) for found, floor in zip(solutions, floors, strict=True)]
 
     return Engine(
         "pde",
         tolerance,
         solve,
-        lambda each, is_fine: augmented.coarse_solve(each, added, is_fine),
-        method.scheme or ("adi" if added.rates.process else None),
-        bumps_widely=problem.default.split in RESET_SPLITS or is_reference,
+        lambda each, is_fine: clause_solver.coarse_solve(*augmented(context, each)[:2], is_fine),
+        method.scheme or ("adi" if context.model.short_rate else None),
+        bumps_widely=resets_part or is_reference,
         bumps_are_free=True,
         warnings=(_IDLE_CONDITION,) if condition_is_idle(context, problem) else (),
     )
 
 
-def _usual_tolerance(added: Augmentation) -> float:
-    resets = added.path.resets
-    if (resets["trigger"] != NONE).any():
-        return RESET_TOLERANCE
-    if len(added.path.triggers) or added.fx or (resets["averaging_days"] > 1).any():
-        return TRIGGER_TOLERANCE
-    return TWO_FACTOR_TOLERANCE if added.rates.process else DEFAULT_TOLERANCE
+def default_tolerance(context: PricingContext, problem: Problem) -> float:
+    """The PDE's; and any method's that prices a settlement on an average without keeping the average."""
+    tolerance = TWO_FACTOR_TOLERANCE if context.model.short_rate else DEFAULT_TOLERANCE
+    if context.path:
+        path = context.path.arrays
+        resets = path.resets[["trigger", "averaging_days"]].tolist()
+        if any(trigger != NONE for trigger, _ in resets):
+            return RESET_TOLERANCE
+        is_foreign = context.state.market.fx and any(reads_stock_alone(context))
+        if len(path.triggers) or path.delivery.is_settlement or is_foreign or any(days > 1 for _, days in resets):
+            return TRIGGER_TOLERANCE
+        if context.needs_augmenting and problem.default.split in RESET_SPLITS:  # its bond part converges at first order
+            return TWO_FACTOR_TOLERANCE
+    return max(tolerance, PERPETUAL_TOLERANCE * context.bond.perpetual)
 
 
-def _floors(context: PricingContext, problem: Problem, added: Augmentation) -> list[float]:
+def _floor_sees_model(problem: Problem, clauses: Clauses) -> bool:
     """A straight bond's value depends on the short rate only through the curve, unless a put or its hazard sees it."""
-    is_seen = added.rates.link_slope or follows_stock(problem.link) or np.isfinite(problem.on["put"]).any()
-    if added.firm.assets or (added.rates.process and is_seen):
-        return augmented.bond_floors(problem, bare_augmentation(context))
-    return moving_grid.bond_floors(problem)
+    if not clauses.short_rate.is_random:
+        return clauses.firm.assets > 0
+    return bool(
+        clauses.firm.assets
+        or clauses.short_rate.link_slope
+        or follows_stock(problem.link)
+        or np.isfinite(problem.on["put"]).any()
+    )
 
 
 def _beyond_the_papers(context: PricingContext, problem: Problem) -> Iterator[Unsupported]:
     if problem.default.split == AFV:
         yield ("model", "split"), "the afv split"
+    if context.state.market.fx:
+        yield from ((path, f"{what} in another currency") for path, what in reads_stock_alone(context))
     if context.path:
         if len(context.path.arrays.resets):
             yield ("bond", "conversion", "resets"), "a reset"

@@ -1,11 +1,16 @@
 """Picks the method for a request."""
 
+from contextlib import suppress
+
+from pydantic import ValidationError
+
 from pricing_core.assembly.context import PricingContext
 from pricing_core.base.schema import dotted, note, refuse
 from pricing_core.engines.augmented import augmented_engine
 from pricing_core.engines.cash_flows import allowing_for_cash_flows
 from pricing_core.engines.engine import Engine, refuse_unsupported
 from pricing_core.engines.foreign import allowing_for_fx
+from pricing_core.engines.guard import guarded
 from pricing_core.engines.monte_carlo import monte_carlo_engine
 from pricing_core.engines.one_factor import exact_engine, pde_engine
 from pricing_core.engines.settlement import allowing_for_settlement
@@ -14,12 +19,12 @@ from pricing_core.engines.unsupported import fitted_without_short_rate, unsuppor
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.models.links import rate_slope
 from pricing_core.solvers import closed_form
-from pricing_core.solvers.method import TRIGGER_TOLERANCE, Method
-from pricing_core.solvers.pde.augmented import is_reset_too_likely, lapsing_error
+from pricing_core.solvers.method import Method
 from pricing_core.solvers.planning import has_table_without_trigger
 from pricing_core.solvers.problem import Problem
 
 _BY_NAME = {"tree": tree_engine, "monte_carlo": monte_carlo_engine, "implied_tree": implied_tree_engine}
+_LAST_RESORT = note("method.name", "Priced by the implied tree, since neither the PDE nor simulation can price it.")
 _KNIFE_EDGE = (
     "model",
     (
@@ -31,11 +36,23 @@ _KNIFE_EDGE = (
 
 
 def engine_for(context: PricingContext, problem: Problem, method: Method) -> Engine:
-    """`auto` takes the closed form where it is exact, the PDE where it can, and otherwise simulation."""
-    engine = allowing_for_settlement(_chosen(context, problem, method), context, problem, method)
+    """`auto` takes the closed form where it is exact, the PDE where it can, then simulation, then the implied tree."""
+    engine = allowing_for_settlement(_able(context, problem, method), context, problem, method)
     if context.path and problem.default.split in RESET_SPLITS and has_table_without_trigger(context.path.arrays):
         engine = engine._replace(warnings=(*engine.warnings, _KNIFE_EDGE))
-    return allowing_for_cash_flows(allowing_for_fx(engine, context, problem), context, problem)
+    engine = allowing_for_cash_flows(allowing_for_fx(engine, context, problem), context, problem)
+    return guarded(engine, context, method)
+
+
+def _able(context: PricingContext, problem: Problem, method: Method) -> Engine:
+    try:
+        return _chosen(context, problem, method)
+    except ValidationError:
+        if method.name == "auto" and not (method.nodes or method.scheme) and context.model.short_rate:
+            with suppress(ValidationError):  # the first refusal is the one to give
+                engine = _chosen(context, problem, method.model_copy(update={"name": "implied_tree"}))
+                return engine._replace(warnings=(_LAST_RESORT, *engine.warnings))
+        raise
 
 
 def _chosen(context: PricingContext, problem: Problem, method: Method) -> Engine:
@@ -56,18 +73,15 @@ def _chosen(context: PricingContext, problem: Problem, method: Method) -> Engine
         if method.name == "closed_form":
             refuse(("method", "name"), f"There is no closed form with {feature}. Use auto or pde.")
     if unsupported := list(unsupported_by_pde(context, problem)):
-        if method.name == "pde" or method.nodes or method.scheme or is_firm:
-            refuse_unsupported("The PDE", unsupported, "" if is_firm else "Use monte_carlo, or auto with no nodes.")
+        if is_firm or context.timeline.payments.toggles:
+            refuse_unsupported("The PDE", unsupported, "" if is_firm else "Simulation cannot price a toggle coupon.")
+        if method.name == "pde" or method.nodes or method.scheme:
+            refuse_unsupported("The PDE", unsupported, "Use monte_carlo, or auto with no nodes.")
         path, what = unsupported[0]
         return _simulating(context, problem, method, f"cannot price {what} ({dotted(path)})")
-    is_free = method.name == "auto" and not (method.size_is_fixed or method.scheme or is_firm)
-    if is_free and context.path and lapsing_error(problem, context.path.arrays) > TRIGGER_TOLERANCE:
-        return _simulating(context, problem, method, "undervalues a daily N of M condition that lasts to the end")
-    if is_free and context.path and is_reset_too_likely(context.path.arrays):
-        return _simulating(context, problem, method, "overvalues a reset to an average that is so likely")
     if context.needs_augmenting:
         return augmented_engine(context, problem, method)
-    return pde_engine(problem, method, context.bond.perpetual)
+    return pde_engine(problem, method, context.bond.perpetual, context.lanes)
 
 
 def _simulating(context: PricingContext, problem: Problem, method: Method, reason: str) -> Engine:

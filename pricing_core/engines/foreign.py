@@ -4,7 +4,7 @@ import math
 
 from pricing_core.assembly.augmentation import reads_stock_alone
 from pricing_core.assembly.context import PricingContext
-from pricing_core.base.schema import NO_EFFECT
+from pricing_core.base.schema import no_effect, note
 from pricing_core.engines.engine import Engine
 from pricing_core.numerics.normal import norm_pdf
 from pricing_core.solvers.error_budget import DIVIDENDS_AT_FORWARD_FX
@@ -18,7 +18,7 @@ def allowing_for_fx(engine: Engine, context: PricingContext, problem: Problem) -
         return engine
     if fx.rate_differential and not (problem.events["cash_dividend"].any() or any(reads_stock_alone(context))):
         why = "there is no cash dividend, and nothing reads the stock in its own currency."
-        return engine._replace(warnings=(*engine.warnings, ("market.fx.rate_differential", f"{NO_EFFECT}: {why}")))
+        return engine._replace(warnings=(*engine.warnings, no_effect("market.fx.rate_differential", why)))
     # A dividend follows parity as far as the exchange rate does, which acts as a change of volatility.
     shared = fx.volatility * abs(fx.volatility + fx.correlation * volatility) / math.sqrt(problem.rates[0, VARIANCE, 0])
     most_vega = (
@@ -33,4 +33,4 @@ def allowing_for_fx(engine: Engine, context: PricingContext, problem: Problem) -
         f"They are converted at the forward exchange rate, which may move the price by {sum(allowances.values()):.2g} "
         "points. monte_carlo converts them on each path."
     )
-    return engine.allowing(allowances)._replace(warnings=(*engine.warnings, ("market.dividends", message)))
+    return engine.allowing(allowances)._replace(warnings=(*engine.warnings, note("market.dividends", message)))

@@ -6,7 +6,7 @@ from pricing_core.engines.engine import Engine
 from pricing_core.models.default import RESET_SPLITS
 from pricing_core.solvers import closed_form
 from pricing_core.solvers.method import DEFAULT_TOLERANCE, PERPETUAL_TOLERANCE, Method
-from pricing_core.solvers.pde import moving_grid
+from pricing_core.solvers.pde import plain_solver
 from pricing_core.solvers.problem import Problem
 
 _ROUGH_MESH, _SURVEY_MESH = (40, 16), (500, 400)
@@ -16,12 +16,12 @@ def exact_engine(method: Method) -> Engine:
     return Engine("closed_form", method.tolerance or DEFAULT_TOLERANCE, closed_form.solve, _coarse_solve)
 
 
-def pde_engine(problem: Problem, method: Method, is_perpetual: bool = False) -> Engine:
+def pde_engine(problem: Problem, method: Method, is_perpetual: bool = False, lanes: int = 1) -> Engine:
     tolerance = method.tolerance or (PERPETUAL_TOLERANCE if is_perpetual else DEFAULT_TOLERANCE)
     return Engine(
         "pde",
         tolerance,
-        lambda each: moving_grid.solve(each, tolerance, method.nodes, method.steps),
+        lambda each: plain_solver.solve(each, tolerance, method.nodes, method.steps, lanes),
         _coarse_solve,
         bumps_widely=resets_on_a_boundary(problem),
         bumps_are_free=True,
@@ -37,4 +37,4 @@ def resets_on_a_boundary(problem: Problem) -> bool:
 
 
 def _coarse_solve(problem: Problem, is_fine: bool) -> list[float]:
-    return moving_grid.solve_on_mesh(problem, *(_SURVEY_MESH if is_fine else _ROUGH_MESH))
+    return plain_solver.solve_on_mesh(problem, *(_SURVEY_MESH if is_fine else _ROUGH_MESH))

@@ -1,9 +1,10 @@
 """Lets a method that keeps no average price a conversion that settles on one."""
 
 from pricing_core.assembly.context import PricingContext
+from pricing_core.engines.augmented import default_tolerance
 from pricing_core.engines.engine import Engine
 from pricing_core.solvers.averaging import averaging_allowances, settling_on_average
-from pricing_core.solvers.method import TRIGGER_TOLERANCE, Method
+from pricing_core.solvers.method import Method
 from pricing_core.solvers.problem import Problem
 
 
@@ -20,5 +21,5 @@ def allowing_for_settlement(engine: Engine, context: PricingContext, problem: Pr
         solve=lambda each: engine.solve(as_settled(context, each)),
         coarse_solve=lambda each, is_fine: engine.coarse_solve(as_settled(context, each), is_fine),
         # No refinement shrinks the allowances, which are above the other defaults.
-        tolerance=method.tolerance or max(engine.tolerance, TRIGGER_TOLERANCE),
+        tolerance=method.tolerance or max(engine.tolerance, default_tolerance(context, problem)),
     ).allowing(averaging_allowances(problem, context.path.arrays))

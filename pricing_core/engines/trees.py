@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pricing_core.assembly.context import PricingContext
-from pricing_core.base.schema import InputWarning, refuse
+from pricing_core.base.schema import InputWarning, note, refuse
 from pricing_core.engines.engine import Engine, Unsupported, refuse_unsupported
 from pricing_core.engines.one_factor import resets_on_a_boundary
 from pricing_core.engines.unsupported import unsupported_by_trees
@@ -94,12 +94,12 @@ def _warnings(context: PricingContext, problem: Problem) -> Iterator[InputWarnin
     if _can_be_exercised_early(context, problem):
         yield _FORESIGHT
     if context.state.expiries:
-        yield (
+        yield note(
             "market.volatility",
             "The quotes are matched on each path of rates, so over all paths options are a little dearer.",
         )
     if context.state.refits:
-        yield "market.credit.link", "It is refitted to the curve at today's forward rates, and not on each path."
+        yield note("market.credit.link", "It is refitted to the curve at today's forward rates, and not on each path.")
 
 
 def _unsupported_by_implied_tree(context: PricingContext) -> Iterator[Unsupported]:

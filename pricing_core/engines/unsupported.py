@@ -4,16 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pricing_core.assembly.augmentation import augmentation_for, reads_stock_alone
+from pricing_core.assembly.augmentation import augmented, reads_stock_alone
 from pricing_core.assembly.context import PricingContext
 from pricing_core.contract.embedded_options import Call
 from pricing_core.engines.engine import Unsupported
 from pricing_core.models.links import rate_slope
 from pricing_core.schedule.conditional_rights import open_conditional_rights
 from pricing_core.schedule.path_terms import NO_PROTECTION, PathArrays
-from pricing_core.solvers.pde.augmented import is_too_large
+from pricing_core.solvers.pde import clause_solver
 from pricing_core.solvers.problem import Problem
 
+_MOST_WINDOWS = 8  # of different shapes: each has a Markov chain to be fitted
 _MOST_FX_VOLATILITY = 0.5  # of the stock's: beyond it, parity says too little of the stock in its own currency
 
 
@@ -40,8 +41,15 @@ def unsupported_by_pde(context: PricingContext, problem: Problem) -> Iterator[Un
         yield ("bond", "conversion", "resets"), "a reset to an average that can raise the conversion price"
     if _acts_while_averaging(context.path.arrays, problem):
         yield ("bond", "conversion", "mandatory"), "a right that can be used once a mandatory's average has begun"
-    if is_too_large(problem, augmentation_for(context, problem)):
+    if _is_too_large(context, problem):
         yield ("bond",), "so many triggers and resets at once"
+
+
+def _is_too_large(context: PricingContext, problem: Problem) -> bool:
+    windows = context.path.arrays.triggers[["days", "window", "averaging_days"]].tolist() if context.path else []
+    if len(windows) + 2 * bool(context.model.short_rate) <= 3:  # measuring the grid would only take time
+        return False
+    return len(set(windows)) > _MOST_WINDOWS or clause_solver.is_too_large(*augmented(context, problem)[:2])
 
 
 def _averaged_under_link(context: PricingContext) -> Iterator[Unsupported]:
@@ -51,19 +59,17 @@ def _averaged_under_link(context: PricingContext) -> Iterator[Unsupported]:
 
 
 def _acts_while_averaging(path: PathArrays, problem: Problem) -> bool:
-    """The choice would then depend on the average so far. Early conversion matters only for a dividend."""
+    """The choice would then depend on the average so far."""
     fixing = path.delivery.moments[0] if len(path.delivery.moments) else 0
     if not path.delivery.lower_price or fixing + 1 == len(path.moments):
         return False
     slot = path.moments[fixing]["slot"]
     later = slice((slot + 1) // 2, None)
-    on, events = problem.on[later], problem.events[later]
-    has_dividend = (events["cash_dividend"] > 0) | (events["stock_kept"] < 1)
+    on = problem.on[later]
     return bool(
         np.isfinite(on["call"]).any()
         or np.isfinite(on["put"]).any()
         or path.rights.starts[slot] < path.rights.starts[-1]
-        or (has_dividend & (problem.before["convertible"][later] > 0)).any()
     )
 
 

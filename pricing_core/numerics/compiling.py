@@ -81,6 +81,11 @@ def inlined(function: _Function) -> _Function:
     return _callee(function, _nrt=False, forceinline=True)
 
 
+def viewing(function: _Function) -> _Function:
+    """Returns a view of an array, which `kernel` cannot. Numba copies its body into each caller."""
+    return _callee(function, _nrt=False, inline="always")
+
+
 def shared(function: _Function) -> _Function:
     """A plain Python function, which kernels may call too, inlined."""
     function.__dict__["compiled"] = compiled = inlined(function)  # Numba's own reference to it is weak
@@ -95,7 +100,7 @@ class _Callee(CPUDispatcher):
         return super().get_call_template(tuple(map(as_argument, args)), keywords)
 
 
-def _callee(function: _Function, **options: bool) -> _Function:
+def _callee(function: _Function, **options: bool | str) -> _Function:
     options = _OPTIONS | options | {"no_cpython_wrapper": True}  # type: ignore[assignment]
     return cast(_Function, _Callee(function, targetoptions=options, pipeline_class=CalleeCompiler))
 

@@ -3,8 +3,8 @@
 from pricing_core.numerics.compiling import inlined, kernel, shared
 from pricing_core.numerics.lanes import Array, Lanes, base, broadcast, load
 
-# The first of four neighbouring points, and the weight of each.
-Cubic = tuple[int, float, float, float, float]
+# The first of four neighbouring points, and the weights of the other three's excess over it.
+Cubic = tuple[int, float, float, float]
 
 
 @shared
@@ -20,23 +20,21 @@ def cell_of(points: Array, count: int, point: float) -> int:
 @kernel
 def cubic_at(points: Array, point: float) -> Cubic:
     """Linear outside the points, of which there are at least four."""
-    last, cell = len(points) - 1, cell_of(points, len(points), point)
-    if cell < 0:
-        share = (point - points[0]) / (points[1] - points[0])
-        return 0, 1 - share, share, 0.0, 0.0
-    if cell == last:
-        share = (point - points[last]) / (points[last] - points[last - 1])
-        return last - 3, 0.0, 0.0, -share, 1 + share
-    return cubic_from(points, min(max(cell - 1, 0), last - 3), point)
+    return cubic_in_cell(points, 0, len(points), cell_of(points, len(points), point), point)
 
 
 @inlined
-def cubic_from(points: Array, first: int, point: float) -> Cubic:
-    """Through the four points from `first` on."""
+def cubic_in_cell(points: Array, first: int, stop: int, cell: int, point: float) -> Cubic:
+    """As `cubic_at`, among the points from `first` up to `stop`, for a point whose cell is known."""
+    if cell < first:
+        return first, (point - points[first]) / (points[first + 1] - points[first]), 0.0, 0.0
+    if cell + 1 == stop:
+        beyond = (point - points[cell]) / (points[cell] - points[cell - 1])
+        return cell - 3, 0.0, -beyond, 1 + beyond
+    first = min(max(cell - 1, first), stop - 4)
     a, b, c, d = point - points[first], point - points[first + 1], point - points[first + 2], point - points[first + 3]
     return (
         first,
-        b * c * d / ((b - a) * (c - a) * (d - a)),
         a * c * d / ((a - b) * (c - b) * (d - b)),
         a * b * d / ((a - c) * (b - c) * (d - c)),
         a * b * c / ((a - d) * (b - d) * (c - d)),
@@ -44,11 +42,12 @@ def cubic_from(points: Array, first: int, point: float) -> Cubic:
 
 
 @inlined
-def read_cubic(values: Array, cubic: Cubic, stride: int, offset: int) -> Lanes:
-    """Point j's lanes are in row j * stride + offset."""
-    row = cubic[0] * stride + offset
-    near = cubic[1] * load(values, row) + cubic[2] * load(values, row + stride)
-    return near + (cubic[3] * load(values, row + 2 * stride) + cubic[4] * load(values, row + 3 * stride))
+def read_cubic(values: Array, cubic: Cubic) -> Lanes:
+    """Weighing differences keeps a constant exact, so rounding cannot break a tie."""
+    first, second, third, fourth = cubic
+    start = load(values, first)
+    near = second * (load(values, first + 1) - start) + third * (load(values, first + 2) - start)
+    return start + (near + fourth * (load(values, first + 3) - start))
 
 
 @kernel

@@ -19,7 +19,7 @@ from pricing_core.numerics.references import is_reference
 
 # Passes for language features that kernels do without: closures, `with`, fused array expressions and literal loops.
 _UNUSED_PASSES = {
-    *("WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "InlineInlinables", "FindLiterallyCalls"),
+    *("WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "FindLiterallyCalls"),
     *("LiteralUnroll", "LiteralPropagationSubPipelinePass", "NopythonRewrites", "DumpParforDiagnostics"),
 }
 

@@ -2,7 +2,8 @@
 
 Numba passes a tuple as all of its scalars, seven or more for each array. For a `Problem` that is a hundred arguments to
 every call, which LLVM takes longer to remove than to compile the rest. A reference is one pointer to the caller's own
-tuple. A kernel reads its fields as usual, but cannot unpack it, and must not return it.
+tuple. A kernel reads its fields as usual, but cannot unpack it, and must take it `by_value` to
+return it or to keep it in another tuple.
 """
 
 from typing import Any
@@ -11,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, lower_cast, lower_getattr_generic, models, register_model
+from numba.extending import infer_getattr, intrinsic, lower_cast, lower_getattr_generic, models, register_model
 
 
 class _Reference(types.Type):
@@ -27,6 +28,19 @@ class _Reference(types.Type):
 def as_argument(numba_type: Any) -> Any:
     """The type as which a kernel receives a value of this one."""
     return _Reference(numba_type) if _holds_arrays(numba_type) else types.unliteral(numba_type)
+
+
+@intrinsic
+def by_value(_: Any, given: Any) -> tuple[Any, Any]:
+    """The tuple that a reference points to. Anything else is left as it is."""
+    target = given.target if isinstance(given, _Reference) else given
+
+    def build(context: Any, builder: Any, _: Any, operands: Any) -> Any:
+        return impl_ret_borrowed(
+            context, builder, target, operands[0] if target is given else builder.load(operands[0])
+        )
+
+    return target(given), build
 
 
 def is_reference(llvm_type: Any) -> bool:

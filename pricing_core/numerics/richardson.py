@@ -1,7 +1,7 @@
 """Richardson extrapolation over ever finer meshes, and the error that is left.
 
 If a figure's error is c h^p, and each mesh divides h by r, then fine + (fine - coarse) / (r^p - 1) removes that term.
-Figures come as an array by point, row and lane. All are extrapolated, and the error is that of each point's first.
+Figures come as an array by point, row and lane. All are extrapolated, and the error is that of each point's first row.
 """
 
 import math
@@ -26,6 +26,7 @@ class ErrorRule(NamedTuple):
     earlier: float  # the change before that
     plain: float  # the last change in the plain value, in case two extrapolations agree by chance
     least_meshes: int  # with fewer, the error is not trusted
+    lanes: int = 1  # the error is the largest among this many lanes
 
 
 class Tableau(NamedTuple):
@@ -51,26 +52,27 @@ def add_mesh(tableau: Tableau, figures: Array, meshes: int, convergence: Converg
     """Takes in the last of `meshes`, and gives the largest error, which is infinite while there are too few."""
     worst, best, finest = 0.0, tableau.best, tableau.finest
     for point in range(len(figures)):
-        changes, previous = tableau.changes[point], best[point, 0, 0]
-        changes[2] = abs(figures[point, 0, 0] - finest[point, 0, 0])
+        changes, last, plain = tableau.changes[point], 0.0, 0.0
         for row in range(figures.shape[1]):
             for lane in range(figures.shape[2]):
-                fine = figures[point, row, lane]
-                best[point, row, lane] = richardson(finest[point, row, lane], fine, convergence) if meshes > 1 else fine
-                finest[point, row, lane] = fine
+                fine, coarse = figures[point, row, lane], finest[point, row, lane]
+                extrapolated = richardson(coarse, fine, convergence) if meshes > 1 else fine
+                if row == 0 and lane < rule.lanes:
+                    last, plain = max(abs(extrapolated - best[point, 0, lane]), last), max(abs(fine - coarse), plain)
+                best[point, row, lane], finest[point, row, lane] = extrapolated, fine
         changes[1] = changes[0] if meshes > 3 else 0.0
-        changes[0] = abs(best[point, 0, 0] - previous) if meshes > 2 else 0.0
+        changes[0] = last if meshes > 2 else 0.0
+        changes[2] = plain
         tableau.errors[point] = max(rule.last * changes[0], rule.earlier * changes[1], rule.plain * changes[2])
         worst = max(worst, tableau.errors[point])
     return worst if meshes >= rule.least_meshes else math.inf
 
 
 @shared
-def give_up(tableau: Tableau, meshes: int, target: float, rule: ErrorRule) -> None:
+def give_up(tableau: Tableau, meshes: int) -> None:
     """Where the last affordable mesh has not settled, no order can be assumed, and a whole change is the error."""
     for point in range(len(tableau.errors)):
-        if tableau.errors[point] > target or meshes < rule.least_meshes:
-            tableau.errors[point] = max(tableau.errors[point], tableau.changes[point, 1 if meshes > 2 else 2])
+        tableau.errors[point] = max(tableau.errors[point], tableau.changes[point, 1 if meshes > 2 else 2])
 
 
 def refine(solutions: Iterable[Array], convergence: Convergence, rule: ErrorRule, target: float) -> Tableau:
@@ -80,5 +82,5 @@ def refine(solutions: Iterable[Array], convergence: Convergence, rule: ErrorRule
             tableau = new_tableau(figures.shape)
         if not add_mesh(tableau, figures, meshes, convergence, rule) > target:
             return tableau
-    give_up(tableau, meshes, target, rule)
+    give_up(tableau, meshes)
     return tableau

@@ -34,7 +34,7 @@ class Rows(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """The same in every lane."""
+    """In lanes. Where they cross, the lower bound holds."""
 
     low: Array
     high: Array
@@ -46,7 +46,7 @@ def new_rows(nodes: int) -> Rows:
     return Rows(block[0], block[1], block[2], block[3], block[4])
 
 
-@inlined
+@kernel
 def factor(rows: Rows, nodes: int) -> None:
     """A pivot is the ratio of two leading minors, whose recurrence waits on no division. Rescaling keeps it finite."""
     minor, previous, up = broadcast(1.0), broadcast(0.0), broadcast(0.0)
@@ -75,7 +75,7 @@ def substitute(rows: Rows, nodes: int, x: Array) -> None:
         store(x, j, above)
 
 
-@inlined
+@kernel
 def solve_between(rows: Rows, bounds: Bounds, nodes: int, x: Array, scratch: Rows) -> None:
     """Each row holds, unless that would take its unknown past a bound. `rows` must be factored.
 
@@ -86,9 +86,10 @@ def solve_between(rows: Rows, bounds: Bounds, nodes: int, x: Array, scratch: Row
     above = most_slack = inexact = broadcast(0.0)
     for j in range(nodes - 1, -1, -1):
         free = load(x, j) + load(rows.up, j) * load(rows.inverse_pivot, j) * above
-        above = minimum(maximum(free, bounds.low[j]), bounds.high[j])
+        low, high = load(bounds.low, j), load(bounds.high, j)
+        above = maximum(minimum(free, high), low)
         store(x, j, above)
-        most_slack = maximum(most_slack, minimum(above - bounds.low[j], bounds.high[j] - above))
+        most_slack = maximum(most_slack, minimum(above - low, high - above))
         inexact = maximum(inexact, minimum(most_slack, absolute(above - free)))
     if any_positive(inexact - _SOLVED):
         _iterate_policy(rows, bounds, nodes, x, scratch)
@@ -117,7 +118,7 @@ def _iterate_policy(rows: Rows, bounds: Bounds, nodes: int, x: Array, scratch: R
         for j in range(nodes):
             value, diagonal = load(x, j), load(rows.diagonal, j)
             free = value - residual(rows, nodes, x, j) / diagonal
-            clamped = minimum(maximum(free, bounds.low[j]), bounds.high[j])
+            clamped = maximum(minimum(free, load(bounds.high, j)), load(bounds.low, j))
             unsettled = maximum(unsettled, absolute(clamped - value) - _SOLVED / 1000 * (100.0 + absolute(value)))
             held = absolute(clamped - free)
             store(scratch.down, j, if_positive(held, 0.0, load(rows.down, j)))

@@ -7,7 +7,7 @@ conflict the holder wins:
 import math
 from typing import NamedTuple
 
-from pricing_core.models.default import AFV, NO_SPLIT
+from pricing_core.models.default import AFV, NO_SPLIT, RESET_SPLITS
 from pricing_core.numerics.compiling import shared
 from pricing_core.numerics.lanes import Numeric, any_positive, if_positive, maximum, minimum
 from pricing_core.rules import bond_part
@@ -27,7 +27,9 @@ class Payoffs(NamedTuple):
     call: Numeric  # what a called holder gets, in cash or shares
     call_cash: float
     is_called_into_shares: bool
-    call_is_tie: bool  # that call changes nothing, and so resets no bond part
+    call_is_tie: bool  # that call changes nothing: its notice ends at maturity, for no less than is due then
+    has_notice: bool
+    part_under_notice: Numeric  # the bond part of `call`, if it has notice
 
 
 @shared
@@ -35,16 +37,16 @@ def payoffs_of(rights: Rights, stock: float) -> Payoffs:
     shares = shares_value(rights, stock)
     conversion = shares if rights.convertible else -math.inf
     call, takes_shares = max(shares, rights.call), prefers_shares(shares, rights.call)
-    return Payoffs(rights.parity * stock, conversion, rights.put, call, rights.call, takes_shares, False)
+    return Payoffs(rights.parity * stock, conversion, rights.put, call, rights.call, takes_shares, False, False, 0.0)
 
 
 @shared
 def if_convertible(payoffs: Payoffs, can_convert: bool, parity_floor: float) -> Payoffs:
     """For a holder whose conversion is contingent. A price under `parity_floor` times parity would open it."""
-    parity, conversion, put, call, cash, takes_shares, is_tie = payoffs
+    parity, conversion, put, call, cash, takes_shares, is_tie, has_notice, part = payoffs
     if not can_convert:
         conversion = min(conversion, parity_floor * parity) if parity_floor else -math.inf
-    return Payoffs(parity, conversion, put, call, cash, takes_shares, is_tie)
+    return Payoffs(parity, conversion, put, call, cash, takes_shares, is_tie, has_notice, part)
 
 
 @shared
@@ -95,6 +97,8 @@ def apply_exercise(payoffs: Payoffs, split: int, value: Numeric, part: Numeric) 
 
 @shared
 def bond_part_after(payoffs: Payoffs, split: int, used: Decision, part: Numeric) -> Numeric:
-    resetting = 0.0 if payoffs.call_is_tie else 1.0
-    used = Decision(used.called * resetting, used.called_into_shares * resetting, used.put, used.converted)
+    """A bond under notice is still a bond, with cash of its own at risk, so it keeps its own bond part."""
+    if payoffs.has_notice and split in RESET_SPLITS:
+        part = if_positive(used.called, payoffs.part_under_notice, part)
+        used = Decision(0.0 * used.called, 0.0 * used.called, used.put, used.converted)
     return bond_part.after_resets(split, part, used, bond_part.if_put(split, payoffs.put, payoffs.parity))

@@ -38,6 +38,7 @@ from pricing_core.schedule.trigger_schedules import (
 from pricing_core.schedule.windows import settlement_days
 
 NO_PROTECTION, BY_CASH, BY_RATIO, BY_PRICE = range(4)  # from BY_RATIO on, dividends move the ratio
+LEAD_IN = 0.4  # of a window: the closes before it are moments too, so that an approximate count can settle
 _PROTECTIONS = {"cash": BY_CASH, "ratio": BY_RATIO, "price": BY_PRICE}
 
 MOMENT = np.dtype(
@@ -185,7 +186,11 @@ def _resolved(timeline: Timeline, rights: list[OpenRight]) -> PathTerms:
     else:
         averaged = settlement_days(bond, maturity)
     counted = [_closes(trading, each.opens, each.ends, each.terms.window or each.terms.days) for each in schedules]
-    read = [*counted, *(_closes(trading, first, last, each.averaging_days) for _, each, first, last in resets)]
+    read = [
+        slice(max(span.start - round(LEAD_IN * (each.terms.window or 0)), 0), span.stop)
+        for span, each in zip(counted, schedules, strict=True)
+    ]
+    read += [_closes(trading, first, last, each.averaging_days) for _, each, first, last in resets]
     if len(averaged):
         read.append(slice(trading.searchsorted(averaged[0]), trading.searchsorted(averaged[-1], "right")))
     days, is_close = _days_of_moments(timeline, trading, read)

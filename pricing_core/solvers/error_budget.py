@@ -4,6 +4,7 @@ Each constant names the benchmark that holds it to the real error: `python3 scri
 is for an error that no refinement shows. It adds to the stated error, and never to the tolerance.
 """
 
+import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
@@ -43,6 +44,11 @@ class Refinement(NamedTuple):
     benchmark: str
 
 
+def edge_error_for(tolerance: float) -> float:
+    """What a grid's edges may cost, which sets its reach: a power of ten, so that nearby tolerances share a grid."""
+    return 10.0 ** math.floor(math.log10(tolerance) - 1 + 1e-9)
+
+
 def discretisation_target(tolerance: float, allowances: Allowances, usual_tolerance: float) -> float:
     """What the allowances leave of the tolerance. If they take it all, refining far below them would gain nothing."""
     allowed = sum(allowances.values())
@@ -59,17 +65,14 @@ TREE = Refinement(Convergence(order=1, ratio=2), ErrorRule(1.0, 0.5, 0.5, least_
 TREE_WITH_RESETS = TREE._replace(rule=ErrorRule(1.0, 0.7, 1.0, least_meshes=5))
 
 # Its grid does not move with a call level, so two extrapolations agree by chance more often.
-AUGMENTED = Refinement(Convergence(order=2, ratio=2), ErrorRule(1.0, 0.0, 0.2, least_meshes=3), "agreement")
-AUGMENTED_WITH_RESETS = AUGMENTED._replace(rule=ErrorRule(1.0, 0.0, 0.5, least_meshes=3))
+FIXED_GRID = Refinement(Convergence(order=2, ratio=2), ErrorRule(1.0, 0.0, 0.2, least_meshes=3), "agreement")
+FIXED_GRID_WITH_RESETS = FIXED_GRID._replace(rule=ErrorRule(1.0, 0.5, 1.0, least_meshes=4))
 # Most of a change in the extrapolation is the earlier one's error, and with two factors another mesh is dear.
 TWO_FACTORS = Refinement(Convergence(order=2, ratio=2), ErrorRule(0.5, 0.0, 0.2, least_meshes=3), "rates")
 TWO_FACTORS_WITH_RESETS = TWO_FACTORS._replace(rule=ErrorRule(0.5, 0.0, 0.5, least_meshes=3))
 # Each mesh of a trigger is dear, so the first two are trusted.
-TRIGGERS = Refinement(Convergence(order=2, ratio=1.5), ErrorRule(0.5, 0.0, 0.45, least_meshes=2), "clauses")
+TRIGGERS = Refinement(Convergence(order=2, ratio=1.5), ErrorRule(0.5, 0.0, 0.35, least_meshes=2), "clauses")
 TRIGGERS_WITH_RESETS = TRIGGERS._replace(rule=ErrorRule(0.5, 0.0, 1.2, least_meshes=2))
-# The two coarsest meshes of a trigger can agree and both be this many points off. So two meshes state at least
-# half as much, as far as the tolerance has room, and a tighter tolerance takes three.
-AGREEING_BY_CHANCE = 0.025
 
 REFERENCE_SCHEMES = Refinement(Convergence(order=1, ratio=2), ErrorRule(0.5, 0.0, 0.0, least_meshes=3), "rates")
 
@@ -81,25 +84,15 @@ ROUNDING = Allowance("rounding", 1e-9, "accuracy")
 # Per point of a bound on the one, and of an estimate of the other: see `engines.cash_flows`.
 PAST_THE_HORIZON = Allowance("a perpetual's value past the horizon", 1.0, "agreement")
 LEVEL_CLAIM = Allowance("an accreting claim in default taken as level between dates", 1.5, "agreement")
-# Per point of the tolerance, or of the method's default if that is less: the grid's reach is chosen from it.
-GRID_EDGES = Allowance("edges of the grid", 0.1, "accuracy")
-# A trigger that counts days. Each is per point of its exposure: what being met is worth, weighted by the stock's reach.
-PROJECTED_WINDOW = Allowance("a trigger's window projected onto its count or the stock", 0.0035, "clauses")
-PROJECTED_RESET = Allowance("a triggered reset taken as a renewal", 0.1, "book")
-LIKELY_RESET = Allowance("the walks of a reset, which take no reset", 0.5, "book")  # times its probability too
-DEFERRED_CALL = Allowance("an issuer who waits after a trigger is met", 0.12, "clauses")
-WAIVED_CALL = Allowance("a call that may be waived, taken as a renewal", 0.03, "agreement")
-AVERAGE_AS_COUNT = Allowance("a trigger's mean close taken as its median", 0.03, "agreement")
-# Where counting ends after one window. After w windows the error is w^-SETTLING_ORDER times that, and closes count
-# until it is UNSETTLED_SHARE of the tolerance: from today, and for SETTLING_AFTER_OPENING as long after a right opens.
-UNSETTLED_WINDOW = Allowance("a trigger's chance before it has settled", 0.04, "clauses")
-SETTLING_ORDER, UNSETTLED_SHARE, SETTLING_AFTER_OPENING = 1.5, 1 / 3, 1 / 3
-# A trigger whose exposure is under this share of the tolerance is not counted at all.
-WORTH_COUNTING = 0.1
-# Per point of the exposure beyond that, where the limit on work leaves a trigger uncounted.
-UNCOUNTED = Allowance("a trigger whose count was too much work", 1.0, "agreement")
-# Per unit of the stock's variance over a dated reset's average.
-AVERAGE_AS_ONE_CLOSE = Allowance("a reset's average taken as its middle close", 2.0, "book")
+# Per point that the grid's reach was chosen for.
+GRID_EDGES = Allowance("edges of the grid", 1.0, "accuracy")
+# Each is per point of a trigger's exposure: what being met is worth, weighted by the stock's chance of getting there.
+WINDOW_AS_CHAIN = Allowance("a trigger's window as a Markov chain", 0.001, "clauses")
+# Over the square of the refinement.
+LONG_RUN = Allowance("a trigger's long run and cooling periods", 0.035, "clauses")
+UNCOUNTED = Allowance("closes with too little at stake to count", 1.0, "referee")
+TRIGGERED_RESET = Allowance("a triggered reset's average, expanded about the stock", 0.02, "referee")
+MEAN_AS_MEDIAN = Allowance("a trigger's mean close taken as its median", 0.02, "referee")
 # Per unit of the stock's variance over what is left of a settlement's average, times that part's share of it, times
 # the root of its share of the mean's variance.
 LOGNORMAL_AVERAGE = Allowance("a settlement's average taken as lognormal", 1.0, "agreement")
@@ -109,19 +102,6 @@ FORESIGHT_OF_FX = Allowance("the exchange rate held on three paths", 0.15, "book
 TRIGGER_UNDER_FX = Allowance("a trigger price crossed by the exchange rate", 0.35, "agreement")
 # Per unit of that factor's variance over a mandatory's average.
 AVERAGE_UNDER_FX = Allowance("an exchange rate held still over an average", 100.0, "agreement")
-# Per point that converting gains at the trigger, were one window left.
-LAPSING_CONDITION = Allowance("a daily condition that lapses unforeseen", 0.06, "agreement")
-# Per unit of volatility, at the coarsest mesh: an issuer who calls at some prices and waits above them leaves a
-# first-order error. A make-whole table has kinks of its own, several to a coarse cell.
-CALL_DEFERRAL = Allowance("an issuer who waits above a call level", 0.06, "agreement")
-CALL_DEFERRAL_WITH_TABLE = CALL_DEFERRAL._replace(size=0.2)
-# The multiple of it that is allowed: with two factors, whose three meshes show most of it; and by the reference
-# schemes, which hold a call at nodes alone.
-DEFERRAL_WITH_TWO_FACTORS, DEFERRAL_IN_REFERENCE_SCHEMES = 1 / 3, 2.0
-# The short rate is held still during notice. Per unit of the variance of its integral over the period, half of par;
-# and per unit of its covariance with the stock's return over the root of the period.
-RATE_CONVEXITY_IN_NOTICE = Allowance("a short rate held still during notice", 50.0, "agreement")
-RATE_CORRELATION_IN_NOTICE = Allowance("a short rate's correlation during notice", 20.0, "agreement")
 # Per point of the most vega, times the volatility that the exchange rate shares with parity, times the dividends' share
 # of the stock: on average half of the life lies after a dividend.
 DIVIDENDS_AT_FORWARD_FX = Allowance("cash dividends converted at the forward exchange rate", 0.5, "agreement")

@@ -31,8 +31,8 @@ class Method(Input):
     tolerance: Annotated[Number, Field(ge=1e-6, le=1)] | None = Field(
         default=None,
         description="The error to refine to, in points. By default 0.001; 0.005 for a perpetual; 0.01 for trees "
-        "and two factors; 0.05 with triggers or an averaged settlement, and as a standard error for simulation; 0.2 "
-        "with a triggered reset.",
+        "and two factors, and for a clause under a model that resets the bond part; 0.05 with triggers or an averaged "
+        "settlement, and as a standard error for simulation; 0.2 with a triggered reset.",
     )
     nodes: Annotated[int, *whole(10, 10_000)] | None = Field(
         default=None, description="Fixes the number of stock prices in the grid, instead of refining."

@@ -1,4 +1,4 @@
-"""The value of a bond under notice of a call, tabulated by the stock at a few anchors in time, and read from there."""
+"""The value of a bond under notice of a call, tabulated by the stock at a few times, and read from that table."""
 
 import math
 from typing import NamedTuple
@@ -7,29 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.numerics.compiling import inlined, kernel
-from pricing_core.numerics.interpolation import Cubic, cubic_at, read_cubic
-from pricing_core.numerics.lanes import WIDTH, Array, Lanes, broadcast, if_positive, maximum
-from pricing_core.rules.calls import Quote, called_without_notice, quote_of
+from pricing_core.numerics.interpolation import Cubic, read_cubic
+from pricing_core.numerics.lanes import WIDTH, Array, Lanes
+from pricing_core.rules.calls import Quote, quote_of
 from pricing_core.rules.rights import Terms
 from pricing_core.schedule.conditional_rights import NONE, ConditionalRights
 
 
 class NoticeValues(NamedTuple):
-    """Conditional right i has the anchors from `starts[i]` to `starts[i + 1]`, in time order."""
+    """Each conditional right has a run of samples, in order of the time at which notice is given."""
 
-    starts: NDArray[np.int64]
+    first: NDArray[np.int64]  # by right
+    samples: NDArray[np.int64]  # by right
     stocks: Array
-    values: Array  # by anchor and stock, in lanes
-    by_rate: Array  # likewise, their slope in the short rate when notice is given; empty without a random one
+    values: Array  # by sample, short rate, part (the value, then any bond part) and stock, in lanes
 
 
-NO_NOTICE = NoticeValues(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0, WIDTH)), np.zeros((0, 0, WIDTH)))
+NO_NOTICE = NoticeValues(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0, 0, 0, WIDTH)))
 
 
 class OpenCall(NamedTuple):
     quote: Quote
-    anchor: int  # NONE without notice
-    anchor_share: float  # of the way to the next
+    sample: int  # NONE without notice
+    later_share: float  # of the way to the next sample
 
 
 @kernel
@@ -38,38 +38,29 @@ def open_call(rights: ConditionalRights, notice: NoticeValues, terms: Terms, ind
     quote = quote_of(right, rights.tables, terms, time)
     if not right["has_notice"]:
         return OpenCall(quote, NONE, 0.0)
-    pieces = notice.starts[index + 1] - notice.starts[index] - 1
-    place = pieces * (1 - math.sqrt(1 - quote.elapsed) if _ends_at_maturity(right) else quote.elapsed)
+    pieces = notice.samples[index] - 1
+    place = pieces * (1 - math.sqrt(1 - quote.elapsed) if ends_at_maturity(right) else quote.elapsed)
     piece = max(min(int(place), pieces - 1), 0)
-    return OpenCall(quote, notice.starts[index] + piece, place - piece)
+    return OpenCall(quote, notice.first[index] + piece, place - piece)
 
 
 @inlined
-def elapsed_at_anchor(right: np.void, share_of_anchors: float) -> float:
-    """The inverse of `open_call`'s placing."""
-    return 1 - (1 - share_of_anchors) ** 2 if _ends_at_maturity(right) else share_of_anchors
+def elapsed_at_sample(right: np.void, sample: int, count: int) -> float:
+    """The share of the right's period that has gone by. It is the inverse of `open_call`'s placing."""
+    share = sample / (count - 1) if count > 1 else 0.0
+    return 1 - (1 - share) ** 2 if ends_at_maturity(right) else share
 
 
 @inlined
-def called_value(call: OpenCall, notice: NoticeValues, parity: float, stock: float) -> tuple[Lanes, Lanes]:
-    """What a called holder has, and its slope in the short rate. `stock` is scaled up by any extra shares."""
-    if call.anchor == NONE:
-        return broadcast(called_without_notice(call.quote, parity * stock)), broadcast(0.0)
-    cubic = cubic_at(notice.stocks, stock)
-    value = _between_anchors(call, notice.values, cubic)
-    by_rate = _between_anchors(call, notice.by_rate, cubic) if len(notice.by_rate) else broadcast(0.0)
-    return maximum(value, parity * stock), if_positive(value - parity * stock, by_rate, 0.0)
-
-
-@inlined
-def _between_anchors(call: OpenCall, table: Array, cubic: Cubic) -> Lanes:
-    value = read_cubic(table[call.anchor], cubic, 1, 0)
-    if call.anchor_share:
-        return value + call.anchor_share * (read_cubic(table[call.anchor + 1], cubic, 1, 0) - value)
+def under_notice(call: OpenCall, notice: NoticeValues, line: int, part: int, cubic: Cubic) -> Lanes:
+    """`cubic` places the stock, scaled up by any extra shares, among `notice.stocks`."""
+    value = read_cubic(notice.values[call.sample, line, part], cubic)
+    if call.later_share:
+        return value + call.later_share * (read_cubic(notice.values[call.sample + 1, line, part], cubic) - value)
     return value
 
 
 @inlined
-def _ends_at_maturity(right: np.void) -> bool:
-    """Then the value goes like the root of the time left, and its anchors are spaced evenly in that."""
-    return bool(right["redeemed"][0] == right["redeemed"][1])
+def ends_at_maturity(right: np.void) -> bool:
+    """The value then goes like the root of the time left, and its samples are spaced evenly in that root."""
+    return bool(right["redeemed"][0] == right["redeemed"][1] and right["time"][0] < right["time"][1])

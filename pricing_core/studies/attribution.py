@@ -21,6 +21,7 @@ from pricing_core.request import PriceRequest
 from pricing_core.result import Price, PriceResult
 from pricing_core.schedule.payments import PAR
 from pricing_core.schedule.timeline import Timeline
+from pricing_core.schedule.trigger_schedules import resets_on
 from pricing_core.studies.variants import as_price_request, clean_price, fields_for_study
 from pricing_core.valuation import value
 
@@ -201,8 +202,11 @@ def _about_terms(before: PricingContext, after: PricingContext) -> Iterator[Inpu
     """One term sheet serves both dates, though events between them would have changed it."""
     bond, first, last = before.bond, before.timeline.dates[0], after.timeline.dates[0]
     conversion, coupon, stale = bond.conversion, bond.coupon, "between the two dates, but both prices use the same"
+    applied = [each.terms for each in resets_on(bond, last) if each.terms.probability == 1]  # in the later price
     for index, reset in enumerate(conversion.resets if conversion else ()):
-        if reset.date and first < reset.date <= last:
+        if reset.date == first and conversion != after.bond.conversion:
+            yield f"bond.conversion.resets[{index}]", "Only the earlier price has its outcome. Put that in the ratio."
+        elif reset.date and first < reset.date <= last and reset not in applied:
             yield f"bond.conversion.resets[{index}]", f"It falls {stale} ratio, so its value is lost under time."
     if (
         before.path

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from pricing_core.assembly.augmentation import augmentation_for
+from pricing_core.assembly.augmentation import augmented
 from pricing_core.assembly.context import PricingContext, context_of, problem_of
 from pricing_core.base.budget import check_time
 from pricing_core.base.schema import Output, refuse
@@ -19,7 +19,7 @@ from pricing_core.rules.dividends import ex_dividend, is_paid, protected
 from pricing_core.rules.rights import Rights, shares_value
 from pricing_core.schedule.path_terms import BY_RATIO
 from pricing_core.schedule.payments import PAR
-from pricing_core.solvers.pde import augmented, moving_grid
+from pricing_core.solvers.pde import clause_solver, plain_solver
 from pricing_core.solvers.problem import CARRY, Problem, dividend_at, rights_during, rights_on, trigger_stocks
 
 _DATES = 50
@@ -79,7 +79,7 @@ def exercise_boundaries(context: PricingContext) -> tuple[Boundary, ...]:
 
 def _plain(context: PricingContext, problem: Problem) -> Iterator[tuple[int, float | None, _AtEvent]]:
     nodes, high = min(_NODES, _MOST_RECORDED // len(problem.events)), problem.spots[-1]
-    trace = moving_grid.continuation_values(problem, nodes, max(_STEPS, 2 * len(problem.events)))
+    trace = plain_solver.continuation_values(problem, nodes, max(_STEPS, 2 * len(problem.events)))
     for index, (stocks, continuation) in enumerate(trace):
         # A grid that ends at the call level is carried on by the straight line that the value is there.
         if stocks[-1] < high:
@@ -97,13 +97,12 @@ def _plain(context: PricingContext, problem: Problem) -> Iterator[tuple[int, flo
 
 
 def _augmented(context: PricingContext, problem: Problem) -> Iterator[tuple[int, float | None, _AtEvent]]:
-    if not (trace := augmented.traced(problem, augmentation_for(context, problem))):
-        refuse(("boundaries",), "This bond has too many states for them.")
-    for index, (rates, by_line) in enumerate(zip(trace.short_rates.tolist(), trace.figures, strict=True)):
+    trace, short_rates = clause_solver.traced(*augmented(context, problem)[:2])
+    for index, (rates, by_line) in enumerate(zip(short_rates.tolist(), trace, strict=True)):
         for line in range(2, len(rates) - 2) if context.model.short_rate else (0,):
-            continuation, call, put, call_before, put_before = by_line[line]
+            stocks, continuation, call, put, call_before, put_before = by_line[line]
             rate = rates[line] if context.model.short_rate else None
-            yield index, rate, _AtEvent(trace.stocks, continuation, (call, call_before), (put, put_before))
+            yield index, rate, _AtEvent(stocks, continuation, (call, call_before), (put, put_before))
 
 
 def _rights_about(problem: Problem, event: int) -> tuple[Rights, Rights]:

@@ -15,6 +15,7 @@ from pricing_core.base.public import public
 from pricing_core.base.schema import InputWarning, field_errors, refuse, refuse_all
 from pricing_core.base.units import Amount
 from pricing_core.engines.choice import engine_for
+from pricing_core.engines.guard import Impossible
 from pricing_core.engines.outcomes import outcomes_of
 from pricing_core.measures.analytics import bond_figures
 from pricing_core.pricing import price_request
@@ -33,6 +34,7 @@ from pricing_core.studies.unknowns import (
     unknown_of,
 )
 from pricing_core.studies.variants import as_price_request, fields_for_study
+from pricing_core.valuation import value as valuation_of
 
 # A bond can trade a little above its riskless value. Its spread continues the model's price to a hazard this low.
 _LOWEST_HAZARD = -0.02
@@ -239,7 +241,12 @@ class _Search:
         if engine.is_noisy:
             shifts = wide_shifts(list(shifts), context.state, context.grid)[0]
             problem, _ = problem_of(context, shifts)
-        dirty, bumped, *_ = engine.coarse_solve(problem, is_fine)
+        try:
+            dirty, bumped, *_ = engine.coarse_solve(problem, is_fine)
+        except Impossible:  # a full solve may yet give a price
+            _, (solution,), _, (slopes,), *_ = valuation_of(context, self._request.method, context.greeks)
+            dirty = solution.values[0]
+            bumped = dirty + sum(size * slopes[bump] for bump, size in shifts.items())
         self._tolerance = engine.tolerance / (2 if self._request.method.tolerance or engine.tolerance < 0.01 else 10)
         growth = growth_until(problem, context.timeline.settlement_time)[0]
         accrued = bond_figures(context.timeline).accrued

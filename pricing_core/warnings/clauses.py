@@ -11,6 +11,7 @@ from pricing_core.contract.terms import Bond, conversion_price_at
 from pricing_core.market.data import Market
 from pricing_core.schedule.path_terms import path_terms_of
 from pricing_core.schedule.timeline import Timeline
+from pricing_core.schedule.trigger_schedules import resets_on
 from pricing_core.schedule.windows import final_coupon_kept_from, settlement_days
 
 _HIGH_LEVEL = 5
@@ -48,7 +49,9 @@ def about_clauses_in_market(bond: Bond, market: Market, timeline: Timeline) -> I
     if conversion and conversion.dividend_protection:
         field = "bond.conversion.dividend_protection"
         if market.dividend_yield > 0:
-            yield note("market.dividend_yield", "Dividend protection needs dates, so it is taken as paid each quarter.")
+            how = ", in cash, as that share of today's spot" * (conversion.dividend_protection.type == "price")
+            message = f"Dividend protection needs dates, so it is taken as paid each quarter{how}."
+            yield note("market.dividend_yield", message)
         elif not ((path := path_terms_of(timeline)) and path.arrays.protection):
             yield no_effect(field, "no dividend in the bond's life is above the threshold.")
     if market.fx and not conversion:
@@ -93,11 +96,12 @@ def _about_conversion(conversion: Conversion, timeline: Timeline) -> Iterator[In
             )
         if trigger.until and trigger.until <= (conversion.start or bond.issue_date):
             yield "bond.conversion.trigger.until", "The condition ends before conversion starts, and so has no effect."
+    todays = [each.terms for each in resets_on(bond, timeline.dates[0])]  # `price` is what these have led to
     for index, reset in enumerate(conversion.resets):
         field = f"bond.conversion.resets[{index}]"
         if reset.trigger:
             yield from _about_trigger(f"{field}.trigger", reset.trigger, bond)
-        if reset.floor >= price >= (reset.cap or 0.0):
+        if reset.floor >= price >= (reset.cap or 0.0) and reset not in todays:
             yield note(f"{field}.floor", f"The reset has no effect: the conversion price is already {price:.6g}.")
         elif reset.floor < price / 10:
             yield f"{field}.floor", f"It is under a tenth of the conversion price, {price:.6g}. It is a stock price."

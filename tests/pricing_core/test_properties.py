@@ -78,10 +78,16 @@ def test_points_do_not_depend_on_the_units_of_face_or_stock(request, exponent):
     st.sampled_from([0, 0.4, 1]),
     st.sampled_from([0.001, 1, 50, 250, 1e5]),
 )
-def test_any_valid_market_gives_finite_numbers(request, volatility, rate, hazard, recovery, spot):
+def test_any_valid_market_gives_finite_numbers_unless_it_is_extreme_and_is_refused_for_its_error(
+    request, volatility, rate, hazard, recovery, spot
+):
     credit = {"hazard_rate": hazard, "recovery": recovery, "link": request["market"]["credit"].get("link")}
     market = {"volatility": volatility, "yield_curve": rate, "credit": credit, "spot": spot}
-    result = priced(request, market=request["market"] | market, method__tolerance=1)
+    try:
+        result = priced(request, market=request["market"] | market, method={"name": "pde", "tolerance": 1})
+    except ValueError as refusal:
+        assert "pde gave an error of" in str(refusal) and max(hazard, volatility) >= 3
+        return
     assert math.isfinite(result.price.dirty)
     assert result.price.dirty > -result.price.error
 

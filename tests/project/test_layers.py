@@ -53,7 +53,18 @@ LAYERS = (
         "request",
         "result",
     ),
-    *("assembly", "measures", "engines", "valuation", "warnings", "pricing", "studies", "layouts", "__init__"),
+    *(
+        "assembly",
+        "measures",
+        "engines",
+        "valuation",
+        "repricing",
+        "warnings",
+        "pricing",
+        "studies",
+        "layouts",
+        "__init__",
+    ),
 )
 
 
@@ -65,14 +76,14 @@ def test_the_librarys_layers_import_only_downwards():
                 assert LAYERS.index([*name.split("."), "__init__"][1]) <= own, f"{source} imports {name}"
 
 
-SOLVERS = ("pde.moving_grid", "pde.augmented", "pde.reference_schemes", "tree", "monte_carlo")
+SOLVERS = ("pde", "reference_schemes", "tree", "monte_carlo")
 
 
 def test_nothing_outside_a_solver_imports_its_insides():
     for source in (path for folder in ("app", "benchmarks", "pricing_core") for path in (ROOT / folder).rglob("*.py")):
-        # The reference schemes are other time steps on the augmented grid, and so are part of that solver.
+        # The reference schemes are other time steps on the fixed grid, and so are part of that solver.
         own = ".".join(source.relative_to(ROOT).parts)
-        places = own, own.replace("reference_schemes", "augmented")
+        places = own, own.replace("reference_schemes", "pde")
         for inside in (f"pricing_core.solvers.{solver}." for solver in SOLVERS):
             if not any(place.startswith(inside) for place in places):
                 assert [name for name in imports_of(source) if name.startswith(inside)] == [], source

@@ -11,12 +11,13 @@ from pricing_core.rules.rights import call_amount
 from pricing_core.schedule.path_terms import PathArrays
 from pricing_core.solvers.monte_carlo.records import RATE_UNIT, Records
 from pricing_core.solvers.notice_values import NO_NOTICE, NoticeValues
-from pricing_core.solvers.pde.augmented import notice_values
+from pricing_core.solvers.pde import clauses_under_notice, notice_table
 from pricing_core.solvers.planning import rights_per_hundred
 from pricing_core.solvers.problem import HAZARD, RATE, VARIANCE, Problem
 from pricing_core.solvers.rate_paths import RatePaths
 
-_STOCKS, _REFINEMENT = 161, 4
+ON_CURVE, BY_RATE = range(2)  # the lines of a table
+_STOCKS, _REFINEMENT = 161, 8
 _TRIAL_PATHS = 256
 _RATE_NUDGE = 1e-4
 
@@ -28,15 +29,16 @@ def notice_of(problem: Problem, path: PathArrays, short_rate: ShortRate | None, 
     rates = problem.rates.copy()
     rates[:, RATE, 1] += _RATE_NUDGE
     rates[:, HAZARD, 1] *= math.exp(hazard_by_rate * _RATE_NUDGE)
-    notice = notice_values(
-        problem._replace(rates=rates), path, _stocks(problem, rights[rights["has_notice"]]), _REFINEMENT
-    )
+    problem, logs = problem._replace(rates=rates), np.log(_stocks(problem, rights[rights["has_notice"]]))
+    notice = notice_table(problem, clauses_under_notice(path), logs, _REFINEMENT)
     if short_rate is None:
         return notice
-    periods = (rights["redeemed"] - rights["time"]).mean(axis=1).clip(1e-9).repeat(np.diff(notice.starts))
+    periods, given = np.empty(len(notice.values)), rights["has_notice"]
+    for right, first, count in zip(rights[given], notice.first[given], notice.samples[given], strict=True):
+        periods[first : first + count] = max((right["redeemed"] - right["time"]).mean(), 1e-9)
     lasting = decayed(short_rate.mean_reversion or 0.0, periods) / periods  # the nudge's mean over the notice period
-    by_rate = lasting[:, np.newaxis, np.newaxis] * np.diff(notice.values[:, :, :2]) / _RATE_NUDGE
-    return notice._replace(by_rate=by_rate.repeat(WIDTH, axis=2))
+    by_rate = lasting.reshape(-1, 1, 1, 1, 1) * np.diff(notice.values[..., :2]) / _RATE_NUDGE
+    return notice._replace(values=np.concatenate([notice.values, by_rate.repeat(WIDTH, axis=-1)], axis=1))
 
 
 def gaps_by_normal(rates: RatePaths, nodes: Records) -> Array:

@@ -10,9 +10,10 @@ import numpy as np
 
 from pricing_core.models.default import AFV, RESET_SPLITS, DefaultRule
 from pricing_core.numerics.compiling import inlined
+from pricing_core.numerics.interpolation import cubic_at
 from pricing_core.numerics.lanes import base
 from pricing_core.rules.bond_part import after_afv
-from pricing_core.rules.calls import extra_shares, table_price
+from pricing_core.rules.calls import called_without_notice, extra_shares, table_price
 from pricing_core.rules.default import Recovery, fallen_delivery, fallen_shares, pledged_shares, recovery_of
 from pricing_core.rules.exercise import (
     Payoffs,
@@ -28,8 +29,9 @@ from pricing_core.rules.maturity import bond_part_of_redemption, delivered
 from pricing_core.rules.rights import Rights, shares_value
 from pricing_core.schedule.conditional_rights import NONE
 from pricing_core.solvers.monte_carlo.closes import settled_so_far
+from pricing_core.solvers.monte_carlo.notice import BY_RATE, ON_CURVE
 from pricing_core.solvers.monte_carlo.records import LAPSING, RATE_GAP, RATE_NORMAL, RATE_UNIT, World
-from pricing_core.solvers.notice_values import OpenCall, called_value, open_call
+from pricing_core.solvers.notice_values import OpenCall, open_call, under_notice
 
 # The bits of a state's kind, the one that matters least first. Each kind has regressions of its own.
 _LAST_CHANCE, _CAN_PUT, _CAN_CALL, _IS_OPEN = 1, 2, 4, 8
@@ -84,7 +86,7 @@ def payoffs_on_path(world: World, node: np.void, path: np.void) -> tuple[Payoffs
     if delivery.days and node["averaged"] == delivery.days and not delivery.lower_price:
         point = settled_so_far(world, path) / (delivery.days * world.terms.spot)
     payoffs = if_convertible(payoffs_of(plain, point), can_convert(node, path["is_open"]), world.terms.parity_floor)
-    parity, conversion, put, cheapest, cash, takes_shares, is_tie = payoffs
+    parity, conversion, put, cheapest, cash, takes_shares, is_tie, has_notice, part = payoffs
     for index in range(rights.starts[node["slot"]], rights.starts[node["slot"] + 1]):
         right = rights.records[index]
         if not (node["uses_plain"] if right["trigger"] == NONE else path["met"] >> right["trigger"] & 1 > 0):
@@ -102,34 +104,51 @@ def payoffs_on_path(world: World, node: np.void, path: np.void) -> tuple[Payoffs
             called = max(called + by_gap * gap, node["parity"] * offered + min(node["with_shares"], 0.0))
         if called < cheapest:
             cheapest, cash, is_tie = called, call.quote.cash, call.quote.is_tie
-            shares = (
-                node["parity"] * offered + call.quote.with_shares if call.anchor == NONE else shares_value(plain, point)
-            )
+            has_notice, part = call.sample != NONE, part_when_called(world, node, call, offered)
+            shares = shares_value(plain, point) if has_notice else node["parity"] * offered + call.quote.with_shares
             takes_shares = prefers_shares(shares, cash)
     if is_forced(max(put, conversion), cheapest):
         kind = kind & _IS_OPEN | _CAN_CALL
-    return Payoffs(parity, conversion, put, cheapest, cash, takes_shares, is_tie), kind
+    return Payoffs(parity, conversion, put, cheapest, cash, takes_shares, is_tie, has_notice, part), kind
 
 
 @inlined
 def keep(payoffs: Payoffs, record: np.void) -> None:
     record["parity"], record["conversion"], record["put"], record["call"], record["call_cash"] = payoffs[:5]
     record["is_called_into_shares"], record["call_is_tie"] = payoffs.is_called_into_shares, payoffs.call_is_tie
+    record["has_notice"], record["part_under_notice"] = payoffs.has_notice, payoffs.part_under_notice
 
 
 @inlined
 def kept(record: np.void) -> Payoffs:
     parity, conversion, put, call = record["parity"], record["conversion"], record["put"], record["call"]
+    cash, takes_shares, is_tie = record["call_cash"], record["is_called_into_shares"], record["call_is_tie"]
     return Payoffs(
-        parity, conversion, put, call, record["call_cash"], record["is_called_into_shares"], record["call_is_tie"]
+        parity, conversion, put, call, cash, takes_shares, is_tie, record["has_notice"], record["part_under_notice"]
     )
 
 
 @inlined
 def called_worth(world: World, node: np.void, call: OpenCall, offered: float) -> tuple[float, float]:
     """What a called holder has on today's curve, and what a unit of RATE_GAP adds to that under notice."""
-    worth, by_rate = called_value(call, world.notice, node["parity"], offered)
-    return base(worth), base(by_rate) * RATE_UNIT
+    if call.sample == NONE:
+        return called_without_notice(call.quote, node["parity"] * offered), 0.0
+    by_rate = _under_notice(world, node, call, offered, BY_RATE, 0) if world.notice.values.shape[1] > 1 else 0.0
+    return _under_notice(world, node, call, offered, ON_CURVE, 0), by_rate * RATE_UNIT
+
+
+@inlined
+def part_when_called(world: World, node: np.void, call: OpenCall, offered: float) -> float:
+    """The bond part under notice, where the model has one."""
+    has_part = call.sample != NONE and world.notice.values.shape[2] > 1
+    return _under_notice(world, node, call, offered, ON_CURVE, 1) if has_part else 0.0
+
+
+@inlined
+def _under_notice(world: World, node: np.void, call: OpenCall, offered: float, line: int, part: int) -> float:
+    """The table is by the stock that would have this parity per 100 of face at today's ratio."""
+    point = table_price(world.terms, node["parity"], node["notional"], offered) / world.terms.spot
+    return base(under_notice(call, world.notice, line, part, cubic_at(world.notice.stocks, point)))
 
 
 @inlined

@@ -107,7 +107,7 @@ def scenario_of(problem: Problem, inputs: Inputs, stops: Stops) -> Scenario:
     steps = np.cumsum([0.0, *nodes["length"][moves]])
     model = inputs.short_rate if moves.any() else None  # under 30/360 the last day may take no time
     rates = rate_paths(model, problem, 0, steps) if model else None
-    if rates and len(notice.by_rate):
+    if rates and len(notice.values):
         nodes["gap_by_normal"] = gaps_by_normal(rates, nodes)
     return Scenario(inputs, world, rates, _todays_path(problem, inputs))
 

@@ -39,7 +39,7 @@ from pricing_core.solvers.monte_carlo.sizes import (
     fineness_for,
     sizes_of,
 )
-from pricing_core.solvers.pde import moving_grid
+from pricing_core.solvers.pde import plain_solver
 from pricing_core.solvers.planning import has_table_without_trigger
 from pricing_core.solvers.problem import CORRELATION, HAZARD, NO_HISTORY, Problem, bond_floor_of
 from pricing_core.solvers.rate_paths import check_curve
@@ -102,7 +102,7 @@ class Simulation:
         inputs = self.inputs._replace(path=self.inputs.bare_path, history=NO_HISTORY)
         feels_rates = inputs.short_rate and (inputs.market.credit.link or np.isfinite(problem.on["put"]).any())
         if not (feels_rates or (inputs.follows_fx and follows_stock(problem.link))):
-            return moving_grid.bond_floors(problem)
+            return plain_solver.bond_floors(problem)
         floor = in_lane(bond_floor_of(problem), 0)
         sizes = Sizes(_SURVEY_PATHS, _SURVEY_PATHS, _SURVEY_PATHS, 16 * _SURVEY_PATHS, _FLOOR_TOLERANCE)
         simulation = Simulation(inputs, stops_of(floor, inputs.path, 1.0, None, math.inf), sizes)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.numerics.compiling import allocating, inlined, kernel
-from pricing_core.numerics.interpolation import cell_of, cubic_at, cubic_from, polynomial_at, read_cubic
+from pricing_core.numerics.interpolation import cell_of, cubic_at, cubic_in_cell, polynomial_at, read_cubic
 from pricing_core.numerics.lanes import WIDTH, Array, Lanes, absolute, any_positive, base, broadcast, store
 from pricing_core.rules.dividends import ex_dividend, is_ruined
 from pricing_core.rules.exercise import TIE
@@ -107,9 +107,11 @@ def _read_after(crossing: Crossing, later: Level, stock: float) -> tuple[Lanes, 
 def _read(now: Level, stock: float) -> tuple[Lanes, Lanes]:
     """Cubic between the nodes, and linear outside them."""
     stocks = now.stocks
-    is_inside = stocks[0] <= stock <= stocks[-1]
-    cubic = cubic_from(stocks, _stencil(now, stock), stock) if is_inside else cubic_at(stocks, stock)
-    return read_cubic(now.values, cubic, 1, 0), read_cubic(now.parts, cubic, 1, 0)
+    cubic = cubic_at(stocks, stock)
+    if stocks[0] <= stock <= stocks[-1]:
+        first = _stencil(now, stock)
+        cubic = cubic_in_cell(stocks, first, first + 4, first + 1, stock)
+    return read_cubic(now.values, cubic), read_cubic(now.parts, cubic)
 
 
 @kernel

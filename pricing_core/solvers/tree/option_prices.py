@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pricing_core.numerics.lanes import WIDTH, Array
-from pricing_core.solvers.pde.fokker_planck import PIECE, Distribution, Dynamics
+from pricing_core.solvers.fokker_planck import PIECE, Distribution, Dynamics
 from pricing_core.solvers.problem import VARIANCE, Problem
 
 

@@ -20,7 +20,7 @@ from pricing_core.numerics.richardson import refine
 from pricing_core.solvers import error_budget
 from pricing_core.solvers.error_budget import Allowances, ErrorBudget
 from pricing_core.solvers.method import TREE_TOLERANCE
-from pricing_core.solvers.pde.moving_grid import bond_floors
+from pricing_core.solvers.pde import plain_solver
 from pricing_core.solvers.planning import step_counts
 from pricing_core.solvers.problem import Problem
 from pricing_core.solvers.solution import Size, Solution, solutions_from
@@ -48,7 +48,7 @@ class Estimate(NamedTuple):
 
     def solutions(self, problem: Problem) -> list[Solution]:
         budgets = [ErrorBudget(error, 0.0, self.allowances) for error in self.errors.tolist()]
-        return solutions_from(self.spot_values, budgets, bond_floors(problem), self.size)
+        return solutions_from(self.spot_values, budgets, plain_solver.bond_floors(problem), self.size)
 
     def measuring(self, spot_values: Array, size: Size) -> "Estimate":
         """Another tree's values, whose error is their distance from these plus the error of these."""
@@ -141,7 +141,7 @@ def _refined(problem: Problem, soft: SoftCalls, tolerance: float, most_nodes: in
             yield _solve(problem, soft, plans[-1])
 
     convergence, rule, _ = error_budget.TREE_WITH_RESETS if problem.default.split in RESET_SPLITS else error_budget.TREE
-    allowances = error_budget.GRID_EDGES.of(min(tolerance, TREE_TOLERANCE))
+    allowances = error_budget.GRID_EDGES.of(error_budget.edge_error_for(min(tolerance, TREE_TOLERANCE)))
     _, best, _, errors = refine(on_each_tree(), convergence, rule, tolerance - sum(allowances.values()))
     _exercise_today(problem, soft.today, best)
     return Estimate(best, errors, allowances, plans[-1].size)

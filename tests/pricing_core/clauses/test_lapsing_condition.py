@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.bonds import SEASONED, priced, vary
+from tests.bonds import SEASONED, assert_close, priced, vary
 
 CONDITION = {"level": 1.3, "days": 20, "window": 30, "mode": "daily"}
 BOND = vary(
@@ -17,11 +17,10 @@ BOND = vary(
 
 
 @pytest.mark.parametrize("changes", [{}, {"bond__conversion__end": "2026-07-15"}])
-def test_auto_simulates_it_and_the_pde_states_how_low_it_is(changes):
-    chosen, solved = priced(BOND, **changes), priced(BOND, **changes, method={"name": "pde"})
-    assert chosen.method.name == "monte_carlo"
-    assert any("lasts to the end" in warning.message for warning in chosen.warnings)
-    assert 0.1 < chosen.price.dirty - solved.price.dirty < solved.price.error < 1
+def test_the_pde_foresees_the_lapse_as_simulation_does(changes):
+    solved = priced(BOND, **changes)
+    assert solved.method.name == "pde" and solved.price.error <= 0.05
+    assert_close(solved, priced(BOND, **changes, method={"name": "monte_carlo"}), 0.2)
 
 
 @pytest.mark.parametrize("change", [{"until": "2026-06-15"}, {"window": 20}, {"mode": "knock_in"}])

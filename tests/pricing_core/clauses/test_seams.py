@@ -72,6 +72,12 @@ def test_a_reset_dated_today_is_applied_once_from_the_past_closes(method, given)
     assert not result.warnings
 
 
+def test_todays_reset_is_not_called_idle_for_reaching_its_floor_but_a_later_one_is():
+    resets = [RESET | {"floor": 48}, RESET | {"floor": 48, "date": "2026-11-04"}]
+    (note,) = priced(RESET_TODAY, bond__conversion__resets=resets).warnings
+    assert note.field == "bond.conversion.resets[1].floor"
+
+
 @pytest.mark.parametrize(
     ("changes", "conversion_price"),
     [
@@ -219,6 +225,12 @@ def test_an_a_share_bond_with_a_dividend_yield(method):
     market = {"spot": 10, "volatility": 0.4, "yield_curve": 0.018, "credit": {"spread": 0.02}, "dividend_yield": 0.02}
     result = priced(PROTECTED, bond=bond, market=NOTE["market"] | market, method=method)
     assert_close(result, 129.26, 0.5, slack=0.18)  # by simulation at its default tolerance, with its error
+
+
+@pytest.mark.parametrize("kind", ["price", "ratio"])
+def test_the_note_on_a_protected_yield_says_when_it_is_taken_as_cash(kind):
+    (note,) = priced(PROTECTED, bond__conversion__dividend_protection__type=kind, market__dividend_yield=0.02).warnings
+    assert ("in cash" in note.message) == (kind == "price")
 
 
 def test_a_yield_a_fraction_and_cash_are_one_dividend_under_price_protection():

@@ -34,16 +34,11 @@ def test_a_reset_to_an_average_agrees_with_simulation(request_, most):
     assert_close(solved, priced(request_, method={"name": "monte_carlo", "paths": 32_768}), most)
 
 
-def test_a_likely_reset_to_an_average_is_simulated_and_the_pde_allows_for_it():
+def test_a_certain_reset_to_an_average_agrees_with_simulation():
     request = vary(CHINESE, bond__conversion__resets__0__probability=1, bond__puts=[])
-    simulated = priced(request, method={"paths": 16_384})
-    assert simulated.method.name == "monte_carlo" and "so likely" in simulated.warnings[0].message
-    assert_close(priced(request, method={"name": "pde"}), simulated, 2)
-
-
-GAMMA_JUST_OUT = pytest.param(
-    19, 63.0, marks=pytest.mark.xfail(reason="Gamma is -0.0074, and repricing gives -0.0064.")
-)
+    solved = priced(request)
+    assert solved.method.name == "pde"
+    assert_close(solved, priced(request, method={"name": "monte_carlo", "paths": 16_384}), 1)
 
 
 def with_days_met(days, spot):
@@ -51,7 +46,7 @@ def with_days_met(days, spot):
     return vary(US, market__spot=spot, market__volatility=0.3, market__past_closes=closes, greeks=["delta", "gamma"])
 
 
-@pytest.mark.parametrize(("days", "spot"), [(0, 63.0), (10, 63.0), (15, 64.5), (18, 66.0), GAMMA_JUST_OUT, (19, 66.0)])
+@pytest.mark.parametrize(("days", "spot"), [(0, 63.0), (10, 63.0), (15, 64.5), (18, 66.0), (19, 63.0), (19, 66.0)])
 def test_delta_and_gamma_beside_a_live_trigger_are_those_of_repricing(days, spot):
     greeks, step = priced(with_days_met(days, spot)).greeks, 0.3
     down, up = (priced(with_days_met(days, spot + move), method={"tolerance": 0.005}) for move in (-step, step))
@@ -68,8 +63,7 @@ def test_a_put_that_cannot_matter_is_not_counted():
     assert with_put.price.dirty == pytest.approx(plain.price.dirty, abs=0.01)
 
 
-def test_a_bond_that_is_called_today_needs_no_grid():
+def test_a_bond_that_is_called_today_is_its_shares():
     called = vary(CHINESE, market__spot=80.0, market__past_closes=[80.0] * 70, greeks=ABSENT)
     result = priced(called)
-    assert result.method.nodes is None
     assert (result.price.dirty, result.greeks.delta, result.greeks.vega) == pytest.approx((160, 1, 0), abs=1e-6)

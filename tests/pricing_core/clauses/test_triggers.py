@@ -200,7 +200,7 @@ def test_an_issuer_who_waits_once_the_trigger_is_met():
     market = {"valuation_date": "2026-03-17", "spot": 62.501455, "volatility": 0.6866305, "yield_curve": 0.0737686}
     market |= {"dividend_yield": 0.0297166, "credit": {"hazard_rate": 0}, "past_closes": [60] * 10}
     price = priced({"bond": bond, "market": market}).price
-    assert abs(price.dirty - 151.580) < 0.05 < price.error < 0.3
+    assert abs(price.dirty - 151.580) < price.error < 0.3
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from tests.bonds import ROOT
 SMALL_KERNEL = """
 import numpy as np
 from pricing_core.numerics.compiling import without_compiling
-from pricing_core.solvers.pde.reference_schemes.yanenko import _relax
+from pricing_core.solvers.reference_schemes.yanenko import _relax
 
 def solve():
     ones = np.ones((1, 3, 1))

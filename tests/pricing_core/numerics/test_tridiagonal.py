@@ -23,9 +23,9 @@ def test_every_lane_solves_its_own_complementarity_problem_wherever_the_contact_
     down[0] = up[-1] = 0
     diagonal, right = 1 + down + up, rng.normal(0, 3, (NODES, WIDTH))
     wave = np.sin(np.arange(NODES) / rng.uniform(2, 20) + seed)
-    low, high = wave - 0.5, wave + 0.5
+    low, high = (np.outer(wave + shift, np.ones(WIDTH)) for shift in (-0.5, 0.5))
 
     x = bounded_solution(Rows(down, diagonal, up, right, np.empty_like(up)), Bounds(low, high))
 
     free = (right + down * np.roll(x, 1, 0) + up * np.roll(x, -1, 0)) / diagonal
-    assert x == pytest.approx(np.clip(free, low[:, None], high[:, None]), abs=1e-8)
+    assert x == pytest.approx(np.clip(free, low, high), abs=1e-8)

@@ -156,9 +156,8 @@ def test_boundaries_come_over_stock_and_rate():
 def test_what_a_short_rate_cannot_be_given():
     assert blamed(BASE, model__short_rate=HULL_WHITE) == ["market.yield_curve"]
     assert blamed(BASE, method={"nodes": 10_000, "steps": 2000, "tolerance": 1}) == ["method.nodes"]
-    assert blamed(BASE, market__volatility={"term_structure": [{"tenor": "4Y", "volatility": 0.2}]}) == [
-        "market.volatility"
-    ]
+    quotes = {"term_structure": [{"tenor": "4Y", "volatility": 0.2}]}
+    assert blamed(BASE, market__volatility=quotes, method__name="pde") == ["market.volatility"]
     assert blamed(BASE, method__scheme="yanenko", bond__conversion__resets=[{"date": "2026-01-15", "floor": 80}]) == [
         "bond.conversion.resets"
     ]

@@ -80,10 +80,10 @@ def test_what_each_right_does_to_the_bond_part(split, part, after):
     assert [apply_exercise(payoffs_of(OPEN, stock), split, value, part)[1] for stock, value in cases] == after
 
 
-def test_a_call_that_ties_resets_nothing_but_converting_still_does():
-    tied = payoffs_of(OPEN, 1.5)._replace(call_is_tie=True)
-    assert apply_exercise(tied, CASH_ONLY, 130.0, 70.0) == (120, 70)
-    assert apply_exercise(tied, CASH_ONLY, 100.0, 100.0) == (120, 0)
+def test_a_bond_under_notice_keeps_its_own_bond_part_but_converting_resets_it():
+    called = payoffs_of(OPEN, 1.5)._replace(has_notice=True, part_under_notice=40.0)
+    assert apply_exercise(called, CASH_ONLY, 130.0, 70.0) == (120, 40)
+    assert apply_exercise(called, CASH_ONLY, 100.0, 100.0) == (120, 0)
 
 
 def test_the_bond_part_of_a_redemption():

@@ -116,6 +116,20 @@ def test_a_reset_between_the_dates_draws_a_warning():
 
 
 @pytest.mark.parametrize(
+    ("reset", "words"),
+    [
+        ({"date": "2025-11-06"}, None),
+        ({"date": "2025-11-06", "probability": 0.5}, "the same ratio"),
+        ({"date": "2025-11-04"}, "Only the earlier price"),
+    ],
+)
+def test_a_reset_on_either_date_draws_a_warning_only_if_its_value_is_lost(reset, words):
+    result = attributed(bond__conversion__resets=[reset | {"floor": 50}], market__valuation_date="2025-11-06")
+    messages = [each.message for each in result.warnings if each.field == "bond.conversion.resets[0]"]
+    assert words in messages[-1] if words else not messages
+
+
+@pytest.mark.parametrize(
     ("changes", "field"),
     [
         ({"previous_market__valuation_date": "2025-11-05"}, "previous_market.valuation_date"),

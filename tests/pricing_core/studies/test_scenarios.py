@@ -3,7 +3,7 @@ from datetime import date, timedelta
 import pytest
 
 from pricing_core import ScenarioRequest, scenarios
-from pricing_core.solvers.pde import moving_grid
+from pricing_core.solvers.pde import plain_solver
 from tests.bonds import AFV, EUROPEAN, PLAIN, SEASONED, STRAIGHT, priced, vary
 from tests.markets import CDS, POWER, ZEROS, refusal, skewed_surface
 
@@ -41,8 +41,8 @@ def test_each_spot_of_a_ladder_is_the_price_there(request_):
 
 
 def test_a_ladder_is_one_solve(monkeypatch):
-    solves, solve = [], moving_grid.solve
-    monkeypatch.setattr(moving_grid, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
+    solves, solve = [], plain_solver.solve
+    monkeypatch.setattr(plain_solver, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
     assert len(run(SEASONED, spot=LADDER, rate=[0, 0.01]).scenarios) == 14
     assert len(solves) == 2
 

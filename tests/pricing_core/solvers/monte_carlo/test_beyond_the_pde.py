@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from tests.bonds import ABSENT, priced, vary
+from tests.bonds import ABSENT, assert_close, priced, vary
 from tests.pricing_core.solvers.monte_carlo.common import SHORT, assert_agree, simulated, trigger, window
 
 RATE, VOLATILITY, SPOT, CONVERSION_PRICE = 0.04, 0.5, 62.0, 62.5
@@ -44,7 +44,9 @@ def assert_is_the_mean(result, payoffs, closes):
 def test_a_discretionary_reset_to_an_average_whose_count_starts_again(closes):
     past = [70.0] * 4 + [50.0] * 5 + [SPOT]
     reset = {"trigger": trigger(0.9, 6, 10), "floor": 35, "probability": 0.5, "averaging_days": 10, "multiple": 0.9}
-    result = priced(RISKLESS, bond__conversion__resets=[reset], market__past_closes=past)
+    request = vary(RISKLESS, bond__conversion__resets=[reset], market__past_closes=past)
+    result = priced(request, method={"name": "monte_carlo"})
+    assert_close(priced(request, method={"name": "pde"}), result, 0.4)
 
     seen = np.vstack([np.tile(past, (PATHS, 1)).T, closes])
     below, price = seen[:10] < 0.9 * CONVERSION_PRICE, np.full(PATHS, CONVERSION_PRICE)
@@ -56,7 +58,6 @@ def test_a_discretionary_reset_to_an_average_whose_count_starts_again(closes):
         lowered = np.clip(0.9 * seen[day - 9 : day + 1].mean(axis=0), 35, price)
         price = np.where(is_met & (coins.random(PATHS) < 0.5), lowered, price)
     assert_is_the_mean(result, 100 * np.maximum(closes[-1] / price, 1), closes)
-    assert "a reset to an average" in next(each.message for each in result.warnings if each.field == "method.name")
 
 
 def test_a_mandatory_on_a_long_average(closes):
