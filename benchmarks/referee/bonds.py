@@ -1,8 +1,8 @@
 """Seeded ordinary bonds: those that real prospectuses describe, in markets that are not distressed.
 
-Four combinations are left out, because only simulation prices them: a daily N of M condition on conversion that lasts
-to the end; a reset to an average that has a cap; a mandatory that can be called or put while it is averaging; and a
-hazard link together with an exchange rate or a settlement average.
+Three combinations are left out, because only simulation prices them: a reset to an average that has a cap; a mandatory
+that can be called or put while it is averaging; and a hazard link together with an exchange rate or a settlement
+average. Nor is a daily N of M condition on conversion drawn to last until the end.
 """
 
 import json
